@@ -1,0 +1,49 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. Each of ``faults`` names a place, a cause and a cure."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+class Faults:
+    """Gathers faults, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, *faults: str) -> None:
+        self.found += [fault for fault in faults if fault not in self.found]
+
+    @contextmanager
+    def catch(self, place: str = "") -> Iterator[None]:
+        """Keep the faults that the block raises, with ``place`` in front, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.add(*(f"{place}: {fault}" if place else fault for fault in error.faults))
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found)
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists a few."""
+    by_fold = {choice.casefold(): choice for choice in choices}
+    if near := get_close_matches(word.casefold(), by_fold, n=1):
+        return f'Did you mean "{by_fold[near[0]]}"?'
+    if not by_fold:
+        return "There is none to choose from."
+    listed = ", ".join(list(by_fold.values())[:12])
+    return f"Choose from: {listed}{', ...' if len(by_fold) > 12 else '.'}"

@@ -1,0 +1,122 @@
+"""What a schedule delivers, burns, costs and emits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.model.arrays import FloatArray, columns
+from cosim.model.schedule import Schedule
+from cosim.model.state import State
+from cosim.model.system import Objective, System
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """Amounts in each step; the matrices have a column for each asset of their kind."""
+
+    generated_mwh: FloatArray
+    fuel_l: FloatArray
+    starts: FloatArray
+    import_mwh: FloatArray
+    export_mwh: FloatArray
+    charge_mwh: FloatArray
+    discharge_mwh: FloatArray
+    curtailed_mwh: FloatArray
+    shed_mwh: FloatArray
+    uncharged_mwh: FloatArray
+    """What a car lacks, booked on the last step of its stay."""
+    co2_kg: FloatArray
+    """(steps,)"""
+    costs: dict[str, FloatArray]
+    """(steps,) for each component. Export is negative."""
+    fuel: float
+    """The objective's fuel term: litres, or without fuel curves MWh generated and imported."""
+
+    @property
+    def cost(self) -> float:
+        return float(sum(np.nansum(part) for part in self.costs.values()))
+
+    @property
+    def unserved_mwh(self) -> float:
+        return float(self.shed_mwh.sum() + self.uncharged_mwh.sum())
+
+    def objective(self, weights: Objective) -> float:
+        """The weighted sum, without the precedence that unpriced load has over it."""
+        co2_kg = float(np.nansum(self.co2_kg))
+        return weights.fuel * self.fuel + weights.cost * self.cost + weights.emissions * co2_kg
+
+
+def account(system: System, schedule: Schedule, state: State | None = None) -> Accounts:
+    """Book a schedule whose slack powers are those of the load flow."""
+    step_h, steps, at = system.time.step_h, system.steps, system.columns
+    units, p_mw = system.generators, schedule.p_mw
+
+    def rate(assets: tuple[object, ...], name: str) -> FloatArray:
+        values = (getattr(asset, name) for asset in assets)
+        return columns((0.0 if value is None else value for value in values), steps)
+
+    def priced(amount: FloatArray, assets: tuple[object, ...], name: str) -> FloatArray:
+        return (amount * rate(assets, name)).sum(axis=1)
+
+    was_on = [unit.on for unit in (state or State.initial(system)).generators]
+    on = schedule.on.astype(float)
+    starts = np.maximum(np.diff(on, axis=0, prepend=np.array([was_on], dtype=float)), 0)
+    generated = step_h * p_mw[:, at.generators]
+    burn_l_per_h = (
+        unit.fuel.rate_l_per_h(np.maximum(output_mw, 0), unit.max_p_mw) if unit.fuel else 0.0
+        for unit, output_mw in zip(units, p_mw[:, at.generators].T, strict=True)
+    )
+    fuel_l = step_h * on * columns(burn_l_per_h, steps) + starts * rate(units, "start_fuel_l")
+
+    imported, exported = _directions(step_h * p_mw[:, at.grids])
+    net_mw = p_mw[:, at.batteries] - rate(system.batteries, "auxiliary_mw")
+    charged, discharged = _directions(step_h * net_mw)
+    renewable = step_h * p_mw[:, at.renewables]
+    curtailed = np.maximum(step_h * system.available_mw - renewable, 0)
+    shed = step_h * np.maximum(system.demand_mw - p_mw[:, at.loads], 0)
+    uncharged = np.zeros((steps, len(system.chargers)))
+    for column, charger in enumerate(system.chargers):
+        for stay in charger.stays:
+            given = step_h * p_mw[stay.arrive : stay.depart, at.chargers.start + column].sum()
+            uncharged[stay.depart - 1, column] = max(stay.energy_mwh - stay.later_mwh - given, 0)
+
+    costs = {
+        "fuel": priced(fuel_l, units, "fuel_price_per_l"),
+        "generation": priced(generated, units, "cost_per_mwh")
+        + priced(step_h * on, units, "cost_per_running_hour"),
+        "starts": priced(starts, units, "start_cost"),
+        "import": priced(imported, system.grids, "import_price_per_mwh"),
+        "export": -priced(exported, system.grids, "export_price_per_mwh"),
+        "battery_wear": priced(charged, system.batteries, "charge_cost_per_mwh")
+        + priced(discharged, system.batteries, "discharge_cost_per_mwh"),
+        "renewables": priced(renewable, system.renewables, "cost_per_mwh"),
+        "curtailment": priced(curtailed, system.renewables, "curtailment_cost_per_mwh"),
+        "dump": priced(step_h * p_mw[:, at.dumps], system.dumps, "cost_per_mwh"),
+        "shedding": priced(shed, system.loads, "shed_cost_per_mwh")
+        + priced(uncharged, system.chargers, "shed_cost_per_mwh"),
+    }
+    co2_kg = (
+        priced(fuel_l, units, "co2_kg_per_l")
+        + priced(generated, units, "co2_kg_per_mwh")
+        + priced(imported, system.grids, "co2_kg_per_mwh")
+    )
+    bought_mwh = np.nansum(generated) + np.nansum(imported)
+    return Accounts(
+        generated_mwh=generated,
+        fuel_l=fuel_l,
+        starts=starts,
+        import_mwh=imported,
+        export_mwh=exported,
+        charge_mwh=charged,
+        discharge_mwh=discharged,
+        curtailed_mwh=curtailed,
+        shed_mwh=shed,
+        uncharged_mwh=uncharged,
+        co2_kg=co2_kg,
+        costs=costs,
+        fuel=float(np.nansum(fuel_l) if system.fuel_in_litres else bought_mwh),
+    )
+
+
+def _directions(signed: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return np.maximum(signed, 0), np.maximum(-signed, 0)

@@ -1,0 +1,255 @@
+"""The assets that a schedule gives setpoints to.
+
+Powers have pandapower's signs: generators, grid ties and renewables are positive when they
+deliver; batteries and all loads are positive when they draw. Money has no fixed currency.
+"""
+
+from dataclasses import dataclass, fields, replace
+from math import inf
+from typing import ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+
+from cosim.model.arrays import FloatArray, PerStep
+from cosim.model.fuel import FuelCurve
+from cosim.model.network import element_label
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Asset:
+    """``index`` and ``bus`` are pandapower's. On a single bus, ``bus`` plays no part."""
+
+    table: ClassVar[str]
+    sign: ClassVar[float]
+    """+1 if positive power flows into the network, -1 if out of it."""
+
+    index: int = 0
+    name: str = ""
+    bus: int = 0
+
+    def __post_init__(self) -> None:
+        # A read-only view, so that no method can change a System by accident.
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                view = value.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
+
+    @property
+    def key(self) -> str:
+        """The asset's name in tables, such as ``load.3``."""
+        return f"{self.table}.{self.index}"
+
+    @property
+    def label(self) -> str:
+        """The asset's name in messages."""
+        return element_label(self.key, self.name)
+
+    def window(self, start: int, stop: int) -> Self:
+        """The same asset with its time series cut to these steps."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        cut = {name: v[start:stop] for name, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(self, **cut)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Generator(Asset):
+    """A fuel-burning unit. Unless ``committable``, it runs all the time."""
+
+    table = "gen"
+    sign = 1.0
+
+    max_p_mw: float = inf
+    min_p_mw: float = 0.0
+    min_q_mvar: float = -inf
+    max_q_mvar: float = inf
+    control: Literal["slack", "voltage", "power"] = "power"
+    grid_forming: bool = False
+    """Is its island's slack whenever no grid tie is."""
+    vm_pu: float = 1.0
+    p_mw: PerStep = 0.0
+    """The setpoint when nothing is optimised."""
+    q_mvar: PerStep = 0.0
+    """The setpoint under power control."""
+
+    fuel: FuelCurve | None = None
+    fuel_price_per_l: float = 0.0
+    co2_kg_per_l: float = 0.0
+    co2_kg_per_mwh: float = 0.0
+    cost_per_mwh: float = 0.0
+    cost_per_running_hour: float = 0.0
+
+    committable: bool = False
+    start_cost: float = 0.0
+    start_fuel_l: float = 0.0
+    min_up_h: float = 0.0
+    min_down_h: float = 0.0
+    ramp_up_mw_per_h: float = inf
+    ramp_down_mw_per_h: float = inf
+    initially_on: bool = False
+    initial_hours: float = inf
+    """How long the unit has been on, or off, when the study starts."""
+    initial_p_mw: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridTie(Asset):
+    """A connection to a public grid; positive power is import."""
+
+    table = "ext_grid"
+    sign = 1.0
+
+    max_import_mw: float = inf
+    max_export_mw: float = inf
+    min_q_mvar: float = -inf
+    max_q_mvar: float = inf
+    vm_pu: float = 1.0
+    va_degree: float = 0.0
+    import_price_per_mwh: PerStep = 0.0
+    export_price_per_mwh: PerStep = 0.0
+    co2_kg_per_mwh: PerStep = 0.0
+    available: PerStep = 1.0
+    """1 while connected, 0 during an outage."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inverter(Asset):
+    """What batteries and renewables share. The limits apply to reactive dispatch."""
+
+    q_mvar: PerStep = 0.0
+    sn_mva: float | None = None
+    min_power_factor: float | None = None
+
+    @property
+    def has_reactive_range(self) -> bool:
+        return self.sn_mva is not None or self.min_power_factor is not None
+
+
+@dataclass(frozen=True)
+class BatteryCare:
+    """Counts allowed in each calendar day; None leaves a count free."""
+
+    max_discharge_starts: int | None = None
+    min_discharge_mw: float = 1e-4
+    """The least power of a discharge, without which an idle battery could bridge two."""
+    deep_soc_percent: float = 10.0
+    max_deep_steps: int | None = None
+    overcharge_soc_percent: float = 90.0
+    max_overcharge_steps: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Battery(Inverter):
+    """Its terminal power is charge - discharge + ``auxiliary_mw``."""
+
+    table = "storage"
+    sign = -1.0
+
+    max_e_mwh: float
+    max_charge_mw: float
+    max_discharge_mw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    soc_initial_percent: float = 50.0
+    soc_min_percent: float = 0.0
+    soc_max_percent: float = 100.0
+    soc_final: Literal["initial", "free", "cyclic"] | float = "initial"
+    self_discharge_percent_per_h: float = 0.0
+    auxiliary_mw: float = 0.0
+    charge_cost_per_mwh: float = 0.0
+    discharge_cost_per_mwh: float = 0.0
+    surplus_only: bool = False
+    care: BatteryCare | None = None
+    grid_forming: bool = False
+    """Is its island's slack whenever no grid tie is."""
+    vm_pu: float = 1.0
+    p_mw: PerStep = 0.0
+    """The setpoint when nothing is optimised."""
+
+    def energy_mwh(self, soc_percent: float) -> float:
+        return self.max_e_mwh * soc_percent / 100
+
+    def retention(self, step_h: float) -> float:
+        """The share of the stored energy that self-discharge leaves after one step."""
+        return float((1 - self.self_discharge_percent_per_h / 100) ** step_h)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Renewable(Inverter):
+    """A PV plant, wind farm or other static generator."""
+
+    table = "sgen"
+    sign = 1.0
+
+    available_mw: FloatArray
+    kind: Literal["pv", "wind", "other"] = "other"
+    rated_mw: float | None = None
+    curtailable: bool = True
+    cost_per_mwh: float = 0.0
+    curtailment_cost_per_mwh: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Load(Asset):
+    """Demand, shed at constant power factor. Without a price it is served before all else."""
+
+    table = "load"
+    sign = -1.0
+
+    p_mw: FloatArray
+    q_mvar: PerStep = 0.0
+    shed_cost_per_mwh: PerStep | None = None
+    critical_percent: float = 0.0
+    """The share that is never shed."""
+
+
+class Stay(NamedTuple):
+    """One car at a charger, from step ``arrive`` up to but not including ``depart``."""
+
+    arrive: int
+    depart: int
+    energy_mwh: float
+    later_mwh: float = 0.0
+    """What the charger can still deliver after ``depart``, where a window cuts the stay."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Charger(Asset):
+    """One EV charging point, whose stays do not overlap.
+
+    ``limit_mw`` is the rating while a car is plugged in if charging is scheduled, and the
+    uncontrolled profile if it is not.
+    """
+
+    table = "load"
+    sign = -1.0
+
+    limit_mw: FloatArray
+    stays: tuple[Stay, ...]
+    shed_cost_per_mwh: float | None = None
+
+    def window(self, start: int, stop: int) -> Self:
+        """Stays are renumbered and clipped; their energies are left to the caller."""
+        stays = tuple(
+            stay._replace(
+                arrive=max(stay.arrive, start) - start, depart=min(stay.depart, stop) - start
+            )
+            for stay in self.stays
+            if stay.arrive < stop and stay.depart > start
+        )
+        return replace(self, limit_mw=self.limit_mw[start:stop], stays=stays)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DumpLoad(Asset):
+    """A resistor bank that takes surplus which nothing else can."""
+
+    table = "load"
+    sign = -1.0
+
+    max_p_mw: float
+    cost_per_mwh: float = 0.0
+
+
+Source = Generator | GridTie | Battery
+"""An asset that can hold a voltage or be a slack."""

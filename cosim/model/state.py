@@ -1,0 +1,43 @@
+"""What carries over from one step, or one window, to the next."""
+
+from dataclasses import dataclass
+
+from cosim.model.system import System
+
+
+@dataclass(frozen=True)
+class GeneratorState:
+    on: bool
+    hours: float
+    """How long the unit has been on, or off."""
+    p_mw: float | None
+    """Its last output; None if unknown, which leaves the first step free of ramp limits."""
+
+
+@dataclass(frozen=True)
+class BatteryState:
+    """The counts are those of the calendar day on which the next step falls."""
+
+    energy_mwh: float
+    discharging: bool = False
+    discharge_starts: int = 0
+    deep_steps: int = 0
+    overcharge_steps: int = 0
+
+
+@dataclass(frozen=True)
+class State:
+    """The state just before a System's first step."""
+
+    generators: tuple[GeneratorState, ...]
+    batteries: tuple[BatteryState, ...]
+
+    @classmethod
+    def initial(cls, system: System) -> "State":
+        generators = []
+        for unit in system.generators:
+            on = unit.initially_on or not unit.committable
+            p_mw = unit.initial_p_mw if on else 0.0
+            generators.append(GeneratorState(on, unit.initial_hours, p_mw))
+        batteries = (BatteryState(b.energy_mwh(b.soc_initial_percent)) for b in system.batteries)
+        return cls(tuple(generators), tuple(batteries))

@@ -1,0 +1,140 @@
+"""The System: everything that a method needs to know."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.model.arrays import FloatArray, PerStep, columns
+from cosim.model.assets import (
+    Asset,
+    Battery,
+    Charger,
+    DumpLoad,
+    Generator,
+    GridTie,
+    Load,
+    Renewable,
+    Source,
+)
+from cosim.model.network import Network
+from cosim.model.time import TimeAxis
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Weights on fuel, money and kg of CO2.
+
+    Fuel is in litres if the generators have fuel curves. If they have none it is the MWh
+    generated or imported.
+    """
+
+    fuel: float = 1.0
+    cost: float = 0.0
+    emissions: float = 0.0
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """Spinning reserve, held in each island.
+
+    It covers ``load_percent`` of the demand plus ``renewable_percent`` of the renewable output
+    and, with ``largest_unit``, also the loss of any one generator. A battery counts for no more
+    than it can keep up for ``duration_h``.
+    """
+
+    load_percent: float = 0.0
+    renewable_percent: float = 0.0
+    largest_unit: bool = False
+    duration_h: float = 0.25
+
+
+class Columns(NamedTuple):
+    """Where each kind of asset stands in ``System.assets`` and in a Schedule's matrices."""
+
+    generators: slice
+    grids: slice
+    batteries: slice
+    renewables: slice
+    loads: slice
+    chargers: slice
+    dumps: slice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System:
+    """The assets in service, the time axis and the rules. Without a network it is one bus."""
+
+    time: TimeAxis
+    generators: tuple[Generator, ...] = ()
+    grids: tuple[GridTie, ...] = ()
+    batteries: tuple[Battery, ...] = ()
+    renewables: tuple[Renewable, ...] = ()
+    loads: tuple[Load, ...] = ()
+    chargers: tuple[Charger, ...] = ()
+    dumps: tuple[DumpLoad, ...] = ()
+    network: Network | None = None
+    objective: Objective = Objective()
+    reserve: Reserve | None = None
+    min_renewable_percent: float = 0.0
+    """Generators and imports may supply at most the rest of the energy served."""
+    reactive_dispatch: bool = False
+
+    @property
+    def steps(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        return tuple(asset for kind in Columns._fields for asset in getattr(self, kind))
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The first of ``assets``: those that can hold a voltage."""
+        return (*self.generators, *self.grids, *self.batteries)
+
+    @cached_property
+    def columns(self) -> Columns:
+        ends = np.cumsum([len(getattr(self, kind)) for kind in Columns._fields]).tolist()
+        return Columns(*map(slice, [0, *ends[:-1]], ends))
+
+    @cached_property
+    def signs(self) -> FloatArray:
+        """The factor that turns each asset's power into an injection."""
+        return np.array([asset.sign for asset in self.assets])
+
+    @cached_property
+    def demand_mw(self) -> FloatArray:
+        """(steps, loads)"""
+        return columns((load.p_mw for load in self.loads), self.steps)
+
+    @cached_property
+    def available_mw(self) -> FloatArray:
+        """(steps, renewables)"""
+        return columns((plant.available_mw for plant in self.renewables), self.steps)
+
+    @cached_property
+    def scale_mw(self) -> float:
+        """The power that tolerances are relative to: peak demand, where there is any."""
+        demand = sum((np.abs(load.p_mw) for load in self.loads), np.zeros(self.steps))
+        demand = sum((charger.limit_mw for charger in self.chargers), demand)
+        return float(demand.max() or np.abs(self.available_mw).sum(axis=1).max() or 1.0)
+
+    @property
+    def shed_prices(self) -> list[PerStep | None]:
+        """Of each load and then each charger, for an MWh unserved."""
+        loads = [load.shed_cost_per_mwh for load in self.loads]
+        return [*loads, *(charger.shed_cost_per_mwh for charger in self.chargers)]
+
+    @property
+    def fuel_in_litres(self) -> bool:
+        return any(generator.fuel is not None for generator in self.generators)
+
+    def window(self, start: int, stop: int) -> "System":
+        """The same System over these steps only."""
+        cut = {
+            kind: tuple(asset.window(start, stop) for asset in getattr(self, kind))
+            for kind in Columns._fields
+        }
+        return replace(self, time=self.time[start:stop], **cut)  # type: ignore[arg-type]

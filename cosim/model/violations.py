@@ -1,0 +1,92 @@
+"""Broken limits, as one table for every check."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cosim.model.arrays import FloatArray
+from cosim.model.network import element_label
+from cosim.model.time import TimeAxis
+
+VM_TOLERANCE_PU = 1e-4
+LOADING_TOLERANCE_PERCENT = 0.1
+SOC_TOLERANCE_PERCENT = 0.01
+POWER_TOLERANCE = 1e-4
+"""As a share of ``System.scale_mw``."""
+
+COLUMNS = (
+    "time",
+    "element",
+    "name",
+    "quantity",
+    "side",
+    "value",
+    "limit",
+    "excess",
+    "unit",
+    "start",
+    "hours",
+)
+"""A row is one element's unbroken run of bad steps; ``time`` and ``value`` are its worst."""
+
+
+def find_violations(
+    time: TimeAxis,
+    keys: Sequence[str],
+    names: Sequence[str],
+    *,
+    quantity: str,
+    unit: str,
+    values: FloatArray,
+    side: Literal["min", "max"],
+    limit: FloatArray | float,
+    tolerance: float,
+) -> pd.DataFrame:
+    """Where ``values``, of shape (steps, elements), pass ``limit`` by more than ``tolerance``."""
+    beyond = values > limit + tolerance if side == "max" else values < limit - tolerance
+    element, step = np.nonzero(beyond.T)
+    if not len(step):
+        return no_violations()
+    value, bound = values[step, element], np.broadcast_to(limit, values.shape)[step, element]
+    excess = np.abs(value - bound)
+    opens = np.r_[True, (np.diff(step) != 1) | (np.diff(element) != 0)]
+    first = np.flatnonzero(opens)
+    worst = np.lexsort((-excess, np.cumsum(opens)))[first]
+    table = {
+        "time": time.index[step[worst]],
+        "element": np.array(keys, dtype=object)[element[worst]],
+        "name": np.array(names, dtype=object)[element[worst]],
+        "quantity": quantity,
+        "side": side,
+        "value": value[worst],
+        "limit": bound[worst],
+        "excess": excess[worst],
+        "unit": unit,
+        "start": time.index[step[first]],
+        "hours": time.step_h * np.diff(first, append=len(step)),
+    }
+    return pd.DataFrame(table)
+
+
+def no_violations() -> pd.DataFrame:
+    return pd.DataFrame(columns=list(COLUMNS))
+
+
+def join_violations(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    found = [table for table in tables if len(table)]
+    return pd.concat(found, ignore_index=True) if found else no_violations()
+
+
+def describe_violation(row: Any) -> str:
+    """One row of the table as a sentence."""
+    when = f"{row.time:%Y-%m-%d %H:%M}"
+    if row.quantity == "load flow":
+        return f"The load flow diverges at {when}, for {row.hours:g} h."
+    verb, word = ("rises", "over") if row.side == "max" else ("falls", "short")
+    unit = f" {row.unit}" if row.unit else ""
+    return (
+        f"{element_label(row.element, row.name)}: {row.quantity} {verb} to {row.value:.5g}{unit} "
+        f"at {when} (limit {row.limit:.5g}, {row.excess:.3g}{unit} {word})."
+    )
