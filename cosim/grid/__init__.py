@@ -1,0 +1,1 @@
+"""The AC load flow: simulators, their sensitivities and the check of network limits."""

@@ -1,0 +1,218 @@
+"""A pandapower net as matrices. This is the only use of pandapower's internals."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower.makeYbus import branch_vectors
+from scipy.sparse.csgraph import connected_components
+
+from cosim.errors import InputError
+from cosim.grid.topology import Topology
+from cosim.grid.working_net import bare_net
+from cosim.model.arrays import ComplexArray, FloatArray, IntArray
+from cosim.model.network import PandapowerNet
+from cosim.model.system import System
+
+UNMODELLED_TABLES = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
+UNMODELLED_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The supplied part of a network. Voltages are in pu and powers in MVA.
+
+    Nodes are pandapower's internal buses, and links its internal branches. The current at a
+    link's from end is ``y_ff * v[from_node] + y_ft * v[to_node]``, and likewise at its to end.
+    """
+
+    from_node: IntArray
+    to_node: IntArray
+    y_ff: ComplexArray
+    y_ft: ComplexArray
+    y_tf: ComplexArray
+    y_tt: ComplexArray
+    y_shunt: ComplexArray
+    """(nodes,)"""
+    shift_rad: FloatArray
+    """(links,)"""
+    fixed_mva: ComplexArray
+    """(nodes,): what motors, wards and other elements without a schedule inject."""
+    held_node: IntArray
+    """Nodes whose voltage an extended ward holds, at ``held_vm_pu``."""
+    held_vm_pu: FloatArray
+    bus_node: IntArray
+    """(buses,), -1 without supply."""
+    rated_end: IntArray
+    """(branches, 3): each branch's ends. Link k has ends k and links + k; -1 if it is out."""
+    percent_per_pu: FloatArray
+    """(branches, 3): the loading that a current of 1 pu at each of those ends makes."""
+    asset_node: IntArray
+    """(assets,), -1 without supply."""
+
+    @property
+    def nodes(self) -> int:
+        return len(self.y_shunt)
+
+    @cached_property
+    def y_bus(self) -> sp.csr_array:
+        f, t, n = self.from_node, self.to_node, np.arange(self.nodes)
+        values = np.concatenate([self.y_ff, self.y_ft, self.y_tf, self.y_tt, self.y_shunt])
+        places = np.concatenate([f, f, t, t, n]), np.concatenate([f, t, f, t, n])
+        return sp.csr_array((values, places), shape=(self.nodes, self.nodes))
+
+    @cached_property
+    def y_end(self) -> sp.csr_array:
+        """(2 * links, nodes): voltages to the currents at all from ends, then all to ends."""
+        values = np.r_[np.c_[self.y_ff, self.y_ft], np.c_[self.y_tf, self.y_tt]].ravel()
+        nodes = np.tile(np.c_[self.from_node, self.to_node].ravel(), 2)
+        starts = np.arange(0, len(values) + 1, 2)
+        return sp.csr_array((values, nodes, starts), shape=(len(starts) - 1, self.nodes))
+
+    @cached_property
+    def node_island(self) -> IntArray:
+        y = self.y_bus
+        pattern = sp.csr_array((np.ones(y.nnz), y.indices, y.indptr), shape=y.shape)
+        return connected_components(pattern, directed=False)[1].astype(np.int64)
+
+    @cached_property
+    def topology(self) -> Topology:
+        node = self.asset_node
+        return Topology(np.where(node >= 0, self.node_island[node], -1), node)
+
+
+def unmodelled_features(net: PandapowerNet) -> list[str]:
+    """What in this net a Grid cannot stand for."""
+    found = [
+        f"{table} elements"
+        for table in UNMODELLED_TABLES
+        if table in net and len(net[table]) and net[table]["in_service"].any()
+    ]
+    options = net.get("user_pf_options") or {}
+    found += [f"the option {name}" for name in UNMODELLED_OPTIONS if options.get(name)]
+    if options.get("trafo_loading", "current") != "current":
+        found.append("transformer loading by power")
+    if options.get("calculate_voltage_angles", True) is not True:
+        found.append("a load flow without voltage angles")
+    if options.get("voltage_depend_loads", True):
+        in_service = net.load["in_service"].to_numpy(dtype=bool)
+        shares = [net.load[name].to_numpy() for name in net.load if name.startswith("const_")]
+        if any(share[in_service].any() for share in shares):
+            found.append("voltage-dependent loads")
+    return found
+
+
+def compile_grid(system: System) -> Grid:
+    """Let pandapower turn its element models into admittances."""
+    net = bare_net(system)
+    ppci = _internal_case(net)
+    base_mva, bus, branch = ppci["baseMVA"], ppci["bus"], ppci["branch"]
+    y_tt, y_ff, y_ft, y_tf = (base_mva * y for y in branch_vectors(branch, len(branch)))
+    from_node = branch[:, idx_brch.F_BUS].real.astype(np.int64)
+    to_node = branch[:, idx_brch.T_BUS].real.astype(np.int64)
+
+    def nodes_of(buses: IntArray) -> IntArray:
+        nodes = net._pd2ppc_lookups["bus"][buses]
+        return np.where(nodes < len(bus), nodes, -1).astype(np.int64)
+
+    wards = ppci["gen"][np.setdiff1d(np.arange(len(ppci["gen"])), ppci["internal"]["ref_gens"])]
+    wards = wards[bus[wards[:, idx_gen.GEN_BUS].astype(int), idx_bus.BUS_TYPE] == idx_bus.PV]
+    end_kv = bus[np.r_[from_node, to_node], idx_bus.BASE_KV]
+    rated_end, percent_per_pu = _ratings(net, ppci["internal"]["branch_is"], end_kv)
+    return Grid(
+        from_node=from_node,
+        to_node=to_node,
+        y_ff=y_ff,
+        y_ft=y_ft,
+        y_tf=y_tf,
+        y_tt=y_tt,
+        y_shunt=bus[:, idx_bus.GS] + 1j * bus[:, idx_bus.BS],
+        shift_rad=np.deg2rad(branch[:, idx_brch.SHIFT].real),
+        fixed_mva=-(bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]),
+        held_node=wards[:, idx_gen.GEN_BUS].astype(np.int64),
+        held_vm_pu=wards[:, idx_gen.VG],
+        bus_node=nodes_of(net.bus.index.to_numpy()),
+        rated_end=rated_end,
+        percent_per_pu=percent_per_pu,
+        asset_node=nodes_of(np.array([asset.bus for asset in system.assets], dtype=np.int64)),
+    )
+
+
+def _internal_case(net: PandapowerNet) -> PandapowerNet:
+    if len(net.dcline) or len(net.get("vsc_stacked", ())):
+        for table in ("gen", "vsc"):
+            net[table] = net[table].copy()
+    net["_pd2ppc_lookups"] = {
+        name: np.array([], dtype=np.int64)
+        for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
+    }
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            _init_runpp_options(
+                net,
+                algorithm="nr",
+                calculate_voltage_angles=True,
+                init="flat",
+                max_iteration="auto",
+                tolerance_mva=1e-8,
+                trafo_model="t",
+                trafo_loading="current",
+                enforce_p_lims=False,
+                enforce_q_lims=False,
+                check_connectivity=True,
+                voltage_depend_loads=False,
+                passed_parameters={"numba": False, "init": "flat", "lightsim2grid": False},
+                numba=False,
+                lightsim2grid=False,
+            )
+            _add_auxiliary_elements(net)
+            return _pd2ppc(net)[1]
+    except (UserWarning, ValueError, KeyError, IndexError, TypeError, ArithmeticError) as error:
+        raise InputError(
+            f"pandapower cannot model this network: {error}. "
+            "pandapower.diagnostic(net) may show which element is at fault."
+        ) from error
+
+
+def _ratings(
+    net: PandapowerNet, in_service: np.ndarray, end_kv: FloatArray
+) -> tuple[IntArray, FloatArray]:
+    """``Grid.rated_end`` and ``Grid.percent_per_pu``, by pandapower's definitions of loading."""
+    links = int(in_service.sum())
+    link = np.where(in_service, np.cumsum(in_service) - 1, -1)
+    ends, rated_ka = [np.empty((0, 3), dtype=np.int64)], [np.empty((0, 3))]
+
+    def add(*sides: tuple[IntArray, int, FloatArray]) -> None:
+        padded = (*sides, sides[0])[:3]
+        ends.append(np.stack([np.where(k < 0, -1, k + links * to) for k, to, _ in padded], axis=1))
+        rated_ka.append(np.stack([ka for _, _, ka in padded], axis=1))
+
+    def values(table: str, *names: str) -> FloatArray:
+        return np.prod([net[table][name].to_numpy(dtype=float) for name in names], axis=0)
+
+    def winding_ka(table: str, side: str, *rating: str) -> FloatArray:
+        return values(table, *rating) / (np.sqrt(3) * values(table, f"vn_{side}_kv"))
+
+    spans = net._pd2ppc_lookups["branch"]
+    if "line" in spans:
+        k, ka = link[slice(*spans["line"])], values("line", "max_i_ka", "df", "parallel")
+        add((k, 0, ka), (k, 1, ka))
+    if "trafo" in spans:
+        k, rating = link[slice(*spans["trafo"])], ("sn_mva", "df", "parallel")
+        add((k, 0, winding_ka("trafo", "hv", *rating)), (k, 1, winding_ka("trafo", "lv", *rating)))
+    if "trafo3w" in spans:
+        legs = link[slice(*spans["trafo3w"])].reshape(3, -1)
+        add(
+            *(
+                (k, int(side != "hv"), winding_ka("trafo3w", side, f"sn_{side}_mva"))
+                for k, side in zip(legs, ("hv", "mv", "lv"), strict=True)
+            )
+        )
+    end, ka = np.concatenate(ends), np.concatenate(rated_ka)
+    ka_per_pu = 1 / (np.sqrt(3) * np.r_[end_kv, np.inf][end])
+    return end, 100 * ka_per_pu / np.where(ka > 0, ka, np.nan)

@@ -1,0 +1,91 @@
+"""What every simulator takes and gives."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Protocol
+
+import numpy as np
+
+from cosim.grid.topology import Role, Topology
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoints:
+    """Independent steps to solve. Powers are as in a Schedule."""
+
+    p_mw: FloatArray
+    q_mvar: FloatArray
+    roles: IntArray
+    """(steps, sources) of ``Role``."""
+
+    @classmethod
+    def of(cls, system: System, schedule: Schedule, topology: Topology) -> "Setpoints":
+        return cls(schedule.p_mw, schedule.q_mvar, topology.roles(system, schedule.on))
+
+    def __len__(self) -> int:
+        return len(self.p_mw)
+
+    def __getitem__(self, steps: slice | IntArray) -> "Setpoints":
+        return Setpoints(self.p_mw[steps], self.q_mvar[steps], self.roles[steps])
+
+
+@dataclass(frozen=True, eq=False)
+class LoadFlow:
+    """One row a step. A diverged step, and a bus or branch without supply, hold NaN."""
+
+    converged: BoolArray
+    source_p_mw: FloatArray
+    """What each source injects, so a battery's discharge is positive here."""
+    source_q_mvar: FloatArray
+    vm_pu: FloatArray
+    """Over ``Network.bus_keys``."""
+    loading_percent: FloatArray
+    """Over ``Network.branch_keys``."""
+    losses_mw: FloatArray
+    """In all branches."""
+
+    @classmethod
+    def unsolved(cls, setpoints: Setpoints, buses: int, branches: int) -> "LoadFlow":
+        steps, sources = setpoints.roles.shape
+        blank = [np.full((steps, n), np.nan) for n in (sources, sources, buses, branches)]
+        p_mw, q_mvar, vm_pu, loading = blank
+        return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, np.full(steps, np.nan))
+
+    def quantities(self) -> FloatArray:
+        """Source P, source Q, voltages and loadings side by side, as gradients number them."""
+        return np.hstack([self.source_p_mw, self.source_q_mvar, self.vm_pu, self.loading_percent])
+
+    def write(self, steps: slice | IntArray, part: "LoadFlow") -> None:
+        """Fill in these steps."""
+        for field in fields(self):
+            getattr(self, field.name)[steps] = getattr(part, field.name)
+
+
+class Gradients(Protocol):
+    def __call__(self, steps: IntArray, quantities: IntArray) -> tuple[FloatArray, FloatArray]:
+        """For each (step, quantity) pair, the derivatives by every asset's P and by its Q."""
+
+
+class Simulator(Protocol):
+    """Solves load flows for one network and set of assets, over any steps."""
+
+    name: str
+    topology: Topology
+    notices: tuple[str, ...]
+
+    def run(self, setpoints: Setpoints) -> LoadFlow: ...
+
+    def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
+        """As ``run``, with the means to differentiate the converged steps."""
+
+
+def settled(system: System, schedule: Schedule, setpoints: Setpoints, flow: LoadFlow) -> Schedule:
+    """The schedule with the powers that the load flow decides: a slack's P and a holder's Q."""
+    sources = slice(len(system.sources))
+    sign, roles = system.signs[sources], setpoints.roles
+    p_mw, q_mvar = schedule.p_mw.copy(), schedule.q_mvar.copy()
+    np.copyto(p_mw[:, sources], sign * flow.source_p_mw, where=roles == Role.SLACK)
+    np.copyto(q_mvar[:, sources], sign * flow.source_q_mvar, where=roles >= Role.VOLTAGE)
+    return replace(schedule, p_mw=p_mw, q_mvar=q_mvar)
