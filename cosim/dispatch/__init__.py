@@ -1,0 +1,1 @@
+"""Methods that turn a System into a Schedule, and the check that every Schedule meets."""

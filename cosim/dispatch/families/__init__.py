@@ -1,0 +1,1 @@
+"""One function for each family of constraints, with its equations in the docstring."""

@@ -1,0 +1,67 @@
+"""Renewables and grid ties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.dispatch.expr import Expr, side_by_side
+from cosim.dispatch.families.context import Context, bounded_columns
+from cosim.model.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class TieTerms:
+    import_mw: Expr
+    export_mw: Expr
+    capacity_mw: Expr
+
+
+def renewables(context: Context) -> Expr:
+    """``0 <= p <= available``, or ``p = available`` for a plant that cannot be curtailed."""
+    system, plants = context.system, context.system.renewables
+    available_mw = system.available_mw * context.supplied[:, system.columns.renewables]
+    offered_mw = Expr.of(available_mw)
+    if context.sizes:
+        scaled = [available_mw[:, k] * context.size(plant) for k, plant in enumerate(plants)]
+        offered_mw = side_by_side(scaled, context.steps)
+    # A plant's own consumption at night is no choice either.
+    free = np.array([plant.curtailable for plant in plants], dtype=bool) & (available_mw > 0)
+    p_mw = bounded_columns(context, plants, available_mw * free) + offered_mw * ~free
+    context.book("cost", p_mw, [context.step_h * plant.cost_per_mwh for plant in plants])
+    curtailment_cost = [context.step_h * plant.curtailment_cost_per_mwh for plant in plants]
+    context.book("cost", offered_mw - p_mw, curtailment_cost)
+    # Of two equal schedules, the one that needs less energy has the smaller losses.
+    context.book("tie_break_mwh", p_mw, context.step_h)
+    return p_mw
+
+
+def grid_tie(context: Context, number: int) -> TieTerms:
+    """``0 <= import <= max_import`` and ``0 <= export <= max_export``; both zero in an outage."""
+    system, program, step_h = context.system, context.program, context.step_h
+    tie = system.grids[number]
+    connected = context.supplied[:, system.columns.grids.start + number] * tie.available
+    # Finite stand-ins for "no limit", since the exclusion and the reserve multiply by them.
+    ample_mw = 1e2 * (system.scale_mw + float(np.abs(system.available_mw).sum(axis=1).max()))
+    limits_mw: list[FloatArray] = [
+        connected * (limit if np.isfinite(limit) else ample_mw)
+        for limit in (tie.max_import_mw, tie.max_export_mw)
+    ]
+    capacity_mw, export_limit_mw = (limit * context.size(tie) for limit in limits_mw)
+    import_mw = program.variables(context.steps, upper=capacity_mw)
+    export_mw = program.variables(context.steps, upper=export_limit_mw)
+    context.exclusive(import_mw, export_mw, *limits_mw)
+    if not system.fuel_in_litres:
+        context.book("fuel", import_mw, step_h)
+    context.book("cost", import_mw, step_h * tie.import_price_per_mwh)
+    context.book("cost", export_mw, -step_h * tie.export_price_per_mwh)
+    context.book("co2_kg", import_mw, step_h * tie.co2_kg_per_mwh)
+    # At equal cost, use own renewables before importing, and export before curtailing.
+    context.book("tie_break_mwh", 3 * import_mw - 2 * export_mw, step_h)
+    return TieTerms(import_mw, export_mw, Expr.of(capacity_mw))
+
+
+def renewable_share(context: Context, bought_mw: Expr, served_mw: Expr) -> None:
+    """``sum(generated + imported) <= (1 - share) * sum(served)``"""
+    allowed = 1 - context.system.min_renewable_percent / 100
+    excess_mwh = context.step_h * (bought_mw.sum() - allowed * served_mw.sum())
+    context.program.at_most(excess_mwh, context.breach())

@@ -1,0 +1,254 @@
+"""The network as the optimiser sees it: linearised answers of the simulator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.dispatch.expr import Expr, concatenate, side_by_side
+from cosim.dispatch.formulation import Formulation, breach_price, energy_price
+from cosim.dispatch.program import Solution
+from cosim.grid.flow import Gradients, LoadFlow, Setpoints
+from cosim.grid.topology import Role
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
+
+MARGIN = 0.02
+"""The optimiser works to this share of the tolerances that the check allows."""
+ROWS_PER_KIND = 3
+"""New limits of each kind that a step takes on in one round. Neighbours tend to follow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mismatch:
+    """How far the load flow of a solution is from what the program believed, for each step."""
+
+    priced_mw: FloatArray
+    """Errors that make the objective uncertain, discounted where energy is cheap."""
+    unsafe_mw: FloatArray
+    """The largest error that still breaks a limit; zero if there is none."""
+
+
+class Linearisation:
+    """Rows ``side * (quantity - target) <= excess``, for each step and each item.
+
+    Items are each source's power balance, then the upper and lower limits on reactive power and
+    on voltage, then the limits on loading. Excess has an exact (L1) penalty, so the program is
+    always feasible.
+
+    Losses, currents and voltage drops are close to convex in the injections, so their rows stay
+    as cuts until a load flow contradicts them. A row for the other, concave side errs on the safe
+    side, and is replaced in each round. A balance is an inequality, which is tight while energy
+    has value. In a step where the program exploits that to waste energy, it becomes an equation.
+    """
+
+    def __init__(self, formulation: Formulation) -> None:
+        system, context = formulation.system, formulation.context
+        network = system.network
+        assert network is not None
+        self._formulation, self._program, self._step_h = (
+            formulation,
+            context.program,
+            context.step_h,
+        )
+        self._sources = sources = len(system.sources)
+        buses, branches = len(network.vm_min_pu), len(network.max_loading_percent)
+        self._kinds = np.repeat(np.arange(6), [sources, sources, sources, buses, buses, branches])
+        source, bus = np.arange(sources), 2 * sources + np.arange(buses)
+        branch = 2 * sources + buses + np.arange(branches)
+        self._quantity = np.concatenate(
+            [source, sources + source, sources + source, bus, bus, branch]
+        )
+        self._side = np.array([1.0, 1, -1, 1, -1, 1])[self._kinds]
+        self._convex = np.array([True, True, False, False, True, True])[self._kinds]
+        power_tolerance = POWER_TOLERANCE * system.scale_mw
+        tolerances = [*[power_tolerance] * 3, *[VM_TOLERANCE_PU] * 2, LOADING_TOLERANCE_PERCENT / 2]
+        self._tolerance = MARGIN * np.array(tolerances)[self._kinds]
+        self._limit = np.r_[network.vm_max_pu, network.vm_min_pu, network.max_loading_percent]
+        self._source_target = self._source_targets()
+
+        # A row is scaled to MW of the asset that moves it most, when it is first linearised.
+        self._mw_per_unit = np.where(self._kinds < 3, 1.0, np.nan)
+        self._most_mw_per_unit = system.scale_mw * np.array([1, 1, 1, 1e3, 1e3, 1.0])[self._kinds]
+        self._energy_price = energy_price(system) * self._step_h
+        self._breach_price = breach_price(system) * self._step_h
+        self._excess_col = np.full((system.steps, len(self._kinds)), -1)
+        self._equation = np.zeros((system.steps, sources), dtype=bool)
+        self._roles = np.full((system.steps, sources), -1)
+        self._row, self._step, self._item = np.empty((3, 0), dtype=np.int64)
+
+        # A plain slack just takes up a balance error. Anything else builds on its exact power.
+        coupled = system.reserve is not None or system.min_renewable_percent > 0
+        self._free_range_mw = np.zeros((2, sources))
+        for k, unit in enumerate(system.generators):
+            if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) == np.inf and not coupled:
+                self._free_range_mw[:, k] = unit.min_p_mw, unit.max_p_mw
+        for k, tie in enumerate(system.grids, system.columns.grids.start):
+            if not coupled:
+                self._free_range_mw[:, k] = -tie.max_export_mw, tie.max_import_mw
+
+    def _source_targets(self) -> Expr:
+        """(steps, 3 * sources): the power that a slack is counted on for, and the Q limits."""
+        formulation, context = self._formulation, self._formulation.context
+        system, sources = formulation.system, slice(self._sources)
+        over, under = (self._slack_breach() for _ in range(2))
+        supply_mw = formulation.p_mw[:, sources] * system.signs[sources] + over - under
+        limits = []
+        for name, side in (("max_q_mvar", 1), ("min_q_mvar", -1)):
+            for k, source in enumerate(system.sources):
+                room = formulation.reactive_room.get(k)
+                limits.append(getattr(source, name, side * np.inf) if room is None else side * room)
+        return concatenate([supply_mw, side_by_side(limits, context.steps)], axis=1)
+
+    def _slack_breach(self) -> Expr:
+        context = self._formulation.context
+        slack = context.slack
+        missed = context.breach(int(slack.sum()), self._step_h)
+        return concatenate([Expr.of([0.0]), missed])[np.cumsum(slack).reshape(slack.shape) * slack]
+
+    def _residuals(self, x: FloatArray | None, setpoints: Setpoints, flow: LoadFlow) -> FloatArray:
+        """(steps, items): each row's left side by the load flow; NaN where it does not apply."""
+        values, first = flow.quantities()[:, self._quantity], 3 * self._sources
+        values[:, first:] -= self._limit
+        target = self._source_target
+        values[:, :first] -= target.const if x is None else target.value(x)
+        holds = setpoints.roles >= Role.VOLTAGE
+        applies = np.hstack([setpoints.roles == Role.SLACK, holds, holds])
+        values[:, :first][~applies] = np.nan
+        values *= self._side
+        if x is not None:
+            step, item = np.nonzero(self._excess_col >= 0)
+            values[step, item] -= x[self._excess_col[step, item]] / self._mw_per_unit[item]
+        return values
+
+    def mismatch(self, solution: Solution, setpoints: Setpoints, flow: LoadFlow) -> Mismatch:
+        residual = np.nan_to_num(self._residuals(solution.x, setpoints, flow), nan=0, neginf=0)
+        balance = slice(self._sources)
+        duals = np.zeros_like(residual)
+        np.add.at(duals, (self._step, self._item), np.abs(solution.row_duals[self._row]))
+        # Before its first row, a limit is taken as fairly hard to move.
+        guess = 0.02 * self._most_mw_per_unit
+        error_mw = np.abs(residual) * np.where(
+            np.isnan(self._mw_per_unit), guess, self._mw_per_unit
+        )
+
+        unsafe = residual > self._tolerance
+        weight = np.maximum(np.minimum(duals / self._energy_price, 1), unsafe & (self._kinds > 0))
+        low, high = self._free_range_mw
+        slack_mw, tolerance = flow.source_p_mw, self._tolerance[balance]
+        absorbed = (slack_mw > low - tolerance) & (slack_mw < high + tolerance)
+        unsafe[:, balance] = (np.abs(residual[:, balance]) > tolerance) & ~absorbed
+        # Energy that the program wasted is worth knowing about whatever its price.
+        wasted = (residual[:, balance] < -tolerance) & ~self._equation
+        weight[:, balance][wasted] = 1
+        return Mismatch(
+            priced_mw=(weight * error_mw).sum(axis=1),
+            unsafe_mw=(error_mw * unsafe).max(axis=1),
+        )
+
+    def prices(self, solution: Solution) -> FloatArray:
+        """What a MW is worth in each step, and no less than the dearest generation."""
+        duals = np.abs(solution.row_duals[self._row])
+        return np.maximum(np.bincount(self._step, duals, len(self._roles)), self._energy_price)
+
+    def update(
+        self,
+        solution: Solution | None,
+        setpoints: Setpoints,
+        flow: LoadFlow,
+        gradients: Gradients,
+    ) -> None:
+        """Learn from a load flow. ``solution`` is given if these are its very setpoints."""
+        x = None if solution is None else solution.x
+        residual = self._residuals(x, setpoints, flow)
+        step, item = self._step, self._item
+        applies = np.isfinite(residual)
+        wanted = self._most_violated(residual)
+        wanted[:, : self._sources] = applies[:, : self._sources]
+
+        # Another set of voltage holders is another function of the injections.
+        stale = (self._roles != setpoints.roles).any(axis=1)[step]
+        self._roles = setpoints.roles
+        replaceable = ~self._convex[item]
+        if solution is not None:
+            balance = residual[:, : self._sources]
+            believed = np.full(residual.shape, -np.inf)
+            row_value = solution.row_values[self._row] / self._mw_per_unit[item]
+            np.maximum.at(believed, (step, item), np.where(stale, -np.inf, row_value))
+            tolerance = self._tolerance[: self._sources]
+            slack_row = believed[:, : self._sources] < -tolerance
+            newly = slack_row & (balance < -tolerance) & ~self._equation
+            self._equation |= newly
+            with np.errstate(invalid="ignore"):
+                stale |= row_value > residual[step, item] + self._tolerance[item]
+                # Where the rows already tell the truth, another would add nothing.
+                exact = np.abs(believed - residual) < 0.1 * self._tolerance
+            binding = np.zeros_like(wanted)
+            binding[
+                step[row_value > -self._tolerance[item]], item[row_value > -self._tolerance[item]]
+            ] = True
+            wanted = (wanted | binding) & applies & ~exact
+            wanted[:, : self._sources] |= newly
+        wanted[step[stale], item[stale]] |= applies[step[stale], item[stale]] & (
+            item[stale] < self._sources
+        )
+        is_balance = item < self._sources
+        replaceable[is_balance] = self._equation[step[is_balance], item[is_balance]]
+        self._drop(stale | (replaceable & wanted[step, item]))
+        if wanted.any():
+            step, item = np.nonzero(wanted)
+            self._add(step, item, setpoints, flow, gradients)
+
+    def _most_violated(self, residual: FloatArray) -> BoolArray:
+        with np.errstate(invalid="ignore"):
+            broken = residual > self._tolerance
+        for kind in np.unique(self._kinds[broken.any(axis=0)]):
+            items = self._kinds == kind
+            if items.sum() > ROWS_PER_KIND:
+                size = np.where(broken[:, items], residual[:, items], -np.inf)
+                least = np.partition(size, -ROWS_PER_KIND, axis=1)[:, -ROWS_PER_KIND]
+                broken[:, items] &= size >= least[:, None]
+        return broken
+
+    def _drop(self, dropped: BoolArray) -> None:
+        if dropped.any():
+            self._program.release(self._row[dropped])
+            self._row, self._step, self._item = (
+                kept[~dropped] for kept in (self._row, self._step, self._item)
+            )
+
+    def _add(
+        self, step: IntArray, item: IntArray, at: Setpoints, flow: LoadFlow, gradients: Gradients
+    ) -> None:
+        formulation, program, quantity = self._formulation, self._program, self._quantity[item]
+        by_p, by_q = gradients(step, quantity)
+        moved_p = formulation.p_mw[step] - at.p_mw[step]
+        moved_q = formulation.q_mvar[step] - at.q_mvar[step]
+        change = (moved_p * by_p).sum(axis=1) + (moved_q * by_q).sum(axis=1)
+        estimate = change + flow.quantities()[step, quantity]
+
+        steepest = np.zeros(len(self._kinds))
+        np.maximum.at(steepest, item, np.abs(change.coefs).max(axis=1, initial=0.0))
+        first = item[np.isnan(self._mw_per_unit[item])]
+        self._mw_per_unit[first] = 1 / np.maximum(
+            steepest[first], 1 / self._most_mw_per_unit[first]
+        )
+
+        new = (self._excess_col[step, item] < 0) & (item >= self._sources)
+        if new.any():
+            cols = program.variables(int(new.sum())).cols[:, 0]
+            program.set_costs(cols, np.full(len(cols), self._breach_price))
+            self._excess_col[step[new], item[new]] = cols
+        cols = self._excess_col[step, item][:, None]
+        excess = Expr(np.maximum(cols, 0), (cols >= 0).astype(float), np.zeros(len(step)))
+
+        of_source = item < 3 * self._sources
+        target = self._source_target[step, np.where(of_source, item, 0)] * of_source
+        target = target + np.r_[np.zeros(3 * self._sources), self._limit][item]
+        row = (estimate - target) * (self._side * self._mw_per_unit)[item] - excess
+        equation = (item < self._sources) & self._equation[
+            step, np.minimum(item, self._sources - 1)
+        ]
+        rows = program.constrain(row, np.where(equation, 0.0, -np.inf), 0.0)
+        self._row = np.concatenate([self._row, rows])
+        self._step = np.concatenate([self._step, step])
+        self._item = np.concatenate([self._item, item])

@@ -1,0 +1,33 @@
+"""How to dispatch, and what a method hands back."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cosim.grid.simulators import SimulatorName
+from cosim.model.schedule import Schedule
+
+MethodName = Literal["slp", "slsqp"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: MethodName = "slp"
+    simulator: SimulatorName = "batched"
+    referee: Literal["auto", "all"] = "auto"
+    """Whether pandapower replays every step of a long study too, or only a sample."""
+    time_limit_s: float = 60.0
+    """For each MILP."""
+    mip_gap: float = 1e-4
+    printed_objective: bool = False
+    """Make ``slsqp`` maximise the published objective instead of minimising fuel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A method's schedule, and how the search for it went."""
+
+    schedule: Schedule
+    iterations: int = 0
+    mip_gap: float | None = None
+    """The relative gap of a mixed-integer problem; None if there were no integers."""
+    notices: tuple[str, ...] = ()

@@ -1,0 +1,99 @@
+"""Why load was shed: the limits that the replayed schedule stands at."""
+
+import numpy as np
+import pandas as pd
+
+from cosim.grid.flow import LoadFlow
+from cosim.grid.topology import Topology
+from cosim.model.accounts import Accounts
+from cosim.model.arrays import BoolArray
+from cosim.model.network import element_label
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
+
+COLUMNS = ("time", "unserved_mwh", "cause")
+
+
+def explain_shedding(
+    system: System,
+    schedule: Schedule,
+    accounts: Accounts,
+    topology: Topology,
+    flow: LoadFlow | None,
+) -> pd.DataFrame:
+    """One row for each step with unserved energy."""
+    at, tolerance_mwh = system.columns, POWER_TOLERANCE * system.scale_mw * system.time.step_h
+    unserved_mwh = np.zeros(schedule.p_mw.shape)
+    unserved_mwh[:, at.loads], unserved_mwh[:, at.chargers] = (
+        accounts.shed_mwh,
+        accounts.uncharged_mwh,
+    )
+    supplied = topology.supplied(system)
+    rows = []
+    for step in np.flatnonzero(unserved_mwh.sum(axis=1) > tolerance_mwh).tolist():
+        shed = unserved_mwh[step] > 1e-3 * tolerance_mwh
+        causes = ["no source reaches the load"] if (shed & ~supplied[step]).any() else []
+        if (shed & supplied[step]).any():
+            member = np.isin(topology.island, topology.island[shed & supplied[step]])
+            found = _rating_causes(system, schedule, step, member)
+            if flow is not None:
+                found += _network_causes(system, flow, step)
+            causes += found or [_rule_cause(system, shed)]
+        rows.append((system.time.index[step], unserved_mwh[step].sum(), "; ".join(causes)))
+    return pd.DataFrame(rows, columns=list(COLUMNS))
+
+
+def _rating_causes(system: System, schedule: Schedule, step: int, member: BoolArray) -> list[str]:
+    near_mw = 10 * POWER_TOLERANCE * system.scale_mw
+    causes = []
+    for k, unit in enumerate(system.generators):
+        if member[k] and schedule.p_mw[step, k] > unit.max_p_mw - near_mw:
+            causes.append(f"{unit.label} at its rating of {unit.max_p_mw:g} MW")
+        if member[k] and schedule.q_mvar[step, k] > unit.max_q_mvar - near_mw:
+            causes.append(f"{unit.label} at its reactive limit of {unit.max_q_mvar:g} Mvar")
+    for k, tie in enumerate(system.grids, system.columns.grids.start):
+        if member[k] and not np.broadcast_to(tie.available, system.steps)[step]:
+            causes.append(f"{tie.label} in an outage")
+        elif member[k] and schedule.p_mw[step, k] > tie.max_import_mw - near_mw:
+            causes.append(f"{tie.label} at its import limit of {tie.max_import_mw:g} MW")
+    if not member[: system.columns.grids.stop].any():
+        causes.append("no more power from batteries and renewables")
+    return causes
+
+
+def _network_causes(system: System, flow: LoadFlow, step: int) -> list[str]:
+    network = system.network
+    assert network is not None
+    causes = []
+    room_pu = np.nan_to_num(flow.vm_pu[step] - network.vm_min_pu, nan=np.inf)
+    if room_pu.min() < VM_TOLERANCE_PU:
+        k = int(room_pu.argmin())
+        bus = element_label(network.bus_keys[k], network.bus_names[k])
+        causes.append(f"{bus} at the lower voltage limit of {network.vm_min_pu[k]:g} pu")
+    room = np.nan_to_num(network.max_loading_percent - flow.loading_percent[step], nan=np.inf)
+    if room.min(initial=np.inf) < LOADING_TOLERANCE_PERCENT:
+        k = int(room.argmin())
+        branch = element_label(network.branch_keys[k], network.branch_names[k])
+        causes.append(f"{branch} at its loading limit of {network.max_loading_percent[k]:g} %")
+    return causes
+
+
+def _rule_cause(system: System, shed: BoolArray) -> str:
+    """With no rating or network limit reached, the rules that can hold supply back."""
+    units = system.generators
+    priced = any(
+        getattr(system.assets[k], "shed_cost_per_mwh", None) is not None
+        for k in np.flatnonzero(shed)
+    )
+    suspects = {
+        "shedding is cheaper than supply": priced and system.objective.cost > 0,
+        "a car's stay is too short": shed[system.columns.chargers].any(),
+        "the spinning reserve": system.reserve is not None,
+        "the minimum renewable share": system.min_renewable_percent > 0,
+        "a generator's minimum load or minimum time": any(unit.committable for unit in units),
+        "a generator's ramp limit": any(
+            min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units
+        ),
+    }
+    return ", or ".join(cause for cause, holds in suspects.items() if holds) or "the battery limits"

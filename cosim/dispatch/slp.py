@@ -1,0 +1,231 @@
+"""The default optimiser: sequential linear programming, with the load flow in the loop."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim.dispatch.formulation import TIE_BREAK_WEIGHT, Formulation, energy_price, formulate
+from cosim.dispatch.linearisation import Linearisation
+from cosim.dispatch.move_limits import MoveLimits
+from cosim.dispatch.options import Options, Plan
+from cosim.dispatch.program import Program, Solution, SolverError
+from cosim.errors import InputError
+from cosim.grid.flow import Gradients, LoadFlow, Setpoints, Simulator, settled
+from cosim.grid.simulators import topology_of
+from cosim.model.schedule import Schedule
+from cosim.model.state import State
+from cosim.model.system import System
+
+ACCURACY = 2e-5
+"""The objective is settled to this share of the demand's energy."""
+MAX_ROUNDS = 80
+FREE_ROUNDS = 4
+"""Rounds of plain cuts, before move limits set in."""
+MAX_PATTERNS = 8
+"""MILPs solved in search of the best integer decisions on a network."""
+BLOCKING_PRESSURE = 0.2
+"""A move limit this dear holds back a real choice, not a shift of losses."""
+
+
+def slp(system: System, options: Options, simulator: Simulator | None, state: State) -> Plan:
+    program = Program(system.scale_mw)
+    formulation = formulate(program, system, topology_of(system, simulator), state)
+    try:
+        if simulator is None:
+            return _single_bus(formulation, options)
+        return _Search(formulation, options, simulator).run()
+    except SolverError as error:
+        if error.status == "Time limit reached":
+            raise InputError(
+                f"The solver found no schedule in {options.time_limit_s:g} s. Raise time_limit_s "
+                "under [dispatch], or solve a long study in windows with [dispatch.rolling]."
+            ) from error
+        if error.status == "Infeasible":
+            raise InputError(
+                "The generators' minimum up and down times cannot be kept through the grid "
+                "outages. Shorten min_up_h or min_down_h."
+            ) from error
+        raise
+
+
+def _single_bus(formulation: Formulation, options: Options) -> Plan:
+    formulation.balance_single_bus()
+    # Without losses to settle, the tie-break can be too small to move any optimum.
+    _minimise(formulation, tie_break=TIE_BREAK_WEIGHT / 10)
+    solution = _solve_mixed(formulation, options)
+    while formulation.context.separate(solution):
+        solution = _solve_mixed(formulation, options)
+    gap = _gap(solution.objective, solution.bound) if len(formulation.program.integers) else None
+    return Plan(formulation.schedule(solution), 1, gap)
+
+
+def _minimise(formulation: Formulation, tie_break: float) -> None:
+    per_mw = energy_price(formulation.system) * formulation.context.step_h
+    formulation.program.minimise(formulation.objective(tie_break), per_mw)
+
+
+def _solve_mixed(formulation: Formulation, options: Options) -> Solution:
+    return formulation.program.solve(time_limit_s=options.time_limit_s, mip_gap=options.mip_gap)
+
+
+def _gap(objective: float, bound: float) -> float:
+    return min(max(objective - bound, 0.0) / max(abs(objective), 1e-9), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    solution: Solution
+    schedule: Schedule
+    """With the slack powers of its load flow."""
+    merit: float
+    safe: bool
+    """Whether the load flow breaks no limit that the program believed kept."""
+    converged: bool = False
+
+    def beats(self, other: "_Candidate | None") -> bool:
+        return other is None or (not self.safe, self.merit) < (not other.safe, other.merit)
+
+
+class _Search:
+    """Outer approximation: a MILP proposes the integer decisions, LPs with those fixed find the
+    best AC-feasible schedule, and the cuts that they leave sharpen the next MILP."""
+
+    def __init__(self, formulation: Formulation, options: Options, simulator: Simulator) -> None:
+        self._formulation, self._options, self._simulator = formulation, options, simulator
+        self._system, self._program = formulation.system, formulation.program
+        self._limits = MoveLimits(formulation)
+        self._network = Linearisation(formulation)
+        _minimise(formulation, TIE_BREAK_WEIGHT)
+        demand_mw = np.abs(self._system.demand_mw).sum()
+        self._accuracy_mw = ACCURACY * max(
+            demand_mw, 0.1 * self._system.scale_mw * self._system.steps
+        )
+        self._rounds = 0
+        guess = _first_guess(self._system, simulator)
+        # The last setpoints known to converge. An unloaded network is sure to.
+        self._anchor = replace(guess, p_mw=0 * guess.p_mw, q_mvar=0 * guess.q_mvar)
+        self._network.update(None, *self._simulate(guess)[:3])
+
+    def run(self) -> Plan:
+        program, best = self._program, None
+        if not len(program.integers):
+            best = self._descend(MAX_ROUNDS)
+            if not self._formulation.context.separate(best.solution):
+                return self._plan(best, None)
+        else:
+            # The relaxation is cheap, and its cuts spare most of the MILPs.
+            self._descend(2)
+        tried: list[bytes] = []
+        best, bound = None, -np.inf
+        while len(tried) < MAX_PATTERNS:
+            integers = program.integers
+            self._limits.lift()
+            program.set_bounds(integers, program.lower[integers], program.upper[integers])
+            proposal = _solve_mixed(self._formulation, self._options)
+            if self._formulation.context.separate(proposal):
+                continue
+            bound, pattern = proposal.bound, proposal.x[integers]
+            if best is not None and (pattern.tobytes() in tried or self._is_proved(best, bound)):
+                break
+            program.set_bounds(integers, pattern, pattern)
+            found = self._descend(MAX_ROUNDS)
+            if self._formulation.context.separate(found.solution):
+                continue
+            tried.append(pattern.tobytes())
+            best = best if best is not None and not found.beats(best) else found
+            if self._is_proved(best, bound):
+                break
+        assert best is not None
+        return self._plan(best, _gap(best.merit, bound))
+
+    def _is_proved(self, best: _Candidate, bound: float) -> bool:
+        return best.safe and _gap(best.merit, bound) <= 2 * self._options.mip_gap
+
+    def _plan(self, best: _Candidate, gap: float | None) -> Plan:
+        notice = "The optimiser stopped at its round limit; a better schedule may exist."
+        return Plan(best.schedule, self._rounds, gap, () if best.converged else (notice,))
+
+    def _descend(self, rounds: int) -> _Candidate:
+        """Solve, simulate and linearise until the program and the load flow agree."""
+        system, limits, network = self._system, self._limits, self._network
+        best = None
+        for number in range(1, rounds + 1):
+            solution = self._solve_within_limits()
+            schedule = self._formulation.schedule(solution)
+            asked = Setpoints.of(system, schedule, self._simulator.topology)
+            setpoints, flow, gradients, diverged = self._simulate(asked)
+            if diverged.any():
+                network.update(None, setpoints, flow, gradients)
+                limits.retreat(diverged, solution)
+                best = best or _Candidate(solution, schedule, np.inf, safe=False)
+                continue
+
+            error = network.mismatch(solution, setpoints, flow)
+            price, unsafe_mw = network.prices(solution), float(error.unsafe_mw.max())
+            pressure = limits.pressure(solution, price)
+            doubt_mw = error.priced_mw.sum() + limits.withheld_mw(pressure)
+            found = _Candidate(
+                solution,
+                settled(system, schedule, setpoints, flow),
+                solution.objective + float(price @ error.priced_mw),
+                safe=unsafe_mw == 0,
+            )
+            if found.safe and doubt_mw <= self._accuracy_mw:
+                return replace(found, converged=True)
+            best = found if found.beats(best) else best
+
+            network.update(solution, setpoints, flow, gradients)
+            unsettled = error.priced_mw > self._accuracy_mw / (4 * system.steps)
+            limits.follow(solution, unsettled & (number >= FREE_ROUNDS), pressure)
+            if unsafe_mw and (doubt_mw <= self._accuracy_mw or number > MAX_ROUNDS - 15):
+                limits.close_in(unsafe_mw)
+        assert best is not None
+        return best
+
+    def _solve_within_limits(self) -> Solution:
+        """Move limits give way where they block a real choice, or leave no solution."""
+        for _ in range(8):
+            self._rounds += 1
+            self._limits.impose()
+            try:
+                solution = self._program.solve(relaxed=True)
+            except SolverError:
+                self._limits.lift()
+                return self._program.solve(relaxed=True)
+            price = self._network.prices(solution)
+            blocked = self._limits.pressure(solution, price) > BLOCKING_PRESSURE
+            if not blocked.any():
+                break
+            self._limits.widen(blocked, 4)
+        return solution
+
+    def _simulate(self, asked: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients, np.ndarray]:
+        """Linearise at these setpoints, with any step that diverges drawn back until it does
+        not. The last value says which steps were."""
+        setpoints, anchor = asked, self._anchor
+        flow, gradients = self._simulator.linearise(setpoints)
+        diverged = ~flow.converged
+        for _ in range(12):
+            if flow.converged.all():
+                break
+            keep = np.where(flow.converged, 1.0, 0.7)[:, None]
+            setpoints = replace(
+                setpoints,
+                p_mw=keep * setpoints.p_mw + (1 - keep) * anchor.p_mw,
+                q_mvar=keep * setpoints.q_mvar + (1 - keep) * anchor.q_mvar,
+            )
+            flow, gradients = self._simulator.linearise(setpoints)
+        self._anchor = setpoints
+        return setpoints, flow, gradients, diverged
+
+
+def _first_guess(system: System, simulator: Simulator) -> Setpoints:
+    """All load served, batteries idle, and no more renewable power than the load takes."""
+    schedule, at = Schedule.from_profiles(system), system.columns
+    p_mw = schedule.p_mw
+    p_mw[:, at.batteries] = 0
+    demand_mw, available_mw = system.demand_mw.sum(axis=1), system.available_mw.sum(axis=1)
+    surplus = available_mw > np.maximum(demand_mw, 0)
+    if not system.grids:
+        p_mw[surplus, at.renewables] *= (demand_mw[surplus] / available_mw[surplus])[:, None]
+    return Setpoints.of(system, schedule, simulator.topology)

@@ -1,0 +1,178 @@
+"""The published method: SciPy's SLSQP around the load flow, with penalty functions."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from cosim.dispatch.options import Options, Plan
+from cosim.dispatch.slsqp_space import DecisionSpace, published_start
+from cosim.errors import InputError
+from cosim.grid.flow import Setpoints, Simulator
+from cosim.model.arrays import FloatArray
+from cosim.model.fuel import LinearFuel
+from cosim.model.schedule import Schedule
+from cosim.model.state import State
+from cosim.model.system import Objective, System
+from cosim.model.violations import POWER_TOLERANCE
+
+PENALTY = 10.0
+"""One order of magnitude above the other terms, as published."""
+SHED_WEIGHT = 10.0
+MAX_RESTARTS = 12
+MAX_VARIABLES = 3000
+"""SLSQP is dense: its time grows with the cube of this."""
+
+
+def slsqp(system: System, options: Options, simulator: Simulator | None, state: State) -> Plan:
+    """Loads are first held at their forecast, and freed only if the limits cannot hold so.
+
+    The printed objective gains nothing from serving load, so it never frees them.
+    """
+    if faults := unsupported(system):
+        raise InputError(*faults)
+    assert simulator is not None
+    schedule, iterations = published_start(system, state), 0
+    for shedding in (False, True)[: 1 if options.printed_objective else 2]:
+        space = DecisionSpace(
+            system, schedule, simulator.topology, shedding, options.printed_objective
+        )
+        if space.size > MAX_VARIABLES:
+            raise InputError(
+                f"This study has {space.size} setpoints, and slsqp takes at most {MAX_VARIABLES}. "
+                'Set method = "slp" under [dispatch].'
+            )
+        problem = _Penalised(system, space, simulator, options.printed_objective)
+        schedule = problem.solve()
+        iterations += problem.iterations
+        if problem.within_limits:
+            break
+    return Plan(schedule, iterations)
+
+
+def unsupported(system: System) -> list[str]:
+    """A fault for each feature of the study that the published method does not have."""
+    units, batteries = system.generators, system.batteries
+    features = {
+        "a study without a network": system.network is None,
+        "grid ties": bool(system.grids),
+        "EV chargers or dump loads": bool(system.chargers or system.dumps),
+        "an objective other than fuel": system.objective != Objective(),
+        "reserve": system.reserve is not None,
+        "a minimum renewable share": system.min_renewable_percent > 0,
+        "reactive dispatch": system.reactive_dispatch,
+        "commitment": any(unit.committable for unit in units),
+        "ramp limits": any(min(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h) < np.inf for u in units),
+        "yield tables": any(u.fuel and not isinstance(u.fuel, LinearFuel) for u in units),
+        "a grid-forming battery": any(battery.grid_forming for battery in batteries),
+        "battery care or surplus-only charging": any(b.care or b.surplus_only for b in batteries),
+        "a cyclic SOC": any(battery.soc_final == "cyclic" for battery in batteries),
+    }
+    return [
+        f'slsqp cannot take {feature}. Set method = "slp" under [dispatch].'
+        for feature, present in features.items()
+        if present
+    ]
+
+
+class _Penalised:
+    """The objective plus ``PENALTY * max(0, excess + shift)^2`` for each network limit.
+
+    With no shift this is the plain penalty function, whose optimum lies a little outside the
+    limits. Each restart adds the remaining excess to the shift (the method of multipliers).
+    """
+
+    def __init__(
+        self, system: System, space: DecisionSpace, simulator: Simulator, printed: bool
+    ) -> None:
+        network = system.network
+        assert network is not None
+        self._system, self._space, self._simulator, self._printed = (
+            system,
+            space,
+            simulator,
+            printed,
+        )
+        units, none = system.generators, np.full(len(system.batteries), np.inf)
+        max_p_mw = [np.inf if printed else unit.max_p_mw for unit in units]
+        no_floor = np.full_like(network.max_loading_percent, -np.inf)
+        self._upper = np.r_[
+            max_p_mw,
+            none,
+            [u.max_q_mvar for u in units],
+            none,
+            network.vm_max_pu,
+            network.max_loading_percent,
+        ]
+        self._lower = np.r_[
+            [u.min_p_mw for u in units],
+            -none,
+            [u.min_q_mvar for u in units],
+            -none,
+            network.vm_min_pu,
+            no_floor,
+        ]
+        # To be comparable, 0.01 pu and 10 % of loading each count as a tenth of peak demand.
+        sizes = 2 * len(system.sources), len(network.vm_max_pu), len(no_floor)
+        self._mw_per_unit = np.repeat([1.0, 10 * system.scale_mw, 0.01 * system.scale_mw], sizes)
+        self._shift = np.zeros((2, system.steps, len(self._upper)))
+        slopes = np.array(
+            [u.fuel.l_per_mwh if isinstance(u.fuel, LinearFuel) else 1.0 for u in units]
+        )
+        self._fuel_weight = slopes / (slopes.max(initial=0.0) or 1.0)
+        self._excess = self._shift
+        self.iterations, self.within_limits = 0, False
+
+    def solve(self) -> Schedule:
+        space, x = self._space, self._space.start
+        for _ in range(MAX_RESTARTS if space.size else 0):
+            found = minimize(
+                self._value_and_gradient,
+                x,
+                jac=True,
+                method="SLSQP",
+                bounds=space.bounds,
+                constraints=space.soc_constraints(),
+                options={"maxiter": 100, "ftol": 1e-7 * self._system.scale_mw},
+            )
+            x = found.x
+            self.iterations += found.nit
+            self._value_and_gradient(x)
+            self.within_limits = self._excess.max() < 0.5 * POWER_TOLERANCE * self._system.scale_mw
+            if self.within_limits:
+                break
+            self._shift = np.maximum(self._shift + self._excess, 0)
+        return space.schedule(x)
+
+    def _value_and_gradient(self, x: FloatArray) -> tuple[float, FloatArray]:
+        system, at = self._system, self._system.columns
+        schedule = self._space.schedule(x)
+        setpoints = Setpoints.of(system, schedule, self._simulator.topology)
+        flow, gradients = self._simulator.linearise(setpoints)
+        if not flow.converged.all():
+            # A wall, from which the line search steps back.
+            self._excess = np.full_like(self._shift, system.scale_mw)
+            return 1e9 * system.scale_mw, np.zeros_like(x)
+        quantities = flow.quantities()
+        beyond = np.array([quantities - self._upper, self._lower - quantities]) * self._mw_per_unit
+        self._excess = np.nan_to_num(beyond, nan=-1e9, neginf=-1e9)
+        pressed = np.maximum(self._excess + self._shift, 0)
+        weight = 10 * PENALTY / system.scale_mw
+        value = weight * float((pressed**2).sum())
+        by_quantity = 2 * weight * (pressed[0] - pressed[1]) * self._mw_per_unit
+
+        generated_mw, by_p = flow.source_p_mw[:, at.generators], np.zeros_like(schedule.p_mw)
+        if self._printed:
+            by_quantity[:, at.generators] += np.sign(generated_mw)
+            by_p[:, at.renewables] = by_p[:, at.loads] = -1
+            by_p[:, at.batteries] = -np.sign(schedule.p_mw[:, at.batteries])
+            value += np.abs(generated_mw).sum()
+        else:
+            by_quantity[:, at.generators] += self._fuel_weight
+            by_p[:, at.loads] = -SHED_WEIGHT
+            value += (generated_mw * self._fuel_weight).sum()
+        value += (by_p * schedule.p_mw).sum()
+
+        step, quantity = np.nonzero(by_quantity)
+        by_q = np.zeros_like(by_p)
+        for total, slopes in zip((by_p, by_q), gradients(step, quantity), strict=True):
+            np.add.at(total, step, slopes * by_quantity[step, quantity, None])
+        return value, self._space.gradient(by_p, by_q)
