@@ -1,0 +1,40 @@
+"""Least-fuel dispatch of microgrids, proved by quasi-dynamic AC load flows.
+
+The names in ``__all__`` are the public API; the submodules may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cosim.errors import InputError as InputError
+    from cosim.io.study import Study as Study
+    from cosim.io.study import build_study as build_study
+    from cosim.io.study import load_study as load_study
+    from cosim.model.result import Result as Result
+    from cosim.workflow.output import write_result as write_result
+    from cosim.workflow.run import run as run
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "InputError": "errors",
+    "Result": "model.result",
+    "Study": "io.study",
+    "build_study": "io.study",
+    "load_study": "io.study",
+    "run": "workflow.run",
+    "write_result": "workflow.output",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    return getattr(import_module(f"cosim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,32 @@
+"""What the commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from cosim.io.study import Study
+
+BAD_INPUT = 2
+VIOLATED = 3
+
+StudyArgument = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
+]
+OutOption = Annotated[
+    Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, such as storage.max_e_mwh=20."
+    ),
+]
+
+
+def open_study(name: str, assignments: list[str] | None) -> "Study":
+    from cosim.io.settings import parse_overrides
+    from cosim.io.study import load_study
+
+    return load_study(name, parse_overrides(assignments or ()))

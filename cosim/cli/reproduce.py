@@ -1,0 +1,31 @@
+"""``cosim reproduce``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli.common import OutOption
+
+
+def reproduce(
+    out: OutOption,
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[NAME]",
+            help="tricarico, espitia, mojela, cadena or agha-kassab. Without it, all of them.",
+        ),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A folder with data that cannot be shipped with cosim."),
+    ] = None,
+) -> None:
+    """Set a publication's figures beside ours."""
+    from cosim.cli.terminal import show_reproduction
+    from cosim.workflow.reproduce import reproduce as reproduce_all
+
+    for reproduction in reproduce_all(name, out, data):
+        show_reproduction(reproduction)
+    print(f"Results are in {out}")

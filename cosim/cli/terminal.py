@@ -1,0 +1,181 @@
+"""What the terminal shows. Users' text is never read as markup."""
+
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from cosim.io.study import Study
+from cosim.model.network import element_label
+from cosim.model.result import Result
+from cosim.model.violations import describe_violation
+from cosim.workflow.reproduce.comparison import Reproduction
+
+MOST_LISTED = 8
+
+
+def console() -> Console:
+    plain = Console(markup=False, highlight=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = 150
+    return plain
+
+
+def say(text: str, style: str = "") -> None:
+    """One unwrapped line, without the control characters that a name might hold."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    console().print(printable, style=style, soft_wrap=True)
+
+
+def number(value: float) -> str:
+    """About four significant digits, and never an exponent."""
+    size = abs(value)
+    digits = 0 if size >= 1000 or size < 5e-7 else 1 if size >= 100 else 2 if size >= 10 else 3
+    return f"{round(value, 6) + 0.0:,.{6 if 5e-7 <= size < 0.01 else digits}f}"
+
+
+def show_study(study: Study) -> None:
+    system = study.system
+    counts = {
+        "buses": len(system.network.bus_keys) if system.network else 0,
+        "generators": len(system.generators),
+        "grid ties": len(system.grids),
+        "batteries": len(system.batteries),
+        "renewables": len(system.renewables),
+        "loads": len(system.loads),
+        "EV chargers": len(system.chargers),
+    }
+    say(f"{study.name}: no faults found.", "bold green")
+    start = f"{system.time.index[0]:%Y-%m-%d %H:%M}"
+    say(f"  {system.steps} steps of {60 * system.time.step_h:g} min from {start}")
+    say("  " + ", ".join(f"{kind}: {n}" for kind, n in counts.items() if n))
+    say(f"  peak demand {number(system.demand_mw.sum(axis=1).max())} MW")
+    for notice in study.notices:
+        say(f"Note: {notice}", "yellow")
+
+
+def show_result(result: Result, out: Path) -> None:
+    summary = result.summary
+    verdict = {
+        "ok": "within all limits",
+        "violated": "LIMITS VIOLATED",
+        "diverged": "LOAD FLOW DIVERGED",
+    }
+    say(f"{result.name}: {verdict[summary['status']]}", "bold green" if result.ok else "bold red")
+    for label, text in _figures(result):
+        say(f"  {label:<17}{text}")
+    for notice in summary["notices"]:
+        say(f"Note: {notice}", "yellow")
+    _show_shedding(result)
+    _show_violations(result.violations)
+    say(f"Results are in {out}")
+
+
+def _figures(result: Result) -> list[tuple[str, str]]:
+    s = result.summary
+    kinds = set(result.assets["kind"])
+
+    def mwh(key: str) -> str:
+        return f"{number(s[key])} MWh"
+
+    rows = [("Demand", f"{mwh('demand_mwh')} in {s['steps']} steps of {60 * s['step_h']:g} min")]
+    if "generator" in kinds:
+        litres = "" if s["fuel_l"] is None else f", {number(s['fuel_l'])} L"
+        starts = (
+            f", {s['starts']} starts, {s['running_hours']:g} running hours" if s["starts"] else ""
+        )
+        rows.append(("Generators", mwh("generator_energy_mwh") + litres + starts))
+    if "grid" in kinds:
+        rows.append(("Grid", f"{mwh('import_mwh')} in, {mwh('export_mwh')} out"))
+    if kinds & {"pv", "wind", "other"}:
+        rows.append(
+            ("Renewables", f"{mwh('renewable_mwh')} used, {mwh('curtailed_mwh')} curtailed")
+        )
+    if s["i_p_percent"] is not None and s["i_e_percent"] is not None:
+        indices = f"I_P {s['i_p_percent']:.1f} %, I_E {s['i_e_percent']:.1f} %"
+        rows.append(("Batteries", f"{mwh('charge_mwh')} in, {mwh('discharge_mwh')} out; {indices}"))
+    if "dump" in kinds:
+        rows.append(("Dumped", mwh("dumped_mwh")))
+    if len(result.buses):
+        rows.append(("Losses", mwh("losses_mwh")))
+    if s["cost"]:
+        rows.append(("Cost", f"{s['cost']:,.2f}"))
+    if s["co2_kg"]:
+        rows.append(("CO2", f"{number(s['co2_kg'])} kg"))
+    for label, stem, key, form, table in (
+        ("Lowest voltage", "vm_min", "vm_min_pu", "{:.4f} pu", result.buses),
+        ("Highest voltage", "vm_max", "vm_max_pu", "{:.4f} pu", result.buses),
+        ("Highest loading", "loading_max", "loading_max_percent", "{:.1f} %", result.branches),
+    ):
+        if s[key] is not None:
+            element = s[f"{stem}_element"]
+            where = element_label(element, table.set_index("element").at[element, "name"])
+            when = pd.Timestamp(s[f"{stem}_time"])
+            rows.append((label, f"{form.format(s[key])} at {where}, {when:%Y-%m-%d %H:%M}"))
+    if referee := s["referee"]:
+        replayed = f"pandapower replayed {referee['steps']} of {s['steps']} steps"
+        agreed = f" and agrees to {referee['vm_pu']:.0e} pu" if s["simulator"] == "batched" else ""
+        rows.append(("AC check", replayed + agreed))
+    gap = "" if s["mip_gap"] is None else f", MILP gap {100 * s['mip_gap']:.3f} %"
+    rows.append(("Method", f"{s['method']} in {s['solve_seconds']:.2f} s{gap}"))
+    return rows
+
+
+def _show_shedding(result: Result) -> None:
+    if not len(result.shedding):
+        return
+    summary = result.summary
+    share = 100 * summary["unserved_mwh"] / summary["demand_mwh"]
+    say(
+        f"WARNING: {number(summary['unserved_mwh'])} MWh of load is shed ({share:.2f} %).",
+        "bold red",
+    )
+    by_cause = sorted(
+        result.shedding.groupby("cause"), key=lambda pair: -pair[1]["unserved_mwh"].sum()
+    )
+    for cause, steps in by_cause[:MOST_LISTED]:
+        when = f"{len(steps) * summary['step_h']:g} h from {steps['time'].iloc[0]:%Y-%m-%d %H:%M}"
+        say(f"  {number(steps['unserved_mwh'].sum())} MWh in {when}: {cause}")
+    if len(by_cause) > MOST_LISTED:
+        say("  More causes are in shedding.csv.")
+
+
+def _show_violations(violations: pd.DataFrame) -> None:
+    """The worst of each kind first, so that one kind cannot crowd out another."""
+    ranked = violations.sort_values("excess", ascending=False, kind="stable")
+    rank = ranked.groupby(["quantity", "side"]).cumcount()
+    for row in ranked.loc[rank.sort_values(kind="stable").index[:MOST_LISTED]].itertuples():
+        say(describe_violation(row), "red")
+    if len(violations) > MOST_LISTED:
+        say(f"{len(violations) - MOST_LISTED} more are in violations.csv.", "red")
+
+
+def show_reproduction(reproduction: Reproduction) -> None:
+    say(reproduction.title, "bold")
+    for section in reproduction.sections:
+        table = Table(
+            title=section.title,
+            title_justify="left",
+            box=box.SIMPLE_HEAD,
+            min_width=len(section.title),
+        )
+        for heading in ("Figure", "Published", "Computed", "Difference", "Status", "Reason"):
+            numeric = heading in ("Published", "Computed", "Difference")
+            table.add_column(heading, justify="right" if numeric else "left", no_wrap=numeric)
+        said = ""
+        for line in section.lines:
+            values = (
+                "" if value is None else f"{value:,.{line.digits}f}"
+                for value in (line.published, line.computed)
+            )
+            difference = (
+                "" if line.difference_percent is None else f"{line.difference_percent:+.2f} %"
+            )
+            reason = "as above" if line.reason and line.reason == said else line.reason
+            table.add_row(line.figure, *values, difference, line.status, reason)
+            said = line.reason
+        console().print(table)
+        if section.remark:
+            console().print(section.remark + "\n")

@@ -1,0 +1,1 @@
+"""Study files, time series, networks and result folders."""

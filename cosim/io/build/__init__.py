@@ -1,0 +1,1 @@
+"""From a study's sections, network and profiles to a System."""

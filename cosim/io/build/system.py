@@ -1,0 +1,144 @@
+"""The System of a study."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import Faults, InputError
+from cosim.io.build import assets
+from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
+from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
+from cosim.io.build.net_rows import write_assets
+from cosim.io.schema.network import NetworkSection
+from cosim.io.schema.study import StudySpec
+from cosim.io.schema.validation import place
+from cosim.io.select import find_bus
+from cosim.io.series.profiles import Profiles
+from cosim.model.assets import DumpLoad, GridTie
+from cosim.model.network import Network, PandapowerNet
+from cosim.model.system import Reserve, System
+
+
+def build_system(
+    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
+) -> System:
+    """``net`` becomes the System's own, and gains a row for each asset that the study adds."""
+    faults = Faults()
+    drafts = _drafts(spec, net, profiles, faults)
+    # What follows a faulty entry would only repeat its fault in other words.
+    faults.raise_any()
+
+    def made(table: str, make: Callable[[Draft], Any]) -> tuple[Any, ...]:
+        built = []
+        for draft in drafts[table].values():
+            if draft.in_service and (draft.scale or table in ("sgen", "load", "storage")):
+                with faults.catch(draft.label):
+                    built.append(make(draft))
+        return tuple(built)
+
+    load_indices = count(max(drafts["load"], default=-1) + 1)
+    dumps = []
+    for number, dump in enumerate(spec.dump):
+        with faults.catch(place(("dump", number))):
+            fields = {**dump.model_dump(), "bus": bus_of(net, dump.bus)}
+            dumps.append(DumpLoad(index=next(load_indices), **fields))
+    steps, limits = len(profiles.time), spec.network or NetworkSection()
+    system = System(
+        time=profiles.time,
+        generators=made("gen", assets.make_generator),
+        grids=made("ext_grid", assets.make_grid_tie),
+        batteries=made("storage", assets.make_battery),
+        renewables=made("sgen", partial(assets.make_renewable, steps=steps)),
+        loads=made("load", partial(assets.make_load, steps=steps)),
+        dumps=tuple(dumps),
+        network=None
+        if net is None
+        else Network.with_limits(
+            net, limits.vm_min_pu, limits.vm_max_pu, limits.max_loading_percent
+        ),
+        objective=spec.dispatch.weights(),
+        reserve=Reserve(**spec.reserve.model_dump()) if spec.reserve else None,
+        min_renewable_percent=spec.dispatch.min_renewable_percent,
+        reactive_dispatch=spec.dispatch.reactive,
+    )
+    if system.network and (system.network.vm_min_pu > system.network.vm_max_pu).any():
+        faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
+    faults.raise_any()
+    faults.add(*_system_faults(system))
+    faults.raise_any()
+    if net is not None:
+        write_assets(net, system.assets)
+    notices += _notices(drafts, system)
+    return system
+
+
+def bus_of(net: PandapowerNet | None, bus: int | str | None) -> int:
+    """The bus of a new element, which it needs if and only if there is a network."""
+    if bus is None and net is not None:
+        raise InputError("bus is missing. Name the bus that it is connected to.")
+    return 0 if bus is None else find_bus(net, bus)
+
+
+def _drafts(
+    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, faults: Faults
+) -> Drafts:
+    """New elements exist before columns bind, and entries then have the last word."""
+    drafts = drafts_from_net(net)
+    entries = [
+        (place((section, number)), table, entry)
+        for section, table in TABLES.items()
+        for number, entry in enumerate(getattr(spec, section))
+    ]
+    added: dict[str, Draft] = {}
+    for where, table, entry in entries:
+        if entry.select is None:
+            with faults.catch(where):
+                added[where] = add_element(entry, table, drafts, net)
+    bind_columns(drafts, profiles, faults)
+    for where, table, entry in entries:
+        with faults.catch(where):
+            if where in added:
+                apply_entry(entry, [added[where]], net, profiles)
+            elif entry.select is not None:
+                apply_entry(entry, chosen_drafts(entry, table, drafts, net), net, profiles)
+    return drafts
+
+
+def _system_faults(system: System) -> list[str]:
+    units, faults = system.generators, []
+    if not system.assets:
+        faults.append(
+            "The study has no assets. Add a [network], or a [[load]] and a [[generator]]."
+        )
+    if system.fuel_in_litres and system.objective.fuel > 0:
+        faults += [
+            f"{unit.label} has no fuel curve, so it would count as free beside those that do. "
+            "Set fuel_l_per_mwh or fuel_yield."
+            for unit in units
+            if unit.fuel is None
+        ]
+    formers = [s for s in system.sources if not isinstance(s, GridTie) and s.grid_forming]
+    if system.network and not (system.grids or formers or any(u.control == "slack" for u in units)):
+        faults.append(
+            "The network has no slack: no external grid or slack generator is in service. "
+            "Set grid_forming = true on a [[generator]] or a [[storage]]."
+        )
+    return faults
+
+
+def _notices(drafts: Drafts, system: System) -> list[str]:
+    def listed(chosen: list[Draft]) -> str:
+        more = f" and {len(chosen) - 3} more" if len(chosen) > 3 else ""
+        return ", ".join(draft.label for draft in chosen[:3]) + more
+
+    active = [d for table in ("load", "sgen") for d in drafts[table].values() if d.in_service]
+    notices = []
+    if scaled := [draft for draft in active if draft.profiled and draft.scaling != 1]:
+        notices.append(f"The network's scaling multiplies the profile of {listed(scaled)}.")
+    constant = [draft for draft in active if not draft.profiled and np.any(draft.nominal_mw)]
+    if constant and system.network and system.steps > 1:
+        notices.append(f"No profile is bound to {listed(constant)}: the power stays constant.")
+    return notices

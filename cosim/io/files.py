@@ -1,0 +1,72 @@
+"""Input files as bytes, so that they can be hashed, sent to a worker and kept with a result."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from cosim.errors import InputError, did_you_mean
+
+MAX_FILE_BYTES = 2_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    name: str
+    """As the user wrote it, for messages."""
+    data: bytes = field(repr=False)
+
+    @classmethod
+    def read(cls, path: Path, name: str | None = None) -> "InputFile":
+        name = str(path) if name is None else name
+        try:
+            if not path.is_file():
+                raise InputError(f"{name}: {_not_a_file(path)}")
+            if (size := path.stat().st_size) > MAX_FILE_BYTES:
+                raise InputError(
+                    f"{name}: the file has {size / 1e9:.1f} GB, and the limit is "
+                    f"{MAX_FILE_BYTES / 1e9:g} GB. Split it, or leave out what is not needed."
+                )
+            return cls(name, path.read_bytes())
+        except (OSError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"{name}: the file cannot be read ({getattr(error, 'strerror', error)}). "
+                "Check its permissions, and close any program that has it open."
+            ) from error
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix.lower()
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+
+def _not_a_file(path: Path) -> str:
+    if path.exists():
+        return "this is not a file. Name the file itself."
+    beside = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
+    hint = did_you_mean(path.name, beside) if beside else "Check the path."
+    return f"there is no such file in {path.parent.resolve()}. {hint}"
+
+
+class Files:
+    """The files that a study names: from ``contents`` if there, or else from ``folder``."""
+
+    def __init__(self, folder: Path | None, contents: Mapping[str, bytes] | None = None) -> None:
+        self.folder = folder
+        self._known = {name: InputFile(name, data) for name, data in (contents or {}).items()}
+        self.used: dict[str, bytes] = {}
+
+    def get(self, name: str) -> InputFile:
+        if name not in self._known:
+            if self.folder is None:
+                raise InputError(f"{name}: this file did not come with the study.")
+            # A study written on Windows also runs elsewhere.
+            self._known[name] = InputFile.read(self.folder / name.replace("\\", "/"), name)
+        self.used[name] = self._known[name].data
+        return self._known[name]

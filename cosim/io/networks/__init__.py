@@ -1,0 +1,1 @@
+"""Network files of every supported kind, as pandapower nets."""

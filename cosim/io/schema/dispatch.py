@@ -1,0 +1,72 @@
+"""The [dispatch] and [reserve] sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cosim.dispatch.options import MethodName, Options
+from cosim.grid.simulators import SimulatorName
+from cosim.io.schema.base import NonNegative, Percent, Positive, Section, expecting
+from cosim.model.system import Objective, Reserve
+
+
+class Weights(Section):
+    fuel: NonNegative = 0.0
+    cost: NonNegative = 0.0
+    emissions: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _weighs_something(self) -> Self:
+        if not (self.fuel or self.cost or self.emissions):
+            raise ValueError("Give at least one weight above zero.")
+        return self
+
+
+ObjectiveChoice = Annotated[
+    Literal["fuel", "cost", "emissions", "printed"] | Weights,
+    expecting(
+        '"fuel", "cost", "emissions", "printed", or weights such as { cost = 1, emissions = 0.1 }'
+    ),
+]
+
+
+class DispatchSection(Section):
+    method: MethodName = Options.method
+    objective: ObjectiveChoice = "fuel"
+    min_renewable_percent: Percent = 0.0
+    reactive: bool = False
+    simulator: SimulatorName = Options.simulator
+    referee: Literal["auto", "all"] = Options.referee
+    time_limit_s: Positive = Options.time_limit_s
+    mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
+
+    @model_validator(mode="after")
+    def _printed_needs_slsqp(self) -> Self:
+        if self.objective == "printed" and self.method != "slsqp":
+            raise ValueError(
+                'The printed objective is the published method\'s. Set method = "slsqp".'
+            )
+        return self
+
+    def weights(self) -> Objective:
+        if isinstance(self.objective, Weights):
+            return Objective(**self.objective.model_dump())
+        name = "fuel" if self.objective == "printed" else self.objective
+        return Objective(**{"fuel": 0.0, name: 1.0})
+
+    def options(self) -> Options:
+        return Options(
+            method=self.method,
+            simulator=self.simulator,
+            referee=self.referee,
+            time_limit_s=self.time_limit_s,
+            mip_gap=self.mip_gap,
+            printed_objective=self.objective == "printed",
+        )
+
+
+class ReserveSection(Section):
+    load_percent: NonNegative = Reserve.load_percent
+    renewable_percent: NonNegative = Reserve.renewable_percent
+    largest_unit: bool = Reserve.largest_unit
+    duration_h: NonNegative = Reserve.duration_h

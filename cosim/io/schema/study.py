@@ -1,0 +1,36 @@
+"""The whole study file."""
+
+from pydantic import Field
+
+from cosim.io.schema.assets import (
+    DumpEntry,
+    GeneratorEntry,
+    GridEntry,
+    LoadEntry,
+    RenewableEntry,
+    StorageEntry,
+)
+from cosim.io.schema.base import Section
+from cosim.io.schema.dispatch import DispatchSection, ReserveSection
+from cosim.io.schema.network import NetworkSection
+from cosim.io.schema.series import ProfileSection, TimeSection
+from cosim.model.result import FORMAT
+
+
+class StudySpec(Section):
+    """Any key called ``file``, at any depth, is a path from the study file."""
+
+    format: int = Field(FORMAT, ge=1)
+    name: str = ""
+    description: str = ""
+    network: NetworkSection | None = None
+    time: TimeSection = Field(default_factory=TimeSection)
+    profiles: dict[str, ProfileSection] = Field(default_factory=dict)
+    generator: list[GeneratorEntry] = Field(default_factory=list)
+    grid: list[GridEntry] = Field(default_factory=list)
+    storage: list[StorageEntry] = Field(default_factory=list)
+    renewable: list[RenewableEntry] = Field(default_factory=list)
+    load: list[LoadEntry] = Field(default_factory=list)
+    dump: list[DumpEntry] = Field(default_factory=list)
+    reserve: ReserveSection | None = None
+    dispatch: DispatchSection = Field(default_factory=DispatchSection)

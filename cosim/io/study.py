@@ -1,0 +1,97 @@
+"""A study: from its file, or from Python objects, to a System and the options to run it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.dispatch.options import Options
+from cosim.errors import Faults, InputError
+from cosim.io.build.system import build_system
+from cosim.io.bundled import find_study
+from cosim.io.files import Files, InputFile
+from cosim.io.networks.load import load_network
+from cosim.io.schema.network import NetworkSection
+from cosim.io.schema.study import StudySpec
+from cosim.io.schema.validation import validate_settings
+from cosim.io.series.profiles import load_profiles
+from cosim.io.settings import parse_settings, with_overrides
+from cosim.model.network import PandapowerNet
+from cosim.model.result import Inputs
+from cosim.model.system import System
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A checked study, ready to run. Make one with ``load_study`` or ``build_study``."""
+
+    name: str
+    system: System
+    options: Options
+    spec: StudySpec
+    inputs: Inputs
+    notices: tuple[str, ...] = ()
+    folder: Path | None = None
+    """Where the study's paths start."""
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {len(self.system.assets)} assets, {self.system.steps} steps>"
+
+
+def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study file, or a bundled study by name.
+
+    ``overrides`` maps dotted paths to values, as ``--set`` does: ``{"dispatch.method": "slsqp"}``.
+    Raises ``InputError`` with every fault found.
+    """
+    file = find_study(path)
+    settings = {"name": file.stem, **parse_settings(InputFile.read(file))}
+    settings = with_overrides(settings, overrides or {})
+    return assemble(settings, Files(file.parent), file.name)
+
+
+def build_study(
+    net: PandapowerNet | None = None, profiles: pd.DataFrame | None = None, **settings: Any
+) -> Study:
+    """A study from a pandapower net and a DataFrame, neither of which is changed.
+
+    ``profiles`` has a DatetimeIndex and columns as in a profile file. ``settings`` are the
+    sections of a study file as dicts and lists, such as ``storage=[{"select": "*", ...}]``.
+    """
+    return assemble({"name": "study", **settings}, Files(Path.cwd()), "", net, profiles)
+
+
+def assemble(
+    settings: Mapping[str, Any],
+    files: Files,
+    label: str,
+    given_net: PandapowerNet | None = None,
+    given_profiles: pd.DataFrame | None = None,
+) -> Study:
+    """Check the settings, read their files and build the System. ``label`` heads the faults."""
+    faults, notices = Faults(), list[str]()
+    in_settings = Faults()
+    with faults.catch(label):
+        spec, damaged = validate_settings(settings, in_settings)
+    faults.raise_any()
+    with faults.catch(label):
+        in_settings.raise_any()
+
+    net = profiles = None
+    needs_net = "network" in settings or given_net is not None
+    section = spec.network or NetworkSection()
+    with faults.catch():
+        if needs_net and ("network" not in damaged or section.file):
+            net = load_network(section, files, notices, given_net)
+    with faults.catch():
+        profiles = load_profiles(spec.profiles, spec.time, files, notices, given_profiles)
+    if profiles is None or (needs_net and net is None) or damaged & {"profiles", "time"}:
+        raise InputError(*faults.found)
+    with faults.catch(label):
+        system = build_system(spec, net, profiles, notices)
+    faults.raise_any()
+    inputs = Inputs(settings, dict(files.used))
+    options = spec.dispatch.options()
+    return Study(spec.name, system, options, spec, inputs, tuple(notices), files.folder)

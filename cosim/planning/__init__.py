@@ -1,0 +1,1 @@
+"""Economics, emissions, sizing, trade-off fronts and searches."""

@@ -1,0 +1,1 @@
+"""PV, wind, standard load and EV models: pure functions."""

@@ -1,0 +1,1 @@
+"""Running studies, scenarios, sizing and reproductions."""

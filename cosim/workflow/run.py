@@ -1,0 +1,80 @@
+"""A study from System to Result."""
+
+from dataclasses import asdict
+from time import perf_counter
+from typing import Any
+
+from cosim.dispatch.methods import dispatch
+from cosim.dispatch.options import Plan
+from cosim.dispatch.replay import replay
+from cosim.dispatch.shedding import explain_shedding
+from cosim.dispatch.validate import asset_violations
+from cosim.grid.flow import Simulator
+from cosim.grid.limits import network_violations
+from cosim.grid.simulators import make_simulator, topology_of
+from cosim.io.study import Study
+from cosim.model.accounts import account
+from cosim.model.progress import Progress, silent
+from cosim.model.result import FORMAT, Result
+from cosim.model.violations import join_violations
+from cosim.workflow import tables
+from cosim.workflow.network_tables import flow_tables, network_tables
+from cosim.workflow.summary import headline_figures, status_of
+
+
+def run(study: Study, *, progress: Progress = silent) -> Result:
+    """Dispatch a study, and check the schedule on its network. Nothing is written."""
+    started = perf_counter()
+    simulator = make_simulator(study.system, study.options.simulator)
+    plan = dispatch(study.system, study.options, simulator, progress)
+    solve_seconds = perf_counter() - started
+    how = {"method": study.options.method, "solve_seconds": solve_seconds}
+    return evaluate(study, plan, simulator, how)
+
+
+def evaluate(study: Study, plan: Plan, simulator: Simulator | None, how: dict[str, Any]) -> Result:
+    """The check that every schedule meets. ``how`` goes into the summary."""
+    system, schedule, flow = study.system, plan.schedule, None
+    notices, found, agreement = [*study.notices, *plan.notices], [], None
+    if simulator is None or system.network is None:
+        notices.append("The study has no network, so no AC check was made.")
+    else:
+        replayed = replay(system, schedule, simulator, study.options.referee)
+        schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)
+        notices += simulator.notices
+        found.append(network_violations(system.network, system.time, flow))
+    topology, accounts = topology_of(system, simulator), account(system, schedule)
+    violations = join_violations([*found, asset_violations(system, schedule, topology)])
+
+    vm_pu, loading_percent = flow_tables(system, flow)
+    balance = tables.balance_table(system, schedule, accounts, flow)
+    assets = tables.asset_table(system, schedule, accounts)
+    buses, branches, links = network_tables(system, flow)
+    summary = {
+        "format": FORMAT,
+        "name": study.name,
+        "status": status_of(violations),
+        **headline_figures(system, accounts, balance, assets, buses, branches),
+        "violations": len(violations),
+        **how,
+        "iterations": plan.iterations,
+        "mip_gap": plan.mip_gap,
+        "simulator": simulator and simulator.name,
+        "referee": agreement,
+        "notices": notices,
+    }
+    return Result(
+        summary=summary,
+        schedule=tables.schedule_table(system, schedule),
+        profiles=tables.profile_table(system),
+        balance=balance,
+        vm_pu=vm_pu,
+        loading_percent=loading_percent,
+        assets=assets,
+        buses=buses,
+        branches=branches,
+        links=links,
+        violations=violations,
+        shedding=explain_shedding(system, schedule, accounts, topology, flow),
+        inputs=study.inputs,
+    )
