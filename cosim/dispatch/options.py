@@ -15,6 +15,8 @@ class Options:
     simulator: SimulatorName = "batched"
     referee: Literal["auto", "all"] = "auto"
     """Whether pandapower replays every step of a long study too, or only a sample."""
+    bound: Literal["auto", "always", "never"] = "auto"
+    """When to certify the result with a lower bound; "auto" does for day-sized studies."""
     time_limit_s: float = 60.0
     """For each MILP."""
     mip_gap: float = 1e-4

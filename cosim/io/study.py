@@ -12,6 +12,7 @@ from cosim.errors import Faults, InputError
 from cosim.io.build.system import build_system
 from cosim.io.bundled import find_study
 from cosim.io.files import Files, InputFile
+from cosim.io.networks.diagnose import diagnose
 from cosim.io.networks.load import load_network
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
@@ -91,6 +92,7 @@ def assemble(
         raise InputError(*faults.found)
     with faults.catch(label):
         system = build_system(spec, net, profiles, notices)
+        diagnose(system, notices)
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))
     options = spec.dispatch.options()

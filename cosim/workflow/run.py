@@ -18,6 +18,7 @@ from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT, Result
 from cosim.model.violations import join_violations
 from cosim.workflow import tables
+from cosim.workflow.certificate import certified
 from cosim.workflow.network_tables import flow_tables, network_tables
 from cosim.workflow.summary import headline_figures, status_of
 
@@ -29,7 +30,7 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     plan = dispatch(study.system, study.options, simulator, progress)
     solve_seconds = perf_counter() - started
     how = {"method": study.options.method, "solve_seconds": solve_seconds}
-    return evaluate(study, plan, simulator, how)
+    return certified(study, evaluate(study, plan, simulator, how))
 
 
 def evaluate(study: Study, plan: Plan, simulator: Simulator | None, how: dict[str, Any]) -> Result:

@@ -37,6 +37,7 @@ class DispatchSection(Section):
     reactive: bool = False
     simulator: SimulatorName = Options.simulator
     referee: Literal["auto", "all"] = Options.referee
+    bound: Literal["auto", "always", "never"] = Options.bound
     time_limit_s: Positive = Options.time_limit_s
     mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
 
@@ -59,6 +60,7 @@ class DispatchSection(Section):
             method=self.method,
             simulator=self.simulator,
             referee=self.referee,
+            bound=self.bound,
             time_limit_s=self.time_limit_s,
             mip_gap=self.mip_gap,
             printed_objective=self.objective == "printed",

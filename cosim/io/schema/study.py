@@ -10,14 +10,15 @@ from cosim.io.schema.assets import (
     RenewableEntry,
     StorageEntry,
 )
-from cosim.io.schema.base import Section
 from cosim.io.schema.dispatch import DispatchSection, ReserveSection
 from cosim.io.schema.network import NetworkSection
+from cosim.io.schema.scenarios import ScenarioSections
 from cosim.io.schema.series import ProfileSection, TimeSection
+from cosim.io.schema.sizing import SizingSections
 from cosim.model.result import FORMAT
 
 
-class StudySpec(Section):
+class StudySpec(ScenarioSections, SizingSections):
     """Any key called ``file``, at any depth, is a path from the study file."""
 
     format: int = Field(FORMAT, ge=1)

@@ -7,7 +7,7 @@ from cosim.errors import InputError, did_you_mean
 from cosim.io.folder import whole_folder
 from cosim.workflow.reproduce.comparison import Reproduction
 
-NAMES = ("tricarico",)
+NAMES = ("tricarico", "espitia", "mojela", "cadena", "agha-kassab")
 
 
 def reproduce(name: str | None, out: Path, data: Path | None = None) -> list[Reproduction]:

@@ -1,0 +1,7 @@
+"""The sections for sizing."""
+
+from cosim.io.schema.base import Section
+
+
+class SizingSections(Section):
+    """Top-level keys of a study."""
