@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cosim.resources import pv
+
+# Solar noon at Greenwich's longitude on the equinox: the zenith angle equals the latitude.
+NOON = pd.DatetimeIndex(["2023-03-20 12:07"], tz="UTC")
+SITE = pv.Site(60, 0)
+
+
+def test_noct_by_hand():
+    # The cell is at 30 + 800 * 25 / 800 = 55 degC.
+    power = pv.noct_power_pu(np.array([800.0, 0, -3]), 30, 45, -0.004)
+    assert power == pytest.approx([0.8 * (1 - 0.004 * 30), 0, 0])
+
+
+def test_faiman_by_hand():
+    assert pv.faiman_cell_temperature_c(np.array([800.0]), 20, 2) == pytest.approx(
+        20 + 800 / (25 + 6.84 * 2)
+    )
+
+
+@pytest.mark.parametrize("known", [("dni", "dhi"), ("dni",), ("dhi",)])
+def test_a_plane_that_faces_the_sun_gets_the_whole_beam(known):
+    parts = {"dni": np.array([800.0]), "dhi": np.array([0.0])}
+    plane = pv.plane_irradiance_w_per_m2(
+        NOON, SITE, 60, 180, np.array([400.0]), albedo=0.2, **{k: parts[k] for k in known}
+    )
+    assert plane == pytest.approx(800 + 400 * 0.2 * (1 - 0.5) / 2, rel=0.01)
+
+
+def test_a_level_plane_gets_the_global_irradiance():
+    plane = pv.plane_irradiance_w_per_m2(NOON, SITE, 0, 180, np.array([400.0]))
+    assert plane == pytest.approx(400, rel=0.002)
