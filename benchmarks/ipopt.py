@@ -43,6 +43,10 @@ class _Model:
         self._keep(made.shape, lbx=lower, ubx=upper, x0=start)
         return made
 
+    def forbid(self, variable: ca.MX, where: np.ndarray) -> None:
+        position = next(k for k, x in enumerate(self.x) if x is variable)
+        self.numbers["ubx"][position] = np.where(where, 0.0, self.numbers["ubx"][position])
+
     def constrain(self, value: ca.MX, lower: object = 0.0, upper: object = 0.0) -> None:
         self.g.append(value)
         self._keep(value.shape, lbg=lower, ubg=upper)
@@ -130,8 +134,15 @@ def solve(system: System) -> Optimum:
     problem = {"x": x, "f": totals[0] + SHED_WEIGHT * totals[1], "g": ca.veccat(*model.g)}
     quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 500}}
     solver = ca.nlpsol("dispatch", "ipopt", problem, quiet)
-    found = solver(**{name: np.concatenate(parts) for name, parts in model.numbers.items()})
-    energies_mwh = (
-        step_h * base * np.array(ca.Function("totals", [x], [totals])(found["x"])).ravel()
-    )
-    return Optimum(bool(solver.stats()["success"]), *energies_mwh.tolist())
+    measure = ca.Function("measure", [x], [totals, ca.vec(charge), ca.vec(discharge)])
+    for _ in range(10):
+        found = solver(**{name: np.concatenate(parts) for name, parts in model.numbers.items()})
+        energies, charged, discharged = (np.array(v).ravel() for v in measure(found["x"]))
+        both = np.minimum(charged, discharged) > 1e-4
+        if not both.any():
+            break
+        # No battery can charge and discharge at once: keep the stronger way, and solve again.
+        model.forbid(charge, both & (charged < discharged))
+        model.forbid(discharge, both & (charged >= discharged))
+    converged = bool(solver.stats()["success"]) and not both.any()
+    return Optimum(converged, *(step_h * base * energies).tolist())

@@ -26,6 +26,8 @@ class Mismatch:
     """Errors that make the objective uncertain, discounted where energy is cheap."""
     unsafe_mw: FloatArray
     """The largest error that still breaks a limit; zero if there is none."""
+    avoidable_mw: FloatArray
+    """What a slack took up although cheaper energy was to be had."""
 
 
 class Linearisation:
@@ -143,6 +145,7 @@ class Linearisation:
         return Mismatch(
             priced_mw=(weight * error_mw).sum(axis=1),
             unsafe_mw=(error_mw * unsafe).max(axis=1),
+            avoidable_mw=((1 - weight) * error_mw)[:, balance].sum(axis=1),
         )
 
     def prices(self, solution: Solution) -> FloatArray:

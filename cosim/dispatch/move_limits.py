@@ -6,6 +6,8 @@ from cosim.dispatch.formulation import Formulation
 from cosim.dispatch.program import Solution
 from cosim.model.arrays import BoolArray, FloatArray
 
+REACH = 10.0
+
 
 class MoveLimits:
     """Bounds how far each variable that the network feels may move from the last solution.
@@ -76,11 +78,11 @@ class MoveLimits:
         self._last_move_mw = np.where(move_mw == 0, self._last_move_mw, move_mw)
         self._centre = x
 
-    def close_in(self, error_mw: float) -> None:
-        """Allow each step to move by a few times the error that is left to mend."""
+    def close_in(self, error_mw: FloatArray) -> None:
+        """Allow each step to move by a few times its error, shared among its variables."""
         total_mw = np.bincount(self._step, self._span_mw)[self._step]
-        share = self._span_mw / np.maximum(total_mw, 1e-300)
-        self._radius_mw = np.minimum(self._radius_mw, 10 * error_mw * share)
+        share = np.maximum(self._span_mw / np.maximum(total_mw, 1e-300), 1e-9)
+        self._radius_mw = np.minimum(self._radius_mw, REACH * error_mw[self._step] * share)
 
     def retreat(self, steps: BoolArray, solution: Solution) -> None:
         """Halve the moves that made these steps diverge."""

@@ -16,7 +16,7 @@ from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
 
-ACCURACY = 2e-5
+ACCURACY = 5e-5
 """The objective is settled to this share of the demand's energy."""
 MAX_ROUNDS = 80
 FREE_ROUNDS = 4
@@ -167,18 +167,20 @@ class _Search:
             found = _Candidate(
                 solution,
                 settled(system, schedule, setpoints, flow),
-                solution.objective + float(price @ error.priced_mw),
+                solution.objective + float(price @ (error.priced_mw + error.avoidable_mw)),
                 safe=unsafe_mw == 0,
             )
-            if found.safe and doubt_mw <= self._accuracy_mw:
+            if found.safe and doubt_mw + error.avoidable_mw.sum() <= self._accuracy_mw:
                 return replace(found, converged=True)
             best = found if found.beats(best) else best
 
             network.update(solution, setpoints, flow, gradients)
             unsettled = error.priced_mw > self._accuracy_mw / (4 * system.steps)
             limits.follow(solution, unsettled & (number >= FREE_ROUNDS), pressure)
-            if unsafe_mw and (doubt_mw <= self._accuracy_mw or number > MAX_ROUNDS - 15):
-                limits.close_in(unsafe_mw)
+            left_mw = max(unsafe_mw, error.avoidable_mw.max(), error.priced_mw.max())
+            ending = doubt_mw <= self._accuracy_mw / 2 or number > MAX_ROUNDS - 15
+            cheap = error.avoidable_mw > 10 * error.priced_mw
+            limits.close_in(np.where(cheap | ending, left_mw, np.inf))
         assert best is not None
         return best
 

@@ -1,10 +1,12 @@
 """A pandapower net as matrices. This is the only use of pandapower's internals."""
 
+import copy
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
@@ -14,8 +16,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cosim.errors import InputError
 from cosim.grid.topology import Topology
-from cosim.grid.working_net import bare_net
 from cosim.model.arrays import ComplexArray, FloatArray, IntArray
+from cosim.model.assets import Generator, GridTie
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
 
@@ -109,7 +111,7 @@ def unmodelled_features(net: PandapowerNet) -> list[str]:
 
 def compile_grid(system: System) -> Grid:
     """Let pandapower turn its element models into admittances."""
-    net = bare_net(system)
+    net = _bare_net(system)
     ppci = _internal_case(net)
     base_mva, bus, branch = ppci["baseMVA"], ppci["bus"], ppci["branch"]
     y_tt, y_ff, y_ft, y_tf = (base_mva * y for y in branch_vectors(branch, len(branch)))
@@ -143,10 +145,34 @@ def compile_grid(system: System) -> Grid:
     )
 
 
-def _internal_case(net: PandapowerNet) -> PandapowerNet:
+def _bare_net(system: System) -> PandapowerNet:
+    """The net without its assets, sharing all other tables with the System's.
+
+    The power left at the buses belongs to motors, wards and the like. An external grid marks
+    each bus that can be a slack, so that pandapower finds what can be supplied.
+    """
+    assert system.network is not None
+    net = copy.copy(system.network.net)
+    for table in ("load", "sgen", "storage", "gen"):
+        net[table] = net[table].iloc[:0]
+    roots = {
+        source.bus
+        for source in system.sources
+        if isinstance(source, GridTie)
+        or source.grid_forming
+        or (isinstance(source, Generator) and source.control == "slack")
+    }
+    row = {"vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
+    net["ext_grid"] = pd.DataFrame({"bus": np.array(sorted(roots), dtype=np.int64), **row})
+    if "tap_pos" in net.trafo and pd.isna(net.trafo["tap_pos"].to_numpy()).all():
+        # Looking for tap changers that are not there would take half of the whole compilation.
+        net["trafo"] = net.trafo.drop(columns="tap_pos")
     if len(net.dcline) or len(net.get("vsc_stacked", ())):
-        for table in ("gen", "vsc"):
-            net[table] = net[table].copy()
+        net["gen"], net["vsc"] = net.gen.copy(), net.vsc.copy()
+    return net
+
+
+def _internal_case(net: PandapowerNet) -> PandapowerNet:
     net["_pd2ppc_lookups"] = {
         name: np.array([], dtype=np.int64)
         for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")

@@ -1,13 +1,11 @@
 """A copy of the user's pandapower net that takes a schedule's setpoints."""
 
-import copy
-
 import numpy as np
 import pandapower as pp
 
 from cosim.grid.topology import Role
 from cosim.model.arrays import FloatArray, IntArray
-from cosim.model.assets import Battery, Generator, GridTie, Source
+from cosim.model.assets import Battery, Generator, Source
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
 
@@ -69,33 +67,3 @@ def _forming_gen(net: PandapowerNet, battery: Battery) -> int:
         name = STAND_IN + battery.key
         row = pp.create_gen(net, battery.bus, 0.0, battery.vm_pu, name=name, slack=True)
     return row
-
-
-def bare_net(system: System) -> PandapowerNet:
-    """The net for compiling: every possible slack is in service, and no asset has any power.
-
-    What power is left at the buses belongs to motors, wards and the like. Only the tables
-    that change are copied.
-    """
-    assert system.network is not None
-    net = copy.copy(system.network.net)
-    for table in ("load", "sgen", "storage"):
-        net[table] = net[table].iloc[:0]
-    net["gen"], net["ext_grid"] = net.gen.copy(), net.ext_grid.copy()
-    formers = {
-        source.key
-        for source in system.sources
-        if isinstance(source, GridTie)
-        or source.grid_forming
-        or (isinstance(source, Generator) and source.control == "slack")
-    }
-    # The roles bring each voltage setpoint; equal ones here keep pandapower from objecting.
-    for table in ("gen", "ext_grid"):
-        if len(net[table]):
-            net[table]["in_service"] = [f"{table}.{i}" in formers for i in net[table].index]
-            net[table]["vm_pu"] = 1.0
-    net.gen["slack"] = True
-    for battery in system.batteries:
-        if battery.grid_forming:
-            net.gen.at[_forming_gen(net, battery), "vm_pu"] = 1.0
-    return net
