@@ -1,8 +1,19 @@
 """``cosim run``"""
 
+from typing import Annotated
+
 import typer
 
 from cosim.cli.common import VIOLATED, OutOption, SetOption, StudyArgument, open_study
+
+JobsOption = Annotated[
+    int | None,
+    typer.Option("--jobs", metavar="N", help="How many processes; by default one for each core."),
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+]
 
 
 def run(study: StudyArgument, out: OutOption, assignments: SetOption = None) -> None:
