@@ -1,0 +1,1 @@
+"""A sizing study, from its components to a proved design."""

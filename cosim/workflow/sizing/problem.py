@@ -1,0 +1,157 @@
+"""A study's [economics], [component.NAME] and [sizing] sections as a Problem."""
+
+from collections import Counter
+from dataclasses import replace
+from math import inf, isfinite
+
+from cosim.errors import Faults, InputError, did_you_mean
+from cosim.io.schema.sizing import ComponentSection
+from cosim.io.select import find_bus
+from cosim.io.study import Study
+from cosim.model.assets import Asset, Battery, Generator, GridTie, Renewable
+from cosim.model.system import System
+from cosim.planning.design import Component, Rating, rating_of
+from cosim.planning.economics import PROJECT, Finance, Prices
+from cosim.planning.problem import FIGURES, Problem, least_cost
+
+_RATING_KEYS = {Generator: "max_p_mw", GridTie: "max_import_mw", Renewable: "rated_mw"}
+
+
+def sizing_problem(study: Study) -> Problem:
+    """Raises ``InputError`` with every fault in the sections for sizing."""
+    spec, faults, components = study.spec, Faults(), []
+    if not spec.component:
+        raise InputError(
+            f"{study.name}: there is nothing to size or to price. Add a [component.NAME] for each "
+            "asset that costs money; `cosim init DIR --example island-sizing` shows how."
+        )
+    for name, section in spec.component.items():
+        with faults.catch(f"[component.{name}]"):
+            components.append(_component(name, section, study.system))
+    faults.add(*_clashes(components))
+    sized = [name for name, part in spec.component.items() if part.value("max_m{}") is not None]
+    faults.add(
+        *(
+            f'[sizing], baseline: "{name}" is not a sized component. {did_you_mean(name, sized)}'
+            for name in spec.sizing.baseline or ()
+            if name not in sized
+        )
+    )
+    faults.raise_any()
+
+    finance = Finance(**spec.economics.model_dump(exclude={"currency"}))
+    limits = {goal: getattr(spec.sizing, f"max_{figure}") for goal, figure in FIGURES.items()}
+    chose_objective = "objective" in spec.dispatch.model_fields_set
+    return Problem(
+        system=study.system if chose_objective else least_cost(study.system, finance),
+        components=tuple(components),
+        finance=finance,
+        goal=spec.sizing.objective,
+        limits={goal: limit for goal, limit in limits.items() if limit is not None},
+        max_unserved_percent=spec.sizing.max_unserved_percent,
+    )
+
+
+def _component(name: str, section: ComponentSection, system: System) -> Component:
+    if name == PROJECT:
+        raise InputError("this name stands for the costs of no component. Choose another.")
+    asset = _asset(section.asset or name, system)
+    rating: Rating = "energy" if section.is_energy else "power"
+    rating = "converter" if section.converter else rating
+    given, high = rating_of(asset, rating), section.value("max_m{}")
+    if not isfinite(given) or (given <= 0 and high is not None):
+        raise InputError(_no_rating(asset, rating))
+    if section.life_running_hours and not isinstance(asset, Generator):
+        raise InputError("life_running_hours is for a generator. Use life_years.")
+    if section.life_cycles and not isinstance(asset, Battery):
+        raise InputError("life_cycles is for a battery. Use life_years.")
+    net = system.network.net if system.network else None
+    component = Component(
+        name=name,
+        asset=asset.key,
+        rating=rating,
+        prices=_prices(section),
+        given=given * (1 + section.margin_percent / 100),
+        low=section.value("min_m{}") or 0.0,
+        high=high,
+        step=section.value("step_m{}"),
+        buses=tuple(dict.fromkeys(find_bus(net, bus) for bus in section.buses)),
+    )
+    if component.step is None:
+        return component
+    assert high is not None
+    if high / component.step > 1e6:
+        raise InputError("the range holds over a million steps. Remove the step, or widen it.")
+    whole = component.whole_sizes()
+    if not len(whole):
+        raise InputError("no multiple of the step lies between the least and the largest size.")
+    return replace(component, low=float(whole[0]), high=float(whole[-1]))
+
+
+def _asset(wanted: str, system: System) -> Asset:
+    found = [asset for asset in system.assets if wanted in (asset.key, asset.name)]
+    found = found or [a for a in system.assets if a.name.casefold() == wanted.casefold()]
+    if len(found) > 1:
+        keys = ", ".join(asset.key for asset in found)
+        raise InputError(f'{keys} are all called "{wanted}". Set asset to one of these keys.')
+    if not found:
+        hint = did_you_mean(wanted, (asset.name or asset.key for asset in system.assets))
+        raise InputError(
+            f'no asset in service is called "{wanted}". Set asset to its name or key. {hint}'
+        )
+    return found[0]
+
+
+def _no_rating(asset: Asset, rating: Rating) -> str:
+    if rating == "converter":
+        return (
+            f"the converter of {asset.label} is its power rating. Remove converter = true, "
+            "which is for renewables, loads and EV chargers."
+        )
+    if isinstance(asset, Battery):
+        key = "max_e_mwh" if rating == "energy" else "max_p_mw"
+    elif rating == "energy":
+        return f"{asset.label} stores no energy. Use the keys in kW and MW."
+    elif (key := _RATING_KEYS.get(type(asset), "")) == "":
+        return f"{asset.label} has no size to choose. To price its converter, set converter = true."
+    return f"{asset.label} needs a size above zero to be scaled from. Set its {key}."
+
+
+def _prices(section: ComponentSection) -> Prices:
+    def per_mw(stem: str, default: float = 0.0) -> float:
+        value = section.value(stem)
+        return default if value is None else 1e3 * value
+
+    capital = per_mw("capital_per_k{}")
+    return Prices(
+        capital=capital,
+        installation_percent=section.installation_percent,
+        grant_percent=section.grant_percent,
+        om_per_year=per_mw("om_per_k{}_year") + capital * section.om_percent / 100,
+        replacement=per_mw("replacement_per_k{}", capital),
+        salvage_percent=0.0 if _lasts(section) else section.salvage_percent,
+        life_years=section.life_years or inf,
+        life_use=section.life_running_hours or section.life_cycles or inf,
+        co2_kg=per_mw("co2_kg_per_k{}"),
+    )
+
+
+def _lasts(section: ComponentSection) -> bool:
+    """With no life given, a component lasts as long as the project and is then worth nothing."""
+    lives = section.life_years, section.life_running_hours, section.life_cycles
+    return section.salvage_percent is None and not any(lives)
+
+
+def _clashes(components: list[Component]) -> list[str]:
+    faults = []
+    rated = Counter((part.asset, part.rating) for part in components)
+    moved = Counter(part.asset for part in components if part.buses)
+    for part in components:
+        if rated[part.asset, part.rating] > 1:
+            faults.append(
+                f"[component.{part.name}]: another component is also the {part.rating} of "
+                f"{part.asset}. Keep one of them."
+            )
+        if part.buses and moved[part.asset] > 1:
+            faults.append(f"[component.{part.name}]: give the buses of {part.asset} only once.")
+    return faults
