@@ -62,6 +62,8 @@ class Formulation:
             + weights.emissions * total("co2_kg")
             + price * PRIORITY_WEIGHT * total("priority_mwh")
             + breach_price(self.system) * total("breach_mwh")
+            + price * total("deviation_mwh")
+            + _spent_reserve_price(self.system, price) * total("spent_reserve_mwh")
             + price * tie_break * total("tie_break_mwh")
         )
 
@@ -201,6 +203,14 @@ def energy_price(system: System) -> float:
     prices += [weights.cost * plant.cost_per_mwh for plant in system.renewables]
     prices += [weights.cost * unit.discharge_cost_per_mwh for unit in system.batteries]
     return max((float(np.max(price)) for price in prices), default=0.0) or 1.0
+
+
+def _spent_reserve_price(system: System, price: float) -> float:
+    """Enough to start a generator for, and less than shedding any load."""
+    known = [float(np.min(cost)) for cost in system.shed_prices if cost is not None]
+    if system.objective.cost == 0 or not known:
+        return 100 * price
+    return min(100 * price, system.objective.cost * min(known) / 2)
 
 
 def breach_price(system: System) -> float:

@@ -1,8 +1,10 @@
 """Every method by name."""
 
+from dataclasses import replace
 from typing import Protocol
 
 from cosim.dispatch.options import MethodName, Options, Plan
+from cosim.dispatch.rolling import automatic_windows, roll
 from cosim.dispatch.slp import slp
 from cosim.dispatch.slsqp import slsqp
 from cosim.grid.flow import Simulator
@@ -25,4 +27,17 @@ def dispatch(
     system: System, options: Options, simulator: Simulator | None, progress: Progress = silent
 ) -> Plan:
     """Schedule a whole study by the chosen method."""
-    return METHODS[options.method](system, options, simulator, State.initial(system))
+
+    def solve(window: System, state: State) -> Plan:
+        return METHODS[options.method](window, options, simulator, state)
+
+    if options.rolling is not None:
+        return roll(system, options.rolling, solve, progress)
+    if (rolling := automatic_windows(system)) is None:
+        return solve(system, State.initial(system))
+    plan = roll(system, rolling, solve, progress)
+    notice = (
+        f"This long study was solved in windows of {rolling.window_h:g} h with "
+        f"{rolling.lookahead_h:g} h of look-ahead. [dispatch.rolling] sets others."
+    )
+    return replace(plan, notices=(notice, *plan.notices))

@@ -10,6 +10,16 @@ MethodName = Literal["slp", "slsqp"]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Rolling:
+    """Each plan covers ``window_h + lookahead_h``, of which ``window_h`` is kept."""
+
+    window_h: float = 24.0
+    lookahead_h: float = 24.0
+    soc_end: Literal["free", "initial"] | float = "free"
+    """The least SOC, in percent, that a plan aims to end with, unless it ends the study."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Options:
     method: MethodName = "slp"
     simulator: SimulatorName = "batched"
@@ -22,6 +32,7 @@ class Options:
     mip_gap: float = 1e-4
     printed_objective: bool = False
     """Make ``slsqp`` maximise the published objective instead of minimising fuel."""
+    rolling: Rolling | None = None
 
 
 @dataclass(frozen=True, eq=False)

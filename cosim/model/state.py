@@ -31,6 +31,10 @@ class State:
 
     generators: tuple[GeneratorState, ...]
     batteries: tuple[BatteryState, ...]
+    charged_mwh: tuple[float, ...] = ()
+    """For each charger, what the car that is still plugged in has had so far."""
+    share_credit_mwh: float = 0.0
+    """How much more the minimum renewable share would have let generators and imports supply."""
 
     @classmethod
     def initial(cls, system: System) -> "State":
@@ -40,4 +44,4 @@ class State:
             p_mw = unit.initial_p_mw if on else 0.0
             generators.append(GeneratorState(on, unit.initial_hours, p_mw))
         batteries = (BatteryState(b.energy_mwh(b.soc_initial_percent)) for b in system.batteries)
-        return cls(tuple(generators), tuple(batteries))
+        return cls(tuple(generators), tuple(batteries), (0.0,) * len(system.chargers))

@@ -18,6 +18,7 @@ from cosim.model.assets import (
     Renewable,
     Source,
 )
+from cosim.model.handover import Handover
 from cosim.model.network import Network
 from cosim.model.time import TimeAxis
 
@@ -80,6 +81,8 @@ class System:
     min_renewable_percent: float = 0.0
     """Generators and imports may supply at most the rest of the energy served."""
     reactive_dispatch: bool = False
+    handover: Handover | None = None
+    """Set if this System is a window of a study that goes on."""
 
     @property
     def steps(self) -> int:

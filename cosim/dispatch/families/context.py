@@ -12,15 +12,24 @@ from cosim.dispatch.expr import Amount, Expr, concatenate
 from cosim.dispatch.program import Program, Solution
 from cosim.model.arrays import BoolArray, FloatArray, PerStep
 from cosim.model.assets import Asset
+from cosim.model.handover import Aim
 from cosim.model.state import State
 from cosim.model.system import System
 
-Account = Literal["fuel", "cost", "co2_kg", "priority_mwh", "breach_mwh", "tie_break_mwh"]
+Account = Literal[
+    "fuel", "cost", "co2_kg",
+    "priority_mwh", "breach_mwh", "tie_break_mwh", "deviation_mwh", "spent_reserve_mwh",
+]  # fmt: skip
 """``priority_mwh`` is unserved load that goes before the objective. ``breach_mwh`` measures
-broken limits, which keeps an impossible study solvable. ``tie_break_mwh`` settles draws."""
+broken limits, which keeps an impossible study solvable. ``tie_break_mwh`` settles draws. The last
+two serve a Handover only: missed aims, at the price of energy, and reserve used in real time."""
 
 Sizes = Mapping[tuple[str, Literal["power", "energy"]], Amount]
 """For sizing: a factor on an asset's ratings, by asset key. Only batteries have an energy."""
+
+KEPT_ENERGY_RANK = 2.5
+"""In the tie-break, energy left to the next window is worth more than the renewable output that
+it takes (1) or than export (2), and less than import (3) or generation (4)."""
 
 
 @dataclass(eq=False)
@@ -70,6 +79,16 @@ class Context:
         missed = self.program.variables(shape)
         self.book("breach_mwh", missed, hours)
         return missed
+
+    def aim_at(self, value: Expr, aim: Aim, rate: float) -> None:
+        """``low <= value <= high``. Each unit missed costs ``rate`` MWh, unless the aim is firm."""
+        if np.isfinite([aim.low, aim.high]).any():
+            missed = self.program.variables(2)
+            self.program.constrain(value + missed[0] - missed[1], aim.low, aim.high)
+            if aim.firm:
+                self.book("breach_mwh", missed, 0.05)
+            else:
+                self.book("deviation_mwh", missed, rate)
 
     def exclusive(self, first: Expr, second: Expr, first_max: PerStep, second_max: PerStep) -> None:
         """Two series that must not both be positive in one step.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosim.dispatch.expr import Expr
-from cosim.dispatch.families.context import Context, bounded_columns
+from cosim.dispatch.families.context import KEPT_ENERGY_RANK, Context, bounded_columns
 from cosim.model.arrays import FloatArray, PerStep, columns
 from cosim.model.system import System
 
@@ -41,6 +41,7 @@ def chargers(context: Context) -> Expr:
         missing_mwh = program.variables(len(arrive))
         given_mwh = context.step_h * plugged_in.sum(axis=1)
         program.constrain(given_mwh + missing_mwh, energy_mwh - later_mwh, energy_mwh)
+        context.book("tie_break_mwh", given_mwh, -KEPT_ENERGY_RANK * (later_mwh > 0))
         cost, priority = shed_rates(system, [charger.shed_cost_per_mwh])
         context.book("cost", missing_mwh, cost[0])
         context.book("priority_mwh", missing_mwh, priority[0])

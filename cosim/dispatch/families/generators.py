@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.dispatch.expr import Expr
 from cosim.dispatch.families.context import Context
+from cosim.model.arrays import columns
 from cosim.model.assets import Generator
 from cosim.model.fuel import LinearFuel
 
@@ -38,6 +39,13 @@ def generator(context: Context, column: int) -> GeneratorTerms:
         start, stop = Expr.of(switched > 0), Expr.of(switched < 0)
         p_mw = program.variables(context.steps, scaled * unit.min_p_mw, scaled * rated_mw)
     ramps(context, column, p_mw, start, stop)
+    if (handover := context.system.handover) is not None:
+        if handover.p_mw:
+            context.aim_at(p_mw[-1], handover.p_mw[column], 1.5 * step_h)
+        if handover.on and unit.committable:
+            # As dear as a step at full load, which no saving in that step outweighs.
+            switched_off_plan = 1 - on[-1] if handover.on[column] else on[-1]
+            context.book("deviation_mwh", switched_off_plan, step_h * rated_mw)
 
     fuel_l = step_h * fuel_rate(context, unit, p_mw, running) + unit.start_fuel_l * start
     context.book("fuel", fuel_l if context.system.fuel_in_litres else step_h * p_mw)
@@ -58,13 +66,15 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
         start[t-U+1] + ... + start[t] <= on[t]
         stop[t-D+1] + ... + stop[t] <= 1 - on[t]
 
-    A unit first serves out the time that it owes from before. It runs while it is a slack.
+    A unit first serves out the time that it owes from before. It runs while it forms the grid.
     """
     unit, before = context.system.generators[column], context.state.generators[column]
     program, time = context.program, context.system.time
     owed_h = (unit.min_up_h if before.on else unit.min_down_h) - before.hours
     held = np.arange(context.steps) < time.steps_in(max(owed_h, 0))
     slack, supplied = context.slack[:, column], context.supplied[:, column]
+    if unit.grid_forming and context.system.network is None:
+        slack = ~columns((tie.available for tie in context.system.grids), context.steps).any(axis=1)
     lower, upper = (slack | (held & before.on)) & supplied, (slack | ~held | before.on) & supplied
     on = program.variables(context.steps, lower, upper, "integer")
     start = program.variables(context.steps, 0, 1, "number")

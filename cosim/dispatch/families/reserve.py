@@ -36,8 +36,13 @@ def spinning_reserve(
         held = held + ties[k].capacity_mw - ties[k].import_mw + ties[k].export_mw
     for k in np.flatnonzero(member[at.batteries]).tolist():
         held = held + battery_reserve(context, rule, system.batteries[k], batteries[k])
-    # Cheaper than other breaches: reserve is there to be used before a rating is passed.
-    held = held + context.breach(context.steps, 0.1 * context.step_h)
+    if system.handover is not None and system.handover.real_time:
+        short = context.program.variables(context.steps)
+        context.book("spent_reserve_mwh", short, context.step_h)
+    else:
+        # Cheaper than other breaches: reserve is there to be used before a rating is passed.
+        short = context.breach(context.steps, 0.1 * context.step_h)
+    held = held + short
 
     demand_mw = (system.demand_mw * context.supplied[:, at.loads])[:, member[at.loads]].sum(axis=1)
     output_mw = renewable_mw[:, member[at.renewables]].sum(axis=1)

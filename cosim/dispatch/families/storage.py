@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.dispatch.expr import Expr
-from cosim.dispatch.families.context import Context
+from cosim.dispatch.families.context import KEPT_ENERGY_RANK, Context
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery, BatteryCare
 
@@ -39,14 +39,17 @@ def battery(context: Context, number: int) -> BatteryTerms:
         initial = program.variables((), low, high)
     retention = unit.retention(context.step_h)
     start_percent = 100 * context.state.batteries[number].energy_mwh / (unit.max_e_mwh or np.inf)
-    if retention == 1 and unit.soc_min_percent <= start_percent <= unit.soc_max_percent:
+    drains = retention < 1 or (unit.auxiliary_mw > 0 and not supplied.all())
+    if not drains and unit.soc_min_percent <= start_percent <= unit.soc_max_percent:
         energy = program.variables(steps, low, high)
     else:
         # Self-discharge, or the window before, can leave the SOC outside with no way back.
         energy = program.variables(steps, low, high) - context.breach(steps)
         if start_percent > unit.soc_max_percent:
             energy = energy + context.breach(steps)
-    gained = unit.charge_efficiency * charge - discharge / unit.discharge_efficiency
+    # Without supply, the cells feed the auxiliaries.
+    drawn = discharge + (1 - supplied) * unit.auxiliary_mw * capacity
+    gained = unit.charge_efficiency * charge - drawn / unit.discharge_efficiency
     program.equal(energy, retention * energy.before(initial) + context.step_h * gained)
 
     terms = BatteryTerms(
@@ -57,6 +60,9 @@ def battery(context: Context, number: int) -> BatteryTerms:
         initial,
     )
     final_soc(context, unit, terms)
+    if system.handover is not None and system.handover.energy_mwh:
+        context.aim_at(energy[-1], system.handover.energy_mwh[number], 1.5 / unit.charge_efficiency)
+        context.book("tie_break_mwh", energy[-1], -KEPT_ENERGY_RANK)
     if unit.care is not None:
         care(context, number, unit.care, terms)
     if (unit.key, "power") not in context.sizes:
@@ -83,7 +89,7 @@ def final_soc(context: Context, unit: Battery, terms: BatteryTerms) -> None:
 def surplus_charging(
     context: Context, charge_mw: Expr, surplus_mw: Expr, most_mw: FloatArray
 ) -> None:
-    """``charge <= max(0, surplus)``, the surplus being renewable output less the load served.
+    """``charge <= max(0, surplus)``, the surplus being available renewable power less demand.
 
     ``most_mw`` bounds the surplus from above and below, in its two rows.
     """

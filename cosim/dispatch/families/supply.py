@@ -61,7 +61,11 @@ def grid_tie(context: Context, number: int) -> TieTerms:
 
 
 def renewable_share(context: Context, bought_mw: Expr, served_mw: Expr) -> None:
-    """``sum(generated + imported) <= (1 - share) * sum(served)``"""
-    allowed = 1 - context.system.min_renewable_percent / 100
-    excess_mwh = context.step_h * (bought_mw.sum() - allowed * served_mw.sum())
-    context.program.at_most(excess_mwh, context.breach())
+    """``sum(generated + imported) <= (1 - share) * sum(served)``, over the whole study."""
+    allowed, handover = 1 - context.system.min_renewable_percent / 100, context.system.handover
+    earned_mwh = context.step_h * (allowed * served_mw.sum() - bought_mw.sum())
+    credit_mwh = earned_mwh + context.state.share_credit_mwh
+    if handover is None:
+        context.program.at_most(-credit_mwh, context.breach())
+    elif handover.share_credit_mwh is not None:
+        context.aim_at(credit_mwh, handover.share_credit_mwh, 10.0)

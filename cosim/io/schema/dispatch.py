@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.dispatch.options import MethodName, Options
+from cosim.dispatch.options import MethodName, Options, Rolling
 from cosim.grid.simulators import SimulatorName
 from cosim.io.schema.base import NonNegative, Percent, Positive, Section, expecting
 from cosim.model.system import Objective, Reserve
@@ -30,6 +30,14 @@ ObjectiveChoice = Annotated[
 ]
 
 
+class RollingSection(Section):
+    window_h: Positive = Rolling.window_h
+    lookahead_h: NonNegative = Rolling.lookahead_h
+    soc_end: Annotated[
+        Literal["free", "initial"] | Percent, expecting('"free", "initial" or a percentage')
+    ] = Rolling.soc_end
+
+
 class DispatchSection(Section):
     method: MethodName = Options.method
     objective: ObjectiveChoice = "fuel"
@@ -40,6 +48,7 @@ class DispatchSection(Section):
     bound: Literal["auto", "always", "never"] = Options.bound
     time_limit_s: Positive = Options.time_limit_s
     mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
+    rolling: RollingSection | None = None
 
     @model_validator(mode="after")
     def _printed_needs_slsqp(self) -> Self:
@@ -64,6 +73,7 @@ class DispatchSection(Section):
             time_limit_s=self.time_limit_s,
             mip_gap=self.mip_gap,
             printed_objective=self.objective == "printed",
+            rolling=Rolling(**self.rolling.model_dump()) if self.rolling else None,
         )
 
 

@@ -1,0 +1,30 @@
+"""What a window of a study owes to the steps after it."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A range to end in. Missing it costs more than any energy, and less than shedding load
+    unless it is ``firm``."""
+
+    low: float = -inf
+    high: float = inf
+    firm: bool = False
+
+
+@dataclass(frozen=True)
+class Handover:
+    """Aims for the window's last step. An empty tuple sets none."""
+
+    energy_mwh: tuple[Aim, ...] = ()
+    """For each battery. Within the aim, stored energy is preferred to curtailment."""
+    share_credit_mwh: Aim | None = None
+    """For ``State.share_credit_mwh``, in place of the study's minimum renewable share."""
+    p_mw: tuple[Aim, ...] = ()
+    """For each generator."""
+    on: tuple[bool, ...] = ()
+    """For each generator."""
+    real_time: bool = False
+    """The window is being played out, so reserve is spent before any load is shed."""
