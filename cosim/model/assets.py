@@ -108,6 +108,9 @@ class GridTie(Asset):
     import_price_per_mwh: PerStep = 0.0
     export_price_per_mwh: PerStep = 0.0
     co2_kg_per_mwh: PerStep = 0.0
+    renewable_percent: PerStep = 0.0
+    nuclear_percent: PerStep = 0.0
+    """With ``renewable_percent``, the origin of what is imported."""
     available: PerStep = 1.0
     """1 while connected, 0 during an outage."""
 

@@ -89,6 +89,12 @@ def make_grid_tie(draft: Draft) -> GridTie:
     _require(
         _ordered(tie, "min_q_mvar", "max_q_mvar"),
         (tie.max_import_mw >= 0, "the import limit is negative. Set max_import_mw."),
+        (
+            bool(np.all(np.minimum(tie.renewable_percent, tie.nuclear_percent) >= 0))
+            and bool(np.all(tie.renewable_percent + tie.nuclear_percent <= 100 + 1e-6)),
+            "renewable_percent and nuclear_percent are shares of the import. Keep each at "
+            "zero or more, and their sum within 100.",
+        ),
     )
     return tie
 

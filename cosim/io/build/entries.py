@@ -21,6 +21,7 @@ from cosim.model.time import TimeAxis
 _SERIES_KEYS = (
     "p_mw", "q_mvar", "available_mw", "shed_cost_per_mwh",
     "import_price_per_mwh", "export_price_per_mwh", "co2_kg_per_mwh",
+    "renewable_percent", "nuclear_percent",
 )  # fmt: skip
 _RIVALS = (
     ({"q_mvar"}, {"power_factor"}),

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.errors import Faults, InputError
 from cosim.io.build import assets
+from cosim.io.build.chargers import make_chargers
 from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.io.build.net_rows import write_assets
@@ -17,7 +18,7 @@ from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import place
 from cosim.io.select import find_bus
 from cosim.io.series.profiles import Profiles
-from cosim.model.assets import DumpLoad, GridTie
+from cosim.model.assets import Charger, DumpLoad, GridTie
 from cosim.model.network import Network, PandapowerNet
 from cosim.model.system import Reserve, System
 
@@ -40,6 +41,11 @@ def build_system(
         return tuple(built)
 
     load_indices = count(max(drafts["load"], default=-1) + 1)
+    chargers: list[Charger] = []
+    for number, park in enumerate(spec.ev):
+        with faults.catch(place(("ev", number))):
+            bus = bus_of(net, park.bus)
+            chargers += make_chargers(park, number, bus, load_indices, profiles.time, notices)
     dumps = []
     for number, dump in enumerate(spec.dump):
         with faults.catch(place(("dump", number))):
@@ -53,6 +59,7 @@ def build_system(
         batteries=made("storage", assets.make_battery),
         renewables=made("sgen", partial(assets.make_renewable, steps=steps)),
         loads=made("load", partial(assets.make_load, steps=steps)),
+        chargers=tuple(chargers),
         dumps=tuple(dumps),
         network=None
         if net is None

@@ -101,6 +101,8 @@ class GridEntry(Entry):
     import_price_per_mwh: Series | None = None
     export_price_per_mwh: Series | None = None
     co2_kg_per_mwh: Series | None = None
+    renewable_percent: Series | None = None
+    nuclear_percent: Series | None = None
     outages: list[Outage] | None = None
 
 
@@ -156,6 +158,46 @@ class LoadEntry(Entry, LoadSource):
     power_factor: Share | None = None
     shed_cost_per_mwh: Series | None = None
     critical_percent: Percent | None = None
+
+
+class Law(Section):
+    """A generalised extreme value law; a scale of zero always gives the location."""
+
+    location: float
+    scale: NonNegative = 0.0
+    shape: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+
+
+Spread = Annotated[
+    float | Law, expecting("a number, or a table such as { location = 9, scale = 0.5 }")
+]
+Cars = Annotated[
+    Count | Annotated[list[Count], Field(min_length=2, max_length=2)],
+    expecting("a whole number, or the fewest and the most as [7, 10]"),
+]
+
+
+class EvEntry(Section):
+    """A car park. Keys that are left out take the defaults of ``resources.ev.Fleet``."""
+
+    name: str = "EV"
+    bus: BusRef | None = None
+    charging: Literal["uncontrolled", "scheduled"] = "uncontrolled"
+    shed_cost_per_mwh: NonNegative | None = None
+    seed: Count | None = None
+    points: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    max_p_mw: Positive | None = None
+    capacity_mwh: Positive | None = None
+    soc_min_percent: Percent | None = None
+    soc_target_percent: Percent | None = None
+    weekday_cars: Cars | None = None
+    weekend_cars: Cars | None = None
+    holiday_cars: Cars | None = None
+    holiday_months: list[Annotated[int, Field(ge=1, le=12)]] | None = None
+    arrival_hour: Spread | None = None
+    arrival_soc_percent: Spread | None = None
+    max_extra_stay_h: NonNegative | None = None
+    overnight: bool | None = None
 
 
 class DumpEntry(Section):

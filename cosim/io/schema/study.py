@@ -4,6 +4,7 @@ from pydantic import Field
 
 from cosim.io.schema.assets import (
     DumpEntry,
+    EvEntry,
     GeneratorEntry,
     GridEntry,
     LoadEntry,
@@ -32,6 +33,7 @@ class StudySpec(ScenarioSections, SizingSections):
     storage: list[StorageEntry] = Field(default_factory=list)
     renewable: list[RenewableEntry] = Field(default_factory=list)
     load: list[LoadEntry] = Field(default_factory=list)
+    ev: list[EvEntry] = Field(default_factory=list)
     dump: list[DumpEntry] = Field(default_factory=list)
     reserve: ReserveSection | None = None
     dispatch: DispatchSection = Field(default_factory=DispatchSection)
