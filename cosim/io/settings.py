@@ -1,18 +1,21 @@
-"""A study's settings as plain data: read from TOML, changed by path, and written back."""
+"""A study's settings as plain data, read from TOML or from the command line."""
 
 import codecs
-import copy
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from cosim.errors import Faults, InputError, did_you_mean
+from cosim.errors import Faults, InputError
 from cosim.io.files import InputFile
-from cosim.io.schema.validation import keys_at
+from cosim.io.overrides import with_overrides as with_overrides
 
 MAX_STUDY_BYTES = 20_000_000
-ENTRY_SECTIONS = ("generator", "grid", "storage", "renewable", "load")
-"""The sections whose entries can ``select`` elements."""
+_LOOKALIKES = {
+    "\u201c\u201d\u201e\u2018\u2019": 'Replace the curly quotes by straight ones (").',
+    "\u00a0\u202f\u2009\u200b\ufeff": "The line holds an invisible character. Type it again.",
+    "\u2212\u2013\u2014": "Replace the dash by a plain minus (-).",
+}
 
 
 def parse_settings(file: InputFile) -> dict[str, Any]:
@@ -21,109 +24,99 @@ def parse_settings(file: InputFile) -> dict[str, Any]:
             f"{file.name}: this is not a study file. "
             "To start a study from a network, run: cosim init DIR --network FILE"
         )
-    utf16 = file.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = _decoded(file).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        text = file.data.decode("utf-16" if utf16 else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        settings = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_syntax_fault(file.name, text, str(error))) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{file.name}: a value is too long or too deep. Shorten it.") from error
+    # "data\new.csv" is valid TOML, but for a name with a line break in it.
+    if escaped := [path for path in files_named(settings) if re.search(r"[\b\t\n\f\r]", path)]:
+        raise InputError(
+            f"{file.name}: in the path {escaped[0]!r}, a backslash was read as an escape. "
+            "Write paths with forward slashes."
+        )
+    return settings
+
+
+def _decoded(file: InputFile) -> str:
+    data, encoding = file.data, "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = file.data.count(b"\n", 0, error.start) + 1
+        line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{file.name}, line {line}: the text is not UTF-8. Save the file as UTF-8."
         ) from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{file.name}: {error}. In TOML, text stands in straight quotes, numbers have a "
-            "decimal point, and paths take forward slashes."
-        ) from error
+    if "\0" in text:
+        raise InputError(f"{file.name}: the text is not UTF-8. Save the file as UTF-8.")
+    return text
+
+
+def _syntax_fault(name: str, text: str, message: str) -> str:
+    lines = text.split("\n")
+    found = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", message)
+    number = int(found[2]) if found and found[2] else len(text.rstrip("\n").split("\n"))
+    line, cause = lines[number - 1].strip(" \t"), found[1] if found else message
+    cures = [cure for marks, cure in _LOOKALIKES.items() if set(marks) & set(line)]
+    if "\\" in line:
+        cures.append("Write paths with forward slashes.")
+    if cause.startswith(("Cannot overwrite", "Cannot declare", "Cannot mutate", "Duplicate")):
+        cures.append("Give each key once; a section that repeats takes double brackets.")
+    if re.search(r"=\s*-?\d+,\d", line):
+        cures.append("Write numbers with a decimal point.")
+    cures.append("Text stands in quotes, numbers have no unit, and true and false are lower case.")
+    return f"{name}, line {number}: {line!r:.80} is not valid TOML ({cause}). {cures[0]}"
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     """``key=value`` pairs, each value as TOML or else as plain text."""
-    overrides, faults = {}, Faults()
+    overrides: dict[str, Any] = {}
+    faults = Faults()
     for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
             faults.add(f"--set {assignment}: write key=value, such as dispatch.method=slsqp.")
             continue
-        try:
-            overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key.strip()] = text.strip()
+        value = _value(text)
+        if key.endswith(".+"):
+            value = [*overrides.get(key, []), *(value if isinstance(value, list) else [value])]
+        # A key given twice takes its later place too.
+        overrides.pop(key, None)
+        overrides[key] = value
     faults.raise_any()
     return overrides
 
 
-def with_overrides(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy with values set by dotted path.
-
-    In a section that repeats, the path goes on with an entry's position from 0 or its name.
-    With ``*`` or with neither, the key is set for every element of that kind.
-    """
-    changed, faults = copy.deepcopy(dict(settings)), Faults()
-    for path, value in overrides.items():
-        keys = path.split(".")
-        section, entries = keys[0], changed.get(keys[0], [])
-        if section in ENTRY_SECTIONS and keys[1:] and isinstance(entries, list):
-            named = _entries(entries, keys[1])
-            if keys[1] == "*" or not (named or keys[1].isdigit() or _is_choice(keys)):
-                # A last entry reaches the network's elements too, which no other may select.
-                keys = [section, str(len(entries)), *keys[1 + (keys[1] == "*") :]]
-                changed[section] = [*entries, {"select": "*"}]
-        with faults.catch(f'The setting "{path}"'):
-            _assign(changed, keys, copy.deepcopy(value))
-    faults.raise_any()
-    return changed
-
-
-def _is_choice(keys: list[str]) -> bool:
-    """Whether the second key can only be meant to choose an entry."""
-    return len(keys) > 2 and keys[1] not in keys_at([keys[0]])
-
-
-def _entries(entries: list[Any], key: str) -> list[int]:
-    if key.isdigit():
-        return [int(key)] if int(key) < len(entries) else []
-    return [
-        k
-        for k, entry in enumerate(entries)
-        if key == "*"
-        or (isinstance(entry, dict) and key in (entry.get("name"), entry.get("select")))
-    ]
-
-
-def _assign(node: Any, keys: list[str], value: Any) -> None:
-    key, rest = keys[0], keys[1:]
-    places: list[Any] = [key]
-    if isinstance(node, list):
-        places = _entries(node, key)
-        if not places:
-            names = [entry["name"] for entry in node if isinstance(entry, dict) and "name" in entry]
-            choices = [*map(str, range(len(node))), *map(str, names), "*"]
-            raise InputError(f'there is no entry "{key}". {did_you_mean(key, choices)}')
-    elif not isinstance(node, dict):
-        raise InputError(f'{node!r:.40} has no part "{key}". Shorten the path.')
-    elif rest:
-        node.setdefault(key, {})
-    for at in places:
-        if rest:
-            _assign(node[at], rest, value)
-        else:
-            node[at] = value
+def _value(text: str) -> Any:
+    try:
+        # Within braces, "1 # 2" is not the number 1 and a comment.
+        (value,) = tomllib.loads(f"value = {{ v = {text} }}")["value"].values()
+    except (ValueError, RecursionError):
+        return text
+    return value
 
 
 def with_files_renamed(settings: Any, rename: Callable[[str], str]) -> Any:
     """A copy in which each path, the value of a key ``file`` or ``x.file``, is renamed."""
 
-    def paths(value: Any) -> Any:
+    def walk(value: Any, is_path: bool) -> Any:
+        if isinstance(value, Mapping):
+            return {k: walk(v, str(k).split(".")[-1] == "file") for k, v in value.items()}
         if isinstance(value, list):
-            return [paths(item) for item in value]
-        return rename(value) if isinstance(value, str) else value
+            return [walk(item, is_path) for item in value]
+        return rename(value) if is_path and isinstance(value, str) else value
 
-    if isinstance(settings, Mapping):
-        return {
-            key: paths(value) if key.split(".")[-1] == "file" else with_files_renamed(value, rename)
-            for key, value in settings.items()
-        }
-    if isinstance(settings, list):
-        return [with_files_renamed(item, rename) for item in settings]
-    return settings
+    return walk(settings, False)
+
+
+def files_named(settings: Any) -> list[str]:
+    """Each path in the settings, once."""
+    paths: dict[str, str] = {}
+    with_files_renamed(settings, lambda path: paths.setdefault(path, path))
+    return list(paths)
