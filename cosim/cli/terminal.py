@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -51,7 +52,7 @@ def show_study(study: Study) -> None:
     start = f"{system.time.index[0]:%Y-%m-%d %H:%M}"
     say(f"  {system.steps} steps of {60 * system.time.step_h:g} min from {start}")
     say("  " + ", ".join(f"{kind}: {n}" for kind, n in counts.items() if n))
-    say(f"  peak demand {number(system.demand_mw.sum(axis=1).max())} MW")
+    say(f"  peak demand {number(np.max(sum(load.p_mw for load in system.loads)))} MW")
     for notice in study.notices:
         say(f"Note: {notice}", "yellow")
 
@@ -66,6 +67,8 @@ def show_result(result: Result, out: Path) -> None:
     say(f"{result.name}: {verdict[summary['status']]}", "bold green" if result.ok else "bold red")
     for label, text in _figures(result):
         say(f"  {label:<17}{text}")
+    if note := summary.get("bound_note"):
+        say(f"  {'Certificate':<17}{note}")
     for notice in summary["notices"]:
         say(f"Note: {notice}", "yellow")
     _show_shedding(result)

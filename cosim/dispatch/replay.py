@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from cosim.grid.flow import LoadFlow, Setpoints, Simulator, settled
+from cosim.grid.flow import LoadFlow, Setpoints, Simulator, settle
 from cosim.model.arrays import IntArray
+from cosim.model.progress import Progress, silent
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 
@@ -34,18 +35,26 @@ class Replay:
 
 
 def replay(
-    system: System, schedule: Schedule, simulator: Simulator, referee: Literal["auto", "all"]
+    system: System,
+    schedule: Schedule,
+    simulator: Simulator,
+    referee: Literal["auto", "all"],
+    progress: Progress = silent,
 ) -> Replay:
-    """Solve every step. Wherever pandapower replays one, its figures are the ones kept."""
+    """Solve every step. Wherever pandapower replays one, its figures are the ones kept.
+
+    The slack powers are written into ``schedule``, since a copy of a large one is dear.
+    """
     from cosim.grid.referee import PandapowerSimulator
 
     setpoints = Setpoints.of(system, schedule, simulator.topology)
-    flow = simulator.run(setpoints)
+    flow = _solve(simulator, system, setpoints, progress)
     agreement = Agreement(system.steps, 0.0, 0.0, 0.0)
     if not isinstance(simulator, PandapowerSimulator):
         every = referee == "all" or system.steps <= REPLAY_ALL_STEPS
         steps = np.arange(system.steps) if every else telling_steps(flow)
-        ruled = PandapowerSimulator(system, simulator.topology).run(setpoints[steps])
+        referee_simulator = PandapowerSimulator(system, simulator.topology)
+        ruled = _solve(referee_simulator, system, setpoints[steps], progress)
         differences = (
             np.abs(getattr(flow, name)[steps] - getattr(ruled, name))
             for name in ("vm_pu", "loading_percent", "source_p_mw")
@@ -53,7 +62,25 @@ def replay(
         worst = (float(np.nan_to_num(difference).max(initial=0.0)) for difference in differences)
         agreement = Agreement(len(steps), *worst)
         flow.write(steps, ruled)
-    return Replay(settled(system, schedule, setpoints, flow), flow, agreement)
+    settle(system, schedule, setpoints, flow)
+    return Replay(schedule, flow, agreement)
+
+
+def _solve(
+    simulator: Simulator, system: System, setpoints: Setpoints, progress: Progress
+) -> LoadFlow:
+    """In pieces of about a second, which bounds the working memory and shows progress."""
+    assert system.network is not None
+    buses, branches = len(system.network.bus_keys), len(system.network.branch_keys)
+    piece = 48 if simulator.name == "pandapower" else max(48, 2_000_000 // buses)
+    if len(setpoints) <= piece:
+        return simulator.run(setpoints)
+    flow = LoadFlow.unsolved(setpoints, buses, branches)
+    for start in range(0, len(setpoints), piece):
+        steps = slice(start, start + piece)
+        flow.write(steps, simulator.run(setpoints[steps]))
+        progress(min(start + piece, len(setpoints)), len(setpoints))
+    return flow
 
 
 def telling_steps(flow: LoadFlow) -> IntArray:

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from cosim.grid.topology import Role, Topology
-from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray, storage_dtype
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 
@@ -49,8 +49,10 @@ class LoadFlow:
     @classmethod
     def unsolved(cls, setpoints: Setpoints, buses: int, branches: int) -> "LoadFlow":
         steps, sources = setpoints.roles.shape
-        blank = [np.full((steps, n), np.nan) for n in (sources, sources, buses, branches)]
-        p_mw, q_mvar, vm_pu, loading = blank
+        # Each element's series lies together, as the solver gives it and as tables read it.
+        p_mw, q_mvar = (np.full((sources, steps), np.nan).T for _ in range(2))
+        dtype = storage_dtype(steps * buses)
+        vm_pu, loading = (np.full((n, steps), np.nan, dtype).T for n in (buses, branches))
         return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, np.full(steps, np.nan))
 
     def quantities(self) -> FloatArray:
@@ -81,11 +83,17 @@ class Simulator(Protocol):
         """As ``run``, with the means to differentiate the converged steps."""
 
 
-def settled(system: System, schedule: Schedule, setpoints: Setpoints, flow: LoadFlow) -> Schedule:
-    """The schedule with the powers that the load flow decides: a slack's P and a holder's Q."""
+def settle(system: System, schedule: Schedule, setpoints: Setpoints, flow: LoadFlow) -> None:
+    """Write the powers that the load flow decides, a slack's P and a holder's Q, in place."""
     sources = slice(len(system.sources))
     sign, roles = system.signs[sources], setpoints.roles
-    p_mw, q_mvar = schedule.p_mw.copy(), schedule.q_mvar.copy()
+    p_mw, q_mvar = schedule.p_mw, schedule.q_mvar
     np.copyto(p_mw[:, sources], sign * flow.source_p_mw, where=roles == Role.SLACK)
     np.copyto(q_mvar[:, sources], sign * flow.source_q_mvar, where=roles >= Role.VOLTAGE)
-    return replace(schedule, p_mw=p_mw, q_mvar=q_mvar)
+
+
+def settled(system: System, schedule: Schedule, setpoints: Setpoints, flow: LoadFlow) -> Schedule:
+    """As ``settle``, on a copy."""
+    copy = replace(schedule, p_mw=schedule.p_mw.copy(), q_mvar=schedule.q_mvar.copy())
+    settle(system, copy, setpoints, flow)
+    return copy

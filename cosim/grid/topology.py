@@ -73,8 +73,8 @@ class Topology:
 
     def reached_by(self, slack: BoolArray) -> BoolArray:
         """(steps, assets): whether one of these sources is in the asset's island."""
-        same_island = self.island[: slack.shape[1], None] == self.island
-        return slack.astype(float) @ same_island > 0
+        islands, which = np.unique(self.island, return_inverse=True)
+        return (slack @ (self.island[: slack.shape[1], None] == islands))[:, which]
 
     def roles(self, system: System, on: BoolArray) -> IntArray:
         """(steps, sources) of ``Role``, given which generators run."""

@@ -1,7 +1,8 @@
 """A study: from its file, or from Python objects, to a System and the options to run it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,25 @@ def build_study(
     ``profiles`` has a DatetimeIndex and columns as in a profile file. ``settings`` are the
     sections of a study file as dicts and lists, such as ``storage=[{"select": "*", ...}]``.
     """
-    return assemble({"name": "study", **settings}, Files(Path.cwd()), "", net, profiles)
+    study = assemble({"name": "study", **settings}, Files(Path.cwd()), "", net, profiles)
+    return replace(study, inputs=_as_files(study.inputs, net, profiles))
+
+
+def _as_files(inputs: Inputs, net: PandapowerNet | None, profiles: pd.DataFrame | None) -> Inputs:
+    """Inputs in which files stand for the Python objects, so that they can be kept and sent."""
+    settings, files = copy.deepcopy(dict(inputs.settings)), dict(inputs.files)
+    if net is not None:
+        import pandapower as pp
+
+        settings["network"] = {**settings.get("network", {}), "file": "given-network.json"}
+        files["given-network.json"] = pp.to_json(net).encode("utf-8")
+    if profiles is not None:
+        section = {"file": "given-profiles.csv"}
+        if (zone := getattr(profiles.index, "tz", None)) is not None and "/" in str(zone):
+            section["timezone"] = str(zone)
+        settings["profiles"] = {"given": section, **settings.get("profiles", {})}
+        files["given-profiles.csv"] = profiles.to_csv(index_label="time").encode("utf-8")
+    return Inputs(settings, files)
 
 
 def assemble(

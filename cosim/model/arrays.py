@@ -14,10 +14,15 @@ PerStep = float | FloatArray
 """One value for all steps, or one for each."""
 
 
-def columns(values: Iterable[PerStep], steps: int) -> FloatArray:
+def storage_dtype(cells: int) -> type:
+    """Single precision for results so large that memory matters more than an eighth digit."""
+    return np.float32 if cells > 20_000_000 else np.float64
+
+
+def columns(values: Iterable[PerStep], steps: int, dtype: type = np.float64) -> FloatArray:
     """A (steps, n) matrix with one column for each of ``values``, which may be none."""
     listed = list(values)
-    matrix = np.empty((len(listed), steps))
+    matrix: FloatArray = np.empty((len(listed), steps), dtype)
     for row, value in zip(matrix, listed, strict=True):
         row[:] = value
     return matrix.T
