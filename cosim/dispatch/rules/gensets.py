@@ -1,0 +1,156 @@
+"""An island's generators, and the table of combinations from which every rule commits them."""
+
+from functools import cached_property
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from cosim.dispatch.rules.island import Island, field_of, share, total
+from cosim.model.arrays import BoolArray, FloatArray, IntArray, columns
+from cosim.model.state import State
+
+MAX_ROWS = 1024
+"""With more combinations than this, units start in the order in which they are listed."""
+
+
+class Table:
+    """Combinations in order of total rating. Arrays are (rows, designs).
+
+    A choice of one row for each design is held as indices into the flattened arrays.
+    """
+
+    def __init__(
+        self, on: BoolArray, fleet: "Fleet", low_mw: FloatArray, high_mw: FloatArray
+    ) -> None:
+        """``on`` is (rows, generators, designs), and the limits are (generators, designs)."""
+        order = np.argsort((on * fleet.rated_mw).sum(axis=1), axis=0, kind="stable")
+        self.on = on = np.take_along_axis(on, order[:, None], axis=0)
+        self._fleet, self._designs = fleet, np.arange(on.shape[2])
+        self._flat_on = on.transpose(0, 2, 1).reshape(len(on) * on.shape[2], on.shape[1])
+        self.rated_mw = (on * fleet.rated_mw).sum(axis=1)
+        self.low_mw = (on * low_mw).sum(axis=1)
+        self.high_mw = (on * high_mw).sum(axis=1)
+        self.max_mw = (on * np.clip(fleet.max_load * fleet.rated_mw, low_mw, high_mw)).sum(axis=1)
+        """The most that a row is picked for."""
+        self._reach_mw = self.max_mw + fleet.dust_mw
+        self._best_so_far_mw = np.maximum.accumulate(self._reach_mw)[:-1]
+
+    @cached_property
+    def largest_mw(self) -> FloatArray:
+        return (self.on * self._fleet.rated_mw).max(axis=1, initial=0.0)
+
+    def pick(self, need_mw: FloatArray, allowed: BoolArray | None = None) -> IntArray:
+        """The first allowed row that can give ``need_mw``, or else the last row."""
+        if allowed is not None:
+            fits = allowed & (self._reach_mw >= need_mw)
+            fits[-1] = True
+            row = fits.argmax(axis=0)
+        elif len(self._best_so_far_mw) == 1:
+            row = self._best_so_far_mw[0] < need_mw
+        else:
+            row = (self._best_so_far_mw < need_mw).sum(axis=0)
+        return row * len(self._designs) + self._designs
+
+    def units(self, choice: IntArray) -> BoolArray:
+        """(generators, designs): which run."""
+        return self._flat_on.take(choice, axis=0).T
+
+
+class Fleet:
+    """Arrays are (generators, designs). A step is ``open`` and then ``close``."""
+
+    def __init__(self, island: Island, state: State, max_load_percent: float) -> None:
+        units, time = island.system.generators, island.system.time
+        shape = (len(units), island.designs)
+        self.max_load, self.dust_mw = max_load_percent / 100, island.dust_mw
+        self.rated_mw = np.broadcast_to(island.rating(units, "max_p_mw"), shape)
+        least_mw = np.maximum(field_of(units, "min_p_mw"), 0) * island.size(units)
+        self.min_mw = np.broadcast_to(least_mw, shape)
+        self.low_mw, self.high_mw = self.min_mw, self.rated_mw
+        """Each unit's range in this step, should it run."""
+
+        self._island, self._built = island, self.rated_mw > 0
+        committable = field_of(units, "committable") > 0
+        self._always = ~committable & (island.size(units) > 0)
+        self._rows, self.complete = _combinations(committable[:, 0], self.rated_mw, self.min_mw)
+        self.table = self._table(np.broadcast_to(self._always, shape), ~self._built)
+        """With no unit held on or off."""
+        self._tables: dict[bytes, Table] = {}
+
+        self._up_h, self._down_h = field_of(units, "min_up_h"), field_of(units, "min_down_h")
+        self._rise_mw, self._fall_mw = (
+            time.step_h * island.rating(units, f"ramp_{way}_mw_per_h") for way in ("up", "down")
+        )
+        self.ramped = any(min(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h) < np.inf for u in units)
+        self.on = np.broadcast_to(field_of(state.generators, "on") > 0, shape)
+        self._hours = field_of(state.generators, "hours")
+        known = (np.nan if unit.p_mw is None else unit.p_mw for unit in state.generators)
+        self.p_mw = columns(known, 1).T * island.size(units)
+        """The last outputs. Kept up only if ``ramped``, and NaN where unknown."""
+        least_h = np.maximum(self._up_h, self._down_h)
+        self._remembers = self.ramped or bool(
+            (least_h > np.minimum(self._hours, time.step_h)).any()
+        )
+        self._free = (~island.slack.any(axis=1) & island.supplied).tolist()
+
+    def _table(self, held_on: BoolArray, held_off: BoolArray) -> Table:
+        on = (self._rows[:, :, None] & ~held_off) | held_on
+        return Table(on, self, self.low_mw, self.high_mw)
+
+    def open(self, step: int) -> Table:
+        """The table of this step, after minimum times, ramps and the duty of a slack."""
+        if not self._remembers and self._free[step]:
+            return self.table
+        owing = self._hours < np.where(self.on, self._up_h, self._down_h) - 1e-9
+        owing &= self._remembers
+        held_on = (owing & self.on & self._built) | self._always | self._island.slack[step, :, None]
+        held_off = (owing & ~self.on) | ~self._built
+        if self.ramped:
+            # A start or a stop may jump to or from the minimum load, if that is more.
+            held_on |= self.p_mw > np.maximum(self._fall_mw, self.min_mw) + self.dust_mw
+            reach_mw = np.fmin(self.p_mw + self._rise_mw, self.rated_mw)
+            self.low_mw = np.fmax(self.p_mw - self._fall_mw, self.min_mw)
+            self.high_mw = np.maximum(reach_mw, self.low_mw)
+        if not self._island.supplied[step]:
+            held_on, held_off = held_on & False, held_off | True
+        if self.ramped or self._island.designs > 1:
+            return self._table(held_on, held_off)
+        if (key := held_on.tobytes() + held_off.tobytes()) not in self._tables:
+            self._tables[key] = self._table(held_on, held_off)
+        return self._tables[key]
+
+    def close(self, on: BoolArray) -> None:
+        if self._remembers:
+            self._hours = np.where(on == self.on, self._hours, 0) + self._island.system.time.step_h
+        self.on = on
+
+
+def outputs_mw(
+    on: BoolArray, low_mw: FloatArray, high_mw: FloatArray, asked_mw: FloatArray
+) -> FloatArray:
+    """Running units all go the same share of the way from their least output to their most."""
+    if len(on) == 1:
+        return on * np.minimum(np.maximum(asked_mw, low_mw), high_mw)
+    least_mw, span_mw = on * low_mw, on * (high_mw - low_mw)
+    return least_mw + span_mw * share(asked_mw - total(least_mw), total(span_mw))
+
+
+def _combinations(
+    committable: BoolArray, rated_mw: FloatArray, min_mw: FloatArray
+) -> tuple[BoolArray, bool]:
+    """(rows, generators), and whether that is all of them. Of like units the first go first."""
+    alike: dict[bytes, list[int]] = {}
+    for unit in np.flatnonzero(committable).tolist():
+        alike.setdefault(rated_mw[unit].tobytes() + min_mw[unit].tobytes(), []).append(unit)
+    groups = list(alike.values())
+    if prod(len(group) + 1 for group in groups) > MAX_ROWS:
+        count = np.arange(committable.sum() + 1)
+        return committable & (np.cumsum(committable) <= count[:, None]), False
+    rows = []
+    for counts in sorted(product(*(range(len(group) + 1) for group in groups)), key=sum):
+        row = np.zeros(len(committable), dtype=bool)
+        for group, number in zip(groups, counts, strict=True):
+            row[group[:number]] = True
+        rows.append(row)
+    return np.array(rows), True
