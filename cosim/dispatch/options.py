@@ -44,3 +44,5 @@ class Plan:
     mip_gap: float | None = None
     """The relative gap of a mixed-integer problem; None if there were no integers."""
     notices: tuple[str, ...] = ()
+    free_end: bool = False
+    """The method cannot aim at a final SOC, so missing one is a notice and no violation."""

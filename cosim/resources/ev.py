@@ -12,7 +12,8 @@ from cosim.model.assets import Stay
 from cosim.model.time import TimeAxis
 
 
-class ExtremeValueLaw(NamedTuple):
+@dataclass(frozen=True)
+class ExtremeValueLaw:
     """The generalised extreme value law. ``shape`` is xi, which SciPy's ``c`` negates."""
 
     location: float

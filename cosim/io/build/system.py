@@ -6,6 +6,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.build import assets
@@ -13,6 +14,7 @@ from cosim.io.build.chargers import make_chargers
 from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.io.build.net_rows import write_assets
+from cosim.io.files import Files
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import place
@@ -24,7 +26,12 @@ from cosim.model.system import Reserve, System
 
 
 def build_system(
-    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
+    spec: StudySpec,
+    net: PandapowerNet | None,
+    profiles: Profiles,
+    notices: list[str],
+    files: Files | None = None,
+    given_profiles: pd.DataFrame | None = None,
 ) -> System:
     """``net`` becomes the System's own, and gains a row for each asset that the study adds."""
     faults = Faults()
