@@ -4,7 +4,10 @@ from dataclasses import replace
 from typing import Protocol
 
 from cosim.dispatch.options import MethodName, Options, Plan
+from cosim.dispatch.play_out import play_out
 from cosim.dispatch.rolling import automatic_windows, roll
+from cosim.dispatch.rules.method import follow_rule
+from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.dispatch.slp import slp
 from cosim.dispatch.slsqp import slsqp
 from cosim.grid.flow import Simulator
@@ -20,7 +23,11 @@ class Method(Protocol):
         """``simulator`` is None on a single bus."""
 
 
-METHODS: dict[MethodName, Method] = {"slp": slp, "slsqp": slsqp}
+METHODS: dict[MethodName, Method] = {
+    "slp": slp,
+    "slsqp": slsqp,
+    **dict.fromkeys(RULE_NAMES, follow_rule),
+}
 
 
 def dispatch(
@@ -31,6 +38,11 @@ def dispatch(
     def solve(window: System, state: State) -> Plan:
         return METHODS[options.method](window, options, simulator, state)
 
+    if options.method in RULE_NAMES:
+        # A rule looks no further than its step, so windows and forecasts change nothing.
+        return solve(system, State.initial(system))
+    if system.forecast is not None:
+        return play_out(system.forecast, system, options, simulator, progress, solve)
     if options.rolling is not None:
         return roll(system, options.rolling, solve, progress)
     if (rolling := automatic_windows(system)) is None:

@@ -1,12 +1,13 @@
 """How to dispatch, and what a method hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from cosim.dispatch.rules.options import RuleName, RuleOptions
 from cosim.grid.simulators import SimulatorName
 from cosim.model.schedule import Schedule
 
-MethodName = Literal["slp", "slsqp"]
+MethodName = Literal["slp", "slsqp", RuleName]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,7 @@ class Options:
     printed_objective: bool = False
     """Make ``slsqp`` maximise the published objective instead of minimising fuel."""
     rolling: Rolling | None = None
+    rules: RuleOptions = field(default_factory=RuleOptions)
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,6 +83,8 @@ class System:
     reactive_dispatch: bool = False
     handover: Handover | None = None
     """Set if this System is a window of a study that goes on."""
+    forecast: "System | None" = None
+    """What the operator plans on, if that is not the System itself."""
 
     @property
     def steps(self) -> int:
@@ -140,4 +142,5 @@ class System:
             kind: tuple(asset.window(start, stop) for asset in getattr(self, kind))
             for kind in Columns._fields
         }
-        return replace(self, time=self.time[start:stop], **cut)  # type: ignore[arg-type]
+        forecast = self.forecast and self.forecast.window(start, stop)
+        return replace(self, time=self.time[start:stop], forecast=forecast, **cut)  # type: ignore[arg-type]

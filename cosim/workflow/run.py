@@ -1,12 +1,13 @@
 """A study from System to Result."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from time import perf_counter
 from typing import Any
 
 from cosim.dispatch.methods import dispatch
 from cosim.dispatch.options import Plan
 from cosim.dispatch.replay import replay
+from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.dispatch.shedding import explain_shedding
 from cosim.dispatch.validate import asset_violations
 from cosim.grid.flow import Simulator
@@ -14,11 +15,13 @@ from cosim.grid.limits import network_violations
 from cosim.grid.simulators import make_simulator, topology_of
 from cosim.io.study import Study
 from cosim.model.accounts import account
+from cosim.model.network import element_label
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT, Result
 from cosim.model.violations import join_violations
 from cosim.workflow import tables
 from cosim.workflow.certificate import certified
+from cosim.workflow.forecast import describe_error, error_figures
 from cosim.workflow.network_tables import flow_tables, network_tables
 from cosim.workflow.summary import headline_figures, status_of
 
@@ -29,7 +32,10 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     simulator = make_simulator(study.system, study.options.simulator)
     plan = dispatch(study.system, study.options, simulator, progress)
     solve_seconds = perf_counter() - started
-    how = {"method": study.options.method, "solve_seconds": solve_seconds}
+    how: dict[str, Any] = {"method": study.options.method, "solve_seconds": solve_seconds}
+    if study.system.forecast is not None and study.options.method not in RULE_NAMES:
+        errors = error_figures(study.system, plan.schedule, study.options, simulator)
+        how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
     return certified(study, evaluate(study, plan, simulator, how))
 
 
@@ -46,6 +52,14 @@ def evaluate(study: Study, plan: Plan, simulator: Simulator | None, how: dict[st
         found.append(network_violations(system.network, system.time, flow))
     topology, accounts = topology_of(system, simulator), account(system, schedule)
     violations = join_violations([*found, asset_violations(system, schedule, topology)])
+    if plan.free_end:
+        missed = violations["quantity"] == "final SOC"
+        notices += [
+            f"{element_label(row.element, row.name)} ends at {row.value:.1f} % SOC instead of "
+            f"{row.limit:.1f} %, which this way of operating cannot aim at."
+            for row in violations[missed].itertuples()
+        ]
+        violations = violations[~missed].reset_index(drop=True)
 
     vm_pu, loading_percent = flow_tables(system, flow)
     balance = tables.balance_table(system, schedule, accounts, flow)

@@ -13,13 +13,14 @@ from cosim.io.build import assets
 from cosim.io.build.chargers import make_chargers
 from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
+from cosim.io.build.forecast import forecast_sections, with_forecast
 from cosim.io.build.net_rows import write_assets
 from cosim.io.files import Files
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import place
 from cosim.io.select import find_bus
-from cosim.io.series.profiles import Profiles
+from cosim.io.series.profiles import Profiles, load_profiles
 from cosim.model.assets import Charger, DumpLoad, GridTie
 from cosim.model.network import Network, PandapowerNet
 from cosim.model.system import Reserve, System
@@ -34,6 +35,24 @@ def build_system(
     given_profiles: pd.DataFrame | None = None,
 ) -> System:
     """``net`` becomes the System's own, and gains a row for each asset that the study adds."""
+    system, faults = _system(spec, net, profiles, notices), Faults()
+    with faults.catch("[forecast]"):
+        if (section := spec.forecast) is not None:
+            expected = system
+            if section.profiles:
+                sections, known = forecast_sections(spec, section), files or Files(None)
+                others = load_profiles(sections, spec.time, known, notices, given_profiles)
+                expected = _system(spec, net, others, [])
+            system = with_forecast(system, expected, section)
+    faults.raise_any()
+    if net is not None:
+        write_assets(net, system.assets)
+    return system
+
+
+def _system(
+    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
+) -> System:
     faults = Faults()
     drafts = _drafts(spec, net, profiles, faults)
     # What follows a faulty entry would only repeat its fault in other words.
@@ -83,8 +102,6 @@ def build_system(
     faults.raise_any()
     faults.add(*_system_faults(system))
     faults.raise_any()
-    if net is not None:
-        write_assets(net, system.assets)
     notices += _notices(drafts, system)
     return system
 

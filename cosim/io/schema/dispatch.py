@@ -1,4 +1,4 @@
-"""The [dispatch] and [reserve] sections."""
+"""The [dispatch], [reserve] and [forecast] sections."""
 
 from typing import Annotated, Literal, Self
 
@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from cosim.dispatch.options import MethodName, Options, Rolling
 from cosim.grid.simulators import SimulatorName
-from cosim.io.schema.base import NonNegative, Percent, Positive, Section, expecting
+from cosim.io.schema.base import Count, NonNegative, Percent, Positive, Section, expecting
+from cosim.io.schema.rules import RulesSection
 from cosim.model.system import Objective, Reserve
 
 
@@ -49,6 +50,7 @@ class DispatchSection(Section):
     time_limit_s: Positive = Options.time_limit_s
     mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
     rolling: RollingSection | None = None
+    rules: RulesSection = Field(default_factory=RulesSection)
 
     @model_validator(mode="after")
     def _printed_needs_slsqp(self) -> Self:
@@ -74,7 +76,23 @@ class DispatchSection(Section):
             mip_gap=self.mip_gap,
             printed_objective=self.objective == "printed",
             rolling=Rolling(**self.rolling.model_dump()) if self.rolling else None,
+            rules=self.rules.options(),
         )
+
+
+class ForecastFile(Section):
+    file: str
+
+
+class ForecastSection(Section):
+    profiles: dict[str, ForecastFile] = Field(default_factory=dict)
+    load_error_percent: Percent = 0.0
+    pv_error_percent: Percent = 0.0
+    wind_error_percent: Percent = 0.0
+    correlation_h: NonNegative = 6.0
+    seed: Count = 0
+    drawn: Literal["actual", "forecast"] = "actual"
+    foresee_outages: bool = True
 
 
 class ReserveSection(Section):

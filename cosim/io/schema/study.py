@@ -11,8 +11,9 @@ from cosim.io.schema.assets import (
     RenewableEntry,
     StorageEntry,
 )
-from cosim.io.schema.dispatch import DispatchSection, ReserveSection
+from cosim.io.schema.dispatch import DispatchSection, ForecastSection, ReserveSection
 from cosim.io.schema.network import NetworkSection
+from cosim.io.schema.output import OutputSection
 from cosim.io.schema.scenarios import ScenarioSections
 from cosim.io.schema.series import ProfileSection, TimeSection
 from cosim.io.schema.sizing import SizingSections
@@ -36,4 +37,6 @@ class StudySpec(ScenarioSections, SizingSections):
     ev: list[EvEntry] = Field(default_factory=list)
     dump: list[DumpEntry] = Field(default_factory=list)
     reserve: ReserveSection | None = None
+    forecast: ForecastSection | None = None
     dispatch: DispatchSection = Field(default_factory=DispatchSection)
+    output: OutputSection = Field(default_factory=OutputSection)
