@@ -1,0 +1,101 @@
+"""The network diagram in matplotlib, with each element at its worst."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import offset_copy
+
+from cosim.model.arrays import FloatArray
+from cosim.report import coarse
+from cosim.report.charts import HeatMap, NetworkMap, floats
+from cosim.report.colours import ALARM, GREY, INK
+from cosim.report.plots import Keys, add_colour_bar, add_legend, beyond_limits, cell_colours
+from cosim.report.text import plain
+
+_MOST_NAMED = 40
+_MOST_BADGES = 12
+"""Of one kind, on a network too large for names."""
+_MOST_STRETCH = 1.6
+
+
+def plot_network(chart: NetworkMap, axes: Any) -> None:
+    xy, keys = chart.xy, Keys()
+    radius_pt = float(np.clip(26 / np.sqrt(len(xy)), 1.1, 4.8))
+    _, bus_colours, bus_alarm = _worst(chart.voltage)
+    loading, branch_colours, branch_alarm = _worst(chart.loading)
+    shares = np.nan_to_num(np.clip(loading / chart.loading.colours.high, 0, 1))
+
+    live = [link for link in chart.links if link.closed]
+    colours = [branch_colours[link.branch] if link.branch >= 0 else to_rgba(GREY) for link in live]
+    widths = [
+        radius_pt * (0.33 + (0.4 * shares[link.branch] if link.branch >= 0 else 0)) for link in live
+    ]
+    ends = [xy[[link.start, link.end]] for link in live]
+    axes.add_collection(LineCollection(ends, colors=colours, linewidths=widths))
+    if opened := [xy[[link.start, link.end]] for link in chart.links if not link.closed]:
+        dashed: dict[str, Any] = {"color": GREY, "linestyle": (0, (3, 3)), "linewidth": 0.7}
+        axes.add_collection(LineCollection(opened, **dashed))
+        keys.append((Line2D([], [], **dashed), "Open"))
+    if coils := [k for k, link in enumerate(live) if link.transformer]:
+        middles = np.array([ends[k].mean(axis=0) for k in coils]).T
+        rims, area = [colours[k] for k in coils], (2 * radius_pt) ** 2
+        axes.scatter(*middles, area, "white", "D", edgecolors=rims, linewidths=1.4, zorder=3)
+        look: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "linestyle": ""}
+        keys.append((Line2D([], [], color=GREY, **look), "Transformer"))
+    rim = {"edgecolors": INK, "linewidths": radius_pt / 9}
+    axes.scatter(*xy.T, (2 * radius_pt) ** 2, bus_colours, zorder=4, **rim)
+    keys = _add_badges(chart, axes, radius_pt) + keys
+    if bus_alarm or branch_alarm:
+        keys.append((Patch(color=ALARM), "Beyond its limit"))
+    if len(xy) <= _MOST_NAMED:
+        beside = offset_copy(axes.transData, axes.figure, -radius_pt, radius_pt, "points")
+        halo = [withStroke(linewidth=2, foreground="white")]
+        for place, name in zip(xy, chart.names, strict=True):
+            text = plain(name, 16)
+            axes.text(*place, text, transform=beside, ha="right", size=6.5, path_effects=halo)
+    _frame(axes, xy)
+    add_colour_bar(chart.voltage, axes, cax=axes.inset_axes((1.02, 0.54, 0.022, 0.44)))
+    add_colour_bar(chart.loading, axes, cax=axes.inset_axes((1.02, 0.02, 0.022, 0.44)))
+    for bar, word in zip(axes.child_axes, ("Worst", "Highest"), strict=True):
+        bar.set_ylabel(f"{word} {bar.get_ylabel().lower()}")
+    add_legend(axes, keys)
+
+
+def _worst(chart: HeatMap) -> tuple[FloatArray, FloatArray, bool]:
+    """Each row's most extreme value, its colour, and whether any row is beyond its limit."""
+    values = floats(chart.values)
+    worst = coarse.farthest(values.T, values.shape[1], chart.centre or 0.0).T
+    colours, beyond = cell_colours(chart, worst)[:, 0], beyond_limits(chart, values).any(axis=1)
+    colours[beyond] = to_rgba(ALARM)
+    return worst[:, 0], colours, bool(beyond.any())
+
+
+def _add_badges(chart: NetworkMap, axes: Any, radius_pt: float) -> Keys:
+    used, keys = np.zeros(len(chart.xy)), Keys()
+    for badge in chart.badges:
+        if len(chart.xy) > _MOST_NAMED and len(badge.buses) > _MOST_BADGES:
+            continue
+        box = {"boxstyle": "round,pad=0.18", "facecolor": badge.colour, "linewidth": 0}
+        look = {"color": "white", "size": 6, "weight": "bold", "ha": "center", "va": "center"}
+        for bus in badge.buses:
+            right_pt = radius_pt + 5 + 9 * used[bus]
+            beside = offset_copy(axes.transData, axes.figure, right_pt, -radius_pt - 2, "points")
+            axes.text(*chart.xy[bus], badge.letter, transform=beside, bbox=box, zorder=5, **look)
+            used[bus] += 1
+        keys.append((Patch(color=badge.colour), f"{badge.letter}: {badge.name}"))
+    return keys
+
+
+def _frame(axes: Any, xy: FloatArray) -> None:
+    """One scale for both axes, but for some stretch that helps a narrow drawing fill the figure."""
+    middle, shape = (xy.min(axis=0) + xy.max(axis=0)) / 2, np.array([1.25, 1.0])
+    needed = np.ptp(xy, axis=0) / shape
+    reach = shape * np.maximum(needed, (needed.max() or 1.0) / _MOST_STRETCH) * (0.6, 0.55)
+    axes.set(xlim=(middle[0] - reach[0], middle[0] + reach[0]))
+    axes.set(ylim=(middle[1] - reach[1], middle[1] + reach[1]))
+    axes.set_axis_off()

@@ -1,0 +1,120 @@
+// Lines, steps, bands and stacked areas. Where steps outnumber pixels they are joined in blocks:
+// a stack shows the blocks' means, which keeps its energy, and all else shows their extremes.
+class Lines extends Chart {
+  constructor(figure, spec) {
+    super(figure, spec);
+    this.x = ARRAYS[spec.x];
+    this.series = spec.series.map((s) => ({ ...s, values: ARRAYS[s.values], lower: ARRAYS[s.lower] }));
+    this.legend(this.series);
+  }
+
+  blockSize(steps) {
+    const size = Math.max(Math.ceil(steps / (0.55 * this.width)), 1);
+    if (size === 1 || !this.spec.offsets) return size;
+    const counts = DATA.roundHours.map((hours) => (hours * HOUR) / (this.x[1] - this.x[0]));
+    return counts.find((count) => count >= size && Number.isInteger(count)) ?? size;
+  }
+
+  // Each series as its low and high edge in each block.
+  shapes(cuts, size, averaged) {
+    const blocks = cuts.slice(1).map((to, k) => [cuts[k], to]);
+    const mean = (values) =>
+      blocks.map(([from, to]) => {
+        const known = values.subarray(from, to).filter((value) => !Number.isNaN(value));
+        return known.reduce((sum, value) => sum + value, 0) / known.length;
+      });
+    const edge = (values, side, reach) =>
+      blocks.map(([from, to]) => extent(values, from, to + reach)[side]).map((v) => (isFinite(v) ? v : NaN));
+    const [above, below] = [blocks.map(() => 0), blocks.map(() => 0)];
+    return this.shown(this.series).map((series) => {
+      if (series.style === "line" && size === 1) {
+        const values = cuts.map((at) => series.values[at] ?? NaN);
+        return { series, low: values, high: values, joined: true };
+      }
+      if (series.style === "area") {
+        const values = mean(series.values);
+        const low = values.map((value, k) => (value < 0 ? below : above)[k]);
+        const high = values.map((value, k) => ((value < 0 ? below : above)[k] += value || 0));
+        return { series, low, high, values };
+      }
+      const reach = series.style === "line" ? 1 : 0;
+      const lower = series.lower ?? series.values;
+      if (averaged) return { series, low: mean(lower), high: mean(series.values) };
+      return { series, low: edge(lower, 0, reach), high: edge(series.values, 1, reach) };
+    });
+  }
+
+  draw() {
+    const { spec } = this;
+    const [first, to] = stepsIn(this.x, this.view?.x);
+    const size = this.blockSize(to - first);
+    const cuts = [];
+    for (let at = first - (first % size); at < to; at += size) cuts.push(at);
+    cuts.push(to);
+    const averaged = size > 1 && this.series.some((series) => series.style === "area");
+    const shapes = this.shapes(cuts, size, averaged);
+
+    const range = extent([...spec.limits.map(([, value]) => value), spec.fromZero ? 0 : NaN]);
+    for (const { low, high } of shapes) [low, high].forEach((v) => extent(v, 0, v.length, range));
+    const ticks = numberTicks(padded(range), 7);
+    const box = this.begin(spec.xLabel ? 262 : 246, { left: tickRoom(ticks), bottom: spec.xLabel ? 40 : 24 });
+    const y = this.yAxis(padded(range), ticks, spec.yLabel);
+    const x = this.xAxis([this.x[first] ?? 0, this.x[to] ?? 1], spec.xLabel, { offsets: spec.offsets });
+    const pixels = cuts.map((at) => x(this.x[at]).toFixed(1));
+    for (const shape of shapes) this.drawShape(shape, pixels, y, size > 1 && !averaged);
+    for (const [name, value] of spec.limits) {
+      svg(this.area, "path", { d: `M${box.left},${y(value)}H${box.right}`, stroke: ALARM, "stroke-dasharray": "5 4" });
+      label(this.root, box.right - 3, y(value) + (y(value) < box.top + 8 ? 9 : -8), name, "end", { class: "halo" });
+    }
+    const hours = (size * (this.x[1] - this.x[0])) / HOUR;
+    const span = hours >= 48 ? `${+(hours / 24).toFixed(1)} days` : `${+hours.toFixed(2)} h`;
+    const remark = ` ${averaged ? "Means" : "Ranges"} over ${span} are drawn; zoom in for single steps.`;
+    this.remark.textContent = size > 1 && spec.offsets ? remark : "";
+
+    const starts = cuts.map((at) => this.x[at]);
+    const hover = (pixel) => this.valuesAt(shapes, starts, x, pixel, averaged);
+    this.interact("x", hover, (span) => ({ x: stepsIn(this.x, span.map(x.invert)).map((at) => this.x[at]) }));
+  }
+
+  drawShape({ series, low, high, joined }, pixels, y, ranged) {
+    const at = (value) => y(value).toFixed(1);
+    const runs = [];
+    high.forEach((value, k) => {
+      if (Number.isNaN(value + low[k])) return;
+      if (runs.at(-1)?.at(-1) === k - 1) runs.at(-1).push(k);
+      else runs.push([k]);
+    });
+    const trace = (run, values) =>
+      run.flatMap((k) => (joined ? [k] : [k, k + 1]).map((side) => `${pixels[side]},${at(values[k])}`));
+    const line = (values) => runs.map((run) => `M${trace(run, values).join("L")}h0`).join("");
+    const fill = () => runs.map((run) => `M${[...trace(run, high), ...trace(run, low).reverse()].join("L")}Z`).join("");
+    const { colour, style } = series;
+    if (style === "area") return svg(this.area, "path", { d: fill(), fill: colour });
+    const wide = style === "band" || ranged;
+    if (wide) svg(this.area, "path", { d: fill(), fill: colour, opacity: 0.25 });
+    svg(this.area, "path", {
+      d: line(high) + (wide ? line(low) : ""),
+      fill: "none",
+      stroke: colour,
+      "stroke-width": pixels.length > 150 && (wide || !joined) ? 1 : 1.6,
+      "stroke-linejoin": "round",
+      "stroke-linecap": series.dashed ? "butt" : "round",
+      "stroke-dasharray": series.dashed ? "5 3" : "none",
+    });
+  }
+
+  valuesAt(shapes, starts, x, pixel, averaged) {
+    const { offsets, xLabel } = this.spec;
+    const joined = shapes.every((shape) => shape.joined);
+    let k = Math.max(Math.min(locate(starts, x.invert(pixel)), starts.length - 2), 0);
+    if (joined && pixel > x((starts[k] + starts[k + 1]) / 2)) k++;
+    const rows = shapes.map(({ series, low, high, values }) => {
+      const [from, to] = (values ? [values[k], values[k]] : [low[k], high[k]]).map((v) => number(v));
+      return [cut(series.name, 40), from === to ? to : `${from} to ${to}`, series];
+    });
+    let title = `${xLabel} ${number(starts[k])}`;
+    if (offsets) title = joined ? stamp(offsets, starts[k]) : period(offsets, starts[k], starts[k + 1]);
+    const middle = x(joined ? starts[k] : (starts[k] + starts[k + 1]) / 2);
+    return [title + (averaged ? ", mean" : ""), rows, `M${middle},${this.box.top}V${this.box.bottom}`];
+  }
+}
