@@ -24,15 +24,15 @@ def explain_shedding(
 ) -> pd.DataFrame:
     """One row for each step with unserved energy."""
     at, tolerance_mwh = system.columns, POWER_TOLERANCE * system.scale_mw * system.time.step_h
-    unserved_mwh = np.zeros(schedule.p_mw.shape)
-    unserved_mwh[:, at.loads], unserved_mwh[:, at.chargers] = (
-        accounts.shed_mwh,
-        accounts.uncharged_mwh,
-    )
-    supplied = topology.supplied(system)
+    unserved_mwh = accounts.shed_mwh.sum(axis=1) + accounts.uncharged_mwh.sum(axis=1)
+    steps = np.flatnonzero(unserved_mwh > tolerance_mwh).tolist()
+    if not steps:
+        return pd.DataFrame(columns=list(COLUMNS))
+    supplied, shed = topology.supplied(system), np.zeros(len(system.assets), dtype=bool)
     rows = []
-    for step in np.flatnonzero(unserved_mwh.sum(axis=1) > tolerance_mwh).tolist():
-        shed = unserved_mwh[step] > 1e-3 * tolerance_mwh
+    for step in steps:
+        shed[at.loads] = accounts.shed_mwh[step] > 1e-3 * tolerance_mwh
+        shed[at.chargers] = accounts.uncharged_mwh[step] > 1e-3 * tolerance_mwh
         causes = ["no source reaches the load"] if (shed & ~supplied[step]).any() else []
         if (shed & supplied[step]).any():
             member = np.isin(topology.island, topology.island[shed & supplied[step]])
@@ -40,7 +40,7 @@ def explain_shedding(
             if flow is not None:
                 found += _network_causes(system, flow, step)
             causes += found or [_rule_cause(system, shed)]
-        rows.append((system.time.index[step], unserved_mwh[step].sum(), "; ".join(causes)))
+        rows.append((system.time.index[step], unserved_mwh[step], "; ".join(causes)))
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
@@ -88,7 +88,7 @@ def _rule_cause(system: System, shed: BoolArray) -> str:
     )
     suspects = {
         "shedding is cheaper than supply": priced and system.objective.cost > 0,
-        "a car's stay is too short": shed[system.columns.chargers].any(),
+        "too little power earlier in a car's stay": shed[system.columns.chargers].any(),
         "the spinning reserve": system.reserve is not None,
         "the minimum renewable share": system.min_renewable_percent > 0,
         "a generator's minimum load or minimum time": any(unit.committable for unit in units),

@@ -56,24 +56,33 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         return columns((0.0 if value is None else value for value in values), steps)
 
     def priced(amount: FloatArray, assets: tuple[object, ...], name: str) -> FloatArray:
-        return (amount * rate(assets, name)).sum(axis=1)
+        prices = enumerate(getattr(asset, name) for asset in assets)
+        return sum((amount[:, k] * price for k, price in prices if np.any(price)), np.zeros(steps))
+
+    def withheld_mwh(offered_mw: list[FloatArray], taken_mw: FloatArray) -> FloatArray:
+        # Columns that stay zero take no memory, and a large schedule's rounding is no shortfall.
+        amounts = np.zeros(taken_mw.shape, order="F")
+        for k, offered in enumerate(offered_mw):
+            if (short := offered - taken_mw[:, k] > 2e-7 * np.abs(offered)).any():
+                amounts[:, k] = step_h * (offered - taken_mw[:, k]) * short
+        return amounts
 
     was_on = [unit.on for unit in (state or State.initial(system)).generators]
     on = schedule.on.astype(float)
     starts = np.maximum(np.diff(on, axis=0, prepend=np.array([was_on], dtype=float)), 0)
-    generated = step_h * p_mw[:, at.generators]
+    generated = step_h * p_mw[:, at.generators].astype(float)
     burn_l_per_h = (
         unit.fuel.rate_l_per_h(np.maximum(output_mw, 0), unit.max_p_mw) if unit.fuel else 0.0
         for unit, output_mw in zip(units, p_mw[:, at.generators].T, strict=True)
     )
     fuel_l = step_h * on * columns(burn_l_per_h, steps) + starts * rate(units, "start_fuel_l")
 
-    imported, exported = _directions(step_h * p_mw[:, at.grids])
+    imported, exported = _directions(step_h * p_mw[:, at.grids].astype(float))
     net_mw = p_mw[:, at.batteries] - rate(system.batteries, "auxiliary_mw")
     charged, discharged = _directions(step_h * net_mw)
-    renewable = step_h * p_mw[:, at.renewables]
-    curtailed = np.maximum(step_h * system.available_mw - renewable, 0)
-    shed = step_h * np.maximum(system.demand_mw - p_mw[:, at.loads], 0)
+    renewable_mw = p_mw[:, at.renewables]
+    curtailed = withheld_mwh([plant.available_mw for plant in system.renewables], renewable_mw)
+    shed = withheld_mwh([load.p_mw for load in system.loads], p_mw[:, at.loads])
     uncharged = np.zeros((steps, len(system.chargers)))
     for column, charger in enumerate(system.chargers):
         for stay in charger.stays:
@@ -89,7 +98,7 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         "export": -priced(exported, system.grids, "export_price_per_mwh"),
         "battery_wear": priced(charged, system.batteries, "charge_cost_per_mwh")
         + priced(discharged, system.batteries, "discharge_cost_per_mwh"),
-        "renewables": priced(renewable, system.renewables, "cost_per_mwh"),
+        "renewables": step_h * priced(renewable_mw, system.renewables, "cost_per_mwh"),
         "curtailment": priced(curtailed, system.renewables, "curtailment_cost_per_mwh"),
         "dump": priced(step_h * p_mw[:, at.dumps], system.dumps, "cost_per_mwh"),
         "shedding": priced(shed, system.loads, "shed_cost_per_mwh")

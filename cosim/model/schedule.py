@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.model.arrays import BoolArray, FloatArray, columns
+from cosim.model.arrays import BoolArray, FloatArray, columns, storage_dtype
 from cosim.model.assets import Battery, Charger
 from cosim.model.system import System
 
@@ -36,9 +36,10 @@ class Schedule:
             *(charge_on_arrival_mw(charger, step_h) for charger in system.chargers),
             *(0.0 for _ in system.dumps),
         ]
+        dtype = storage_dtype(steps * len(p_mw))
         return cls(
-            columns(p_mw, steps),
-            columns((getattr(asset, "q_mvar", 0.0) for asset in system.assets), steps),
+            columns(p_mw, steps, dtype),
+            columns((getattr(asset, "q_mvar", 0.0) for asset in system.assets), steps, dtype),
             np.ones((steps, len(system.generators)), dtype=bool),
             np.array([b.energy_mwh(b.soc_initial_percent) for b in system.batteries]),
         )
@@ -78,7 +79,7 @@ def stored_energy_mwh(
 ) -> FloatArray:
     """Energy at the end of each step; ``p_mw`` is the terminal power, positive when charging."""
     # A step whose load flow diverged has no power, and is taken as idle.
-    net_mw = np.nan_to_num(p_mw - battery.auxiliary_mw)
+    net_mw = np.nan_to_num(p_mw.astype(float) - battery.auxiliary_mw)
     gain = np.where(net_mw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
     added_mwh = step_h * gain * net_mw
     retention = battery.retention(step_h)

@@ -115,6 +115,11 @@ class System:
         return columns((load.p_mw for load in self.loads), self.steps)
 
     @cached_property
+    def total_demand_mw(self) -> FloatArray:
+        """(steps,). Spares a large study the matrix of ``demand_mw``."""
+        return sum((load.p_mw for load in self.loads), np.zeros(self.steps))
+
+    @cached_property
     def available_mw(self) -> FloatArray:
         """(steps, renewables)"""
         return columns((plant.available_mw for plant in self.renewables), self.steps)

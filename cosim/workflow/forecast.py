@@ -60,4 +60,4 @@ def describe_error(figures: dict[str, float | None]) -> str:
         for key, unit in units.items()
         if abs(value := figures[f"forecast_error_{key}"] or 0.0) >= 5e-4
     ]
-    return f"Against perfect foresight, planning on the forecast gave {', '.join(parts) or 'the same'}."
+    return f"The forecast's error, against perfect foresight: {', '.join(parts) or 'no loss'}."

@@ -36,17 +36,23 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     if study.system.forecast is not None and study.options.method not in RULE_NAMES:
         errors = error_figures(study.system, plan.schedule, study.options, simulator)
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
-    return certified(study, evaluate(study, plan, simulator, how))
+    return certified(study, evaluate(study, plan, simulator, how, progress))
 
 
-def evaluate(study: Study, plan: Plan, simulator: Simulator | None, how: dict[str, Any]) -> Result:
+def evaluate(
+    study: Study,
+    plan: Plan,
+    simulator: Simulator | None,
+    how: dict[str, Any],
+    progress: Progress = silent,
+) -> Result:
     """The check that every schedule meets. ``how`` goes into the summary."""
     system, schedule, flow = study.system, plan.schedule, None
     notices, found, agreement = [*study.notices, *plan.notices], [], None
     if simulator is None or system.network is None:
         notices.append("The study has no network, so no AC check was made.")
     else:
-        replayed = replay(system, schedule, simulator, study.options.referee)
+        replayed = replay(system, schedule, simulator, study.options.referee, progress)
         schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)
         notices += simulator.notices
         found.append(network_violations(system.network, system.time, flow))

@@ -32,9 +32,10 @@ def schedule_table(system: System, schedule: Schedule) -> pd.DataFrame:
     """Elements that are out of service have their columns too, at zero power."""
     series: dict[str, Any] = {}
     for k, asset in enumerate(system.assets):
-        # Adding zero turns -0.0 into 0.0.
-        series[f"{asset.key}.p_mw"] = schedule.p_mw[:, k] + 0.0
-        series[f"{asset.key}.q_mvar"] = schedule.q_mvar[:, k] + 0.0
+        for field, matrix in (("p_mw", schedule.p_mw), ("q_mvar", schedule.q_mvar)):
+            # Adding zero turns -0.0 into 0.0; a schedule large enough for float32 is not copied.
+            values = matrix[:, k]
+            series[f"{asset.key}.{field}"] = values if values.itemsize == 4 else values + 0.0
     for unit, on in zip(system.generators, schedule.on.T, strict=True):
         series[f"{unit.key}.on"] = on.astype(np.int64)
     for battery, soc in zip(system.batteries, schedule.soc_percent(system).T, strict=True):
@@ -71,10 +72,16 @@ def balance_table(
     def power(energy_mwh: FloatArray) -> FloatArray:
         return energy_mwh.sum(axis=1) / step_h
 
-    losses_mw = np.zeros(system.steps) if flow is None else flow.losses_mw
+    nothing = np.zeros(system.steps)
+    losses_mw, other_mw = nothing, nothing
+    if flow is not None:
+        injected_mw = sum(
+            (asset.sign * p_mw[:, k] for k, asset in enumerate(system.assets)), nothing
+        )
+        losses_mw, other_mw = flow.losses_mw, np.round(injected_mw - flow.losses_mw, 7) + 0.0
     series: dict[str, PerStep] = {
-        "demand_mw": system.demand_mw.sum(axis=1),
-        "served_mw": p_mw[:, at.loads].sum(axis=1),
+        "demand_mw": system.total_demand_mw,
+        "served_mw": p_mw[:, at.loads].sum(axis=1, dtype=float),
         "unserved_mw": power(accounts.shed_mwh),
         "ev_mw": p_mw[:, at.chargers].sum(axis=1),
         "dump_mw": p_mw[:, at.dumps].sum(axis=1),
@@ -86,13 +93,15 @@ def balance_table(
         "auxiliary_mw": sum(battery.auxiliary_mw for battery in system.batteries) + 0.0,
     }
     for kind, name in (("pv", "pv"), ("wind", "wind"), ("other", "other_renewable")):
-        mine = np.array([plant.kind == kind for plant in system.renewables], dtype=float)
-        series[f"{name}_available_mw"] = system.available_mw @ mine
-        series[f"{name}_mw"] = p_mw[:, at.renewables] @ mine
+        mine = {
+            k: x for k, x in enumerate(system.renewables, at.renewables.start) if x.kind == kind
+        }
+        series[f"{name}_available_mw"] = sum((x.available_mw for x in mine.values()), nothing)
+        series[f"{name}_mw"] = sum((p_mw[:, k] for k in mine), nothing)
     series |= {
         "curtailed_mw": power(accounts.curtailed_mwh),
         "losses_mw": losses_mw,
-        "other_mw": 0.0 if flow is None else np.round(p_mw @ system.signs - losses_mw, 7) + 0.0,
+        "other_mw": other_mw,
         "fuel_l": accounts.fuel_l.sum(axis=1),
         "co2_kg": accounts.co2_kg,
         "cost": sum(accounts.costs.values()),
@@ -147,8 +156,8 @@ def asset_table(system: System, schedule: Schedule, accounts: Accounts) -> pd.Da
             "element": asset.key,
             "name": asset.name,
             "bus": f"bus.{asset.bus}" if system.network else "",
-            "energy_mwh": step_h * np.nansum(p_mw),
-            "peak_mw": np.fmax.reduce(np.abs(p_mw)),
+            "energy_mwh": step_h * np.nansum(p_mw, dtype=float),
+            "peak_mw": float(np.fmax.reduce(np.abs(p_mw))),
         }
     table = pd.DataFrame(list(rows.values()), columns=list(ASSET_COLUMNS))
     table["rated_mw"] = table["rated_mw"].where(np.isfinite(table["rated_mw"]))

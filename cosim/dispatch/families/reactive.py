@@ -7,7 +7,7 @@ import numpy as np
 from cosim.dispatch.expr import Expr
 from cosim.dispatch.families.context import Context
 from cosim.model.arrays import BoolArray
-from cosim.model.assets import Generator, Inverter
+from cosim.model.assets import Generator, Inverter, Renewable
 
 SIDES_PER_QUADRANT = 8
 """The polygon lies inside the apparent-power circle, by at most 0.5 %."""
@@ -26,6 +26,8 @@ def inverter_range(
         half = np.pi / 4 / SIDES_PER_QUADRANT
         normal = (2 * np.arange(SIDES_PER_QUADRANT) + 1) * half
         reach = throughput_mw[:, None] * np.cos(normal) + room[:, None] * np.sin(normal)
+        if isinstance(unit, Renewable) and not unit.curtailable:
+            reach = reach - context.breach((context.steps, 1), context.step_h)
         program.at_most(reach, unit.sn_mva * np.cos(half))
     if unit.min_power_factor is not None:
         program.at_most(room, throughput_mw * np.tan(np.arccos(unit.min_power_factor)))
