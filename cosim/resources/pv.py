@@ -45,6 +45,15 @@ class Site:
     altitude_m: float = 0.0
 
 
+def share_at_night(moments: pd.DatetimeIndex, site: Site, ghi: FloatArray) -> float:
+    """The share of the irradiance with the sun over 8 degrees down, as from a wrong clock."""
+    from pvlib import solarposition
+
+    sun = solarposition.ephemeris(moments, site.latitude_degree, site.longitude_degree)
+    lit = np.where(ghi > 20, ghi, 0)  # sensors read a little even in the dark
+    return float(lit[sun["elevation"].to_numpy() < -8].sum() / lit.sum()) if lit.any() else 0.0
+
+
 def plane_irradiance_w_per_m2(
     moments: pd.DatetimeIndex,
     site: Site,

@@ -82,7 +82,7 @@ def weibull_speed(
     shape: float = 2.0,
     scale: float = 8.5,
     *,
-    seed: int = 0,
+    seed: int | Sequence[int] = 0,
     daily_amplitude: float = 0.0,
     peak_hour: float = 12.0,
     noise: float = 0.0,

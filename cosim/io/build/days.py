@@ -1,0 +1,67 @@
+"""Days picked from a longer period by a rule, such as the one with the most wind."""
+
+import copy
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.io.build.system import build_system
+from cosim.io.schema.study import StudySpec
+from cosim.io.series import zones
+from cosim.io.series.profiles import Profiles
+from cosim.model.arrays import FloatArray
+from cosim.model.network import PandapowerNet
+
+
+def picked_days(
+    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
+) -> Profiles:
+    """The days that ``[time] pick`` asks for, or all of ``profiles`` if it is not set."""
+    rule, days, grid = spec.time.pick, spec.time.days or 1, profiles.grid
+    if rule is None:
+        return profiles
+    edges_ns = zones.on_clock(np.append(grid.starts_ns(), grid.end_ns), grid.zone)
+    # A day begins at its first step, which is not at midnight in every zone or file.
+    dates = np.append(edges_ns[0] - grid.step_ns, edges_ns) // zones.DAY_NS
+    firsts = np.flatnonzero(np.diff(dates) > 0)
+    if len(firsts) <= days or grid.step_h > 24:
+        raise InputError(
+            f"[time], pick: {grid.span()} holds no {days} whole day{'s' * (days > 1)} to pick. "
+            "Give longer profiles, or start and end."
+        )
+    values, what, unit = _criterion(spec, net, profiles)
+    spans = list(zip(firsts[:-days], firsts[days:], strict=True))
+    order = rule.partition("_")[0]
+    scores = np.array(
+        [values[a:b].max() if order == "peak" else values[a:b].mean() for a, b in spans]
+    )
+    ranks = {"least": scores, "average": np.abs(scores - scores.mean())}.get(order, -scores)
+    best = int(ranks.argmin())
+    first, end = map(int, spans[best])
+    notices.append(
+        f'pick = "{rule}" takes {days} day{"s" * (days > 1)} from {grid.label(first)}, out of '
+        f"{len(firsts) - 1}: {what} {'peaks at' if order == 'peak' else 'averages'} "
+        f"{scores[best]:.4g}{unit}."
+    )
+    return profiles.part(first, end - first, notices)
+
+
+def _criterion(
+    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles
+) -> tuple[FloatArray, str, str]:
+    """The values to pick by, what they are, and their unit."""
+    if (reference := spec.time.pick_by) is not None:
+        file, column = profiles.find(reference, "[time], pick_by")
+        return file.values(column), f'"{reference}"', f" {column.unit.ours}" if column.unit else ""
+    # The trial's notices would be about days that are then left out.
+    system = build_system(spec, copy.deepcopy(net), profiles.part(0, profiles.grid.steps, []), [])
+    subject = str(spec.time.pick).partition("_")[2]
+    kind = "pv" if subject == "sun" else subject
+    series = [plant.available_mw for plant in system.renewables if plant.kind == kind]
+    if subject == "load":
+        series = [load.p_mw for load in system.loads]
+    if not series:
+        missing = "load" if subject == "load" else f'plant of kind = "{kind}"'
+        raise InputError(f"[time], pick: the study has no {missing}. Name a column as pick_by.")
+    what = {"load": "the demand", "sun": "the available PV", "wind": "the available wind power"}
+    return sum(series, np.zeros(system.steps)), what[subject], " MW"

@@ -1,0 +1,220 @@
+"""Reading one time series file, whatever its format."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from cosim.errors import Faults, InputError, did_you_mean
+from cosim.io.files import InputFile
+from cosim.io.schema.series import ReadSettings
+from cosim.io.series import text, units, weather, zones
+from cosim.io.series.cells import RawTable, read_cells
+from cosim.io.series.limits import MAX_WEATHER_BYTES, check_size
+from cosim.io.series.reading import Reading
+from cosim.io.series.table import Column, Table, make_table
+from cosim.io.series.text import Row
+from cosim.io.series.workbook import workbook_rows
+from cosim.io.series.workbook_guard import is_workbook
+
+MAX_FAULTS = 10
+
+
+def read_series(path: str | Path, **settings: Any) -> pd.DataFrame:
+    """A CSV, Excel or weather file with one row for each step, stamped at its start.
+
+    Power is in MW, wind in m/s and irradiance in W/m2, and each column's name holds its unit.
+    ``settings`` are the keys of a ``[profiles.NAME]`` section that say how to read the file.
+    ``attrs["notes"]`` tells how it was understood, and ``attrs["notices"]`` what was assumed.
+    Raises ``InputError`` for an ambiguity or a gap; only values that a weather service itself
+    marks as missing come back as NaN.
+    """
+    file = InputFile.read(Path(path))
+    return as_frame(read_file(file, Reading(file.name, read_settings(settings))))
+
+
+def read_table(file: InputFile) -> pd.DataFrame:
+    """The columns with their names and numbers as written, and NaN in blank cells.
+
+    The stamps mark starts. ``attrs["dated"]`` tells whether the file gives dates.
+    """
+    reading = Reading(file.name, ReadSettings(missing=[]), "frame")
+    raw = _read_raw(file, reading)
+    raw.times.stamp = raw.times.stamp or "start"
+    table, faults = make_table(raw, reading, convert=False), Faults()
+    absent = np.flatnonzero(table.lines < 0)
+    for column in table.columns:
+        if len(steps := absent if len(absent) else np.array(list(column.unreadable))):
+            faults.add(*table.gap_fault(column, steps).faults)
+    for name in table.texts:
+        if re.fullmatch(r"\w+\.\d+\.\w+", name):
+            faults.add(*table.text_fault(name).faults)
+    raise_first(faults)
+    values = np.column_stack([column.values for column in table.columns])
+    frame = pd.DataFrame(values, table.grid.axis().index, raw.names, copy=False)
+    frame.attrs["dated"] = table.dated
+    return frame
+
+
+def raise_first(faults: Faults) -> None:
+    """A broken row faults each of thousands of columns, and the first few say it all."""
+    if (more := len(faults.found) - MAX_FAULTS) > 1:
+        raise InputError(*faults.found[:MAX_FAULTS], f"{more} more columns have such faults.")
+    faults.raise_any()
+
+
+def read_settings(settings: Mapping[str, Any]) -> ReadSettings:
+    try:
+        return ReadSettings.model_validate(dict(settings))
+    except ValidationError as error:
+        faults = []
+        for detail in error.errors():
+            key, cause = str(detail["loc"][0]), detail["msg"].removeprefix("Value error, ")
+            if detail["type"] == "extra_forbidden":
+                cause = f"unknown setting. {did_you_mean(key, ReadSettings.model_fields)}"
+            faults.append(f"{key}: {cause.replace('Input should', 'it should')}")
+        raise InputError(*faults) from error
+
+
+def read_file(file: InputFile, reading: Reading) -> Table:
+    raw = _read_raw(file, reading)
+    table = make_table(raw, reading)
+    energy = any(c.unit and c.unit.per_step and c.unit.ours == units.MW for c in table.columns)
+    settled = raw.times.stamp or reading.settings.stamp or reading.settings.cumulative
+    ends = zones.on_clock(np.array([table.grid.start_ns, table.grid.end_ns]), table.grid.zone)
+    if energy and not settled and (ends % zones.DAY_NS).any():
+        reading.assume(
+            "each stamp is taken as the start of its step, but many meters stamp the end. "
+            f"If this one does, set {reading.setting('stamp', 'end')}."
+        )
+    return table
+
+
+def _read_raw(file: InputFile, reading: Reading) -> RawTable:
+    if is_workbook(file):
+        rows = workbook_rows(file, reading)
+        start = "\n".join(",".join(cells) for _, cells in rows[:3])
+        return _read_rows(rows, weather.is_open_meteo_csv(start), reading)
+    data, encoding = file.data, text.find_encoding(file.data, reading)
+    start = data[:20_000].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
+
+    def whole() -> str:
+        if len(data) > MAX_WEATHER_BYTES:
+            raise reading.fault(
+                f"a file of this format may have {MAX_WEATHER_BYTES / 1e6:g} MB, and this one has "
+                f"{len(data) / 1e6:.0f} MB. Take a shorter period."
+            )
+        return data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+    if start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in '{["]'):
+        return weather.read_json(whole(), reading)
+    if kind := weather.station_format(start):
+        return weather.read_station(kind, whole(), reading)
+    if weather.is_pvgis_csv(start) and (table := weather.read_pvgis_csv(whole(), reading)):
+        return table
+    newlines, returns = data.count(b"\n"), data.count(b"\r")
+    check_size(reading.label, max(newlines, returns) - 1)
+    separator = text.find_separator(text.lines_of(data, encoding, reading), reading)
+    name = encoding.removesuffix("-sig").upper()
+    reading.notes.append(f"Text in {name}, separated by {text.SEPARATORS[separator]}.")
+
+    def rows_of_text() -> Iterator[Row]:
+        return text.rows_of(text.lines_of(data, encoding, reading), separator)
+
+    # Between commas and without quotes, only a point can be the decimal mark.
+    mark = "." if separator == "," and b'"' not in data else None
+    if weather.is_open_meteo_csv(start):
+        whole()
+        return _read_rows(list(rows_of_text()), True, reading, mark)
+    # Lines end in either character or in both, and one file may mix the three.
+    most_rows = newlines + returns - data.count("\r\n".encode(encoding)[-_pair_bytes(encoding) :])
+    table, layout = read_cells(rows_of_text, most_rows + 1, reading, mark)
+    foreign = [name for name in table.names if not name.isascii()]
+    if foreign and encoding in ("cp1252", "latin-1") and not reading.settings.encoding:
+        reading.assume(
+            f'the text is not UTF-8, and is read as Western European. If "{foreign[0]}" is '
+            f"garbled, set its code page, such as {reading.setting('encoding', 'cp1250')}."
+        )
+    return weather.recognise(table, layout, None, reading)
+
+
+def _pair_bytes(encoding: str) -> int:
+    """The length of two characters, without any byte-order mark."""
+    return len("\r\n\r\n".encode(encoding)) - len("\r\n".encode(encoding))
+
+
+def _read_rows(
+    rows: list[Row], open_meteo: bool, reading: Reading, mark: str | None = None
+) -> RawTable:
+    place = None
+    if open_meteo:
+        rows, place = weather.open_meteo_block(rows, reading)
+    table, layout = read_cells(lambda: rows, len(rows), reading, mark)
+    return weather.recognise(table, layout, place, reading)
+
+
+def shown_name(column: Column) -> str:
+    """A name that holds our unit, so that a file written with it reads back the same."""
+    if column.element:
+        table, index, key = column.element
+        if column.unit and column.unit.ours == units.unit_of_key(key):
+            return f"{table}.{index}.{key}"
+    if column.unit is None:
+        return column.header
+    own = units.split_header(column.header)[1]
+    if own and own[:4] == column.unit[:4] == (column.unit.ours, 1, 0, False):
+        return column.header
+    return f"{column.name} ({column.unit.ours})"
+
+
+def as_frame(table: Table) -> pd.DataFrame:
+    """All of the table, which may have no gaps but those that its format marks."""
+    reading, faults = table.reading, Faults()
+    notices, marked = list(reading.notices), []
+    columns = kept_columns(table)
+    for column in columns:
+        missing = np.flatnonzero(np.isnan(column.values))
+        if column.fault:
+            faults.add(column.fault)
+        elif column.declared_gaps and (table.lines[missing] >= 0).all():
+            marked += [f'{len(missing)} in "{column.name}"'] * bool(len(missing))
+        elif len(missing):
+            faults.add(*table.gap_fault(column, missing).faults)
+    faults.add(*table.element_faults())
+    raise_first(faults)
+    if not columns:
+        raise reading.fault("no column holds a number. Give one row of numbers for each step.")
+    if marked:
+        notices.append(
+            f"{reading.label}: values marked as missing are left empty: {', '.join(marked)}. "
+            f"To fill short gaps, set {reading.setting('gaps', 'interpolate')}."
+        )
+    if table.grid.step_ns >= zones.DAY_NS:
+        notices.append(
+            f"{reading.label}: the values are daily or coarser, and an hourly study cannot use "
+            "them. For that, get hourly data."
+        )
+    names = pd.Index([shown_name(column) for column in columns])
+    names = names.where(
+        ~names.duplicated(keep=False),
+        [
+            f"{column.header} ({column.unit.ours})" if column.unit else column.header
+            for column in columns
+        ],
+    )
+    if names.has_duplicates:
+        twice = columns[int(names.duplicated().argmax())].header
+        raise reading.fault("two columns have this name. Rename one.", column=twice)
+    values = np.stack([column.values for column in columns]).T
+    frame = pd.DataFrame(values, table.grid.axis().index, names, copy=False)
+    frame.attrs = {"notes": list(reading.notes), "notices": notices}
+    return frame
+
+
+def kept_columns(table: Table) -> list[Column]:
+    """Blank columns are left out, unless they name an element."""
+    return [c for c in table.columns if c.element or not np.isnan(c.values).all()]
