@@ -15,6 +15,7 @@ from cosim.dispatch.rules.reserve import ReserveCheck
 from cosim.dispatch.rules.strategies import STRATEGIES, Step
 from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.state import State
+from cosim.model.violations import POWER_TOLERANCE
 
 BLOCK_VALUES = 16_384
 """Steps times designs in a block: few enough to stay in the processor's cache."""
@@ -28,6 +29,8 @@ class Controller:
         self.fleet = Fleet(island, state, options.max_load_percent)
         self.bank = Bank(island, state)
         self.strategy = STRATEGIES[rule](island, options, self.fleet, self.bank)
+        self.reserve_missed_mw: FloatArray = np.zeros(island.designs)
+        """The shortfalls of the study's reserve, summed over the steps so far."""
 
     def fork(self) -> Self:
         """A controller in the same state, for trying steps out."""
@@ -63,12 +66,16 @@ class Controller:
             surplus_mw = strategy.prepare(step)
             if reserve is None:
                 choice, wish_mw = strategy.decide(step)
+                done_mw = bank.run(wish_mw)
             else:
                 check = ReserveCheck(island, reserve, step, surplus_mw)
                 step.allowed = check.allowed
                 choice, wish_mw = strategy.decide(step)
-                wish_mw = check.limit(choice, wish_mw)
-            battery_mw[:, k] = done_mw = bank.run(wish_mw)
+                done_mw = bank.run(check.limit(choice, wish_mw))
+                missed_mw = check.missed_mw(choice, done_mw)
+                counts = missed_mw > POWER_TOLERANCE * island.system.scale_mw
+                self.reserve_missed_mw = self.reserve_missed_mw + counts * missed_mw
+            battery_mw[:, k] = done_mw
             on[:, k] = running = step.table.units(choice)
             strategy.review(step, done_mw)
             fleet.close(running)

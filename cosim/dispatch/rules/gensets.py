@@ -71,7 +71,8 @@ class Fleet:
         """Each unit's range in this step, should it run."""
 
         self._island, self._built = island, self.rated_mw > 0
-        committable = field_of(units, "committable") > 0
+        # A unit that is the slack throughout has no place among the choices.
+        committable = (field_of(units, "committable") > 0) & ~island.slack.all(axis=0)[:, None]
         self._always = ~committable & (island.size(units) > 0)
         self._rows, self.complete = _combinations(committable[:, 0], self.rated_mw, self.min_mw)
         self.table = self._table(np.broadcast_to(self._always, shape), ~self._built)
@@ -92,7 +93,7 @@ class Fleet:
         self._remembers = self.ramped or bool(
             (least_h > np.minimum(self._hours, time.step_h)).any()
         )
-        self._free = (~island.slack.any(axis=1) & island.supplied).tolist()
+        self._free = (~(island.slack & committable.T).any(axis=1) & island.supplied).tolist()
 
     def _table(self, held_on: BoolArray, held_off: BoolArray) -> Table:
         on = (self._rows[:, :, None] & ~held_off) | held_on
@@ -104,7 +105,8 @@ class Fleet:
             return self.table
         owing = self._hours < np.where(self.on, self._up_h, self._down_h) - 1e-9
         owing &= self._remembers
-        held_on = (owing & self.on & self._built) | self._always | self._island.slack[step, :, None]
+        held_on = (owing & self.on) | self._island.slack[step, :, None]
+        held_on = (held_on & self._built) | self._always
         held_off = (owing & ~self.on) | ~self._built
         if self.ramped:
             # A start or a stop may jump to or from the minimum load, if that is more.

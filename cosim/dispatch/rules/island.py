@@ -40,8 +40,10 @@ class Island:
 
     @classmethod
     def single_bus(cls, system: System, factors: Factors | None = None) -> "Island":
-        never = np.zeros((system.steps, len(system.generators)), dtype=bool)
-        return cls(system, np.ones(system.steps, dtype=bool), never, factors or {})
+        """A grid-forming generator runs whenever no grid tie is there."""
+        alone = ~columns((tie.available for tie in system.grids), system.steps).any(axis=1)
+        forms = field_of(system.generators, "grid_forming").T > 0
+        return cls(system, np.ones(system.steps, dtype=bool), alone[:, None] & forms, factors or {})
 
     @cached_property
     def designs(self) -> int:

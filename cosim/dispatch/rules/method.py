@@ -57,6 +57,8 @@ def follow_rule(
 
 
 def _island(system: System, topology: Topology, member: BoolArray) -> Island:
+    if system.network is None:
+        return Island.single_bus(system)
     kinds = {
         kind: tuple(compress(getattr(system, kind), member[at]))
         for kind, at in zip(Columns._fields, system.columns, strict=True)

@@ -30,9 +30,15 @@ class ReserveCheck:
         # Judged on the energy left after the deepest discharge that the rule may ask for.
         self._stored_mw = bank.usable_mwh / bank.drawn_h
         deepest_mw = np.maximum(bank.split(np.maximum(step.net_mw, surplus_mw)), 0)
-        kept_up_mw = (self._stored_mw - deepest_mw) / self._steps_long
-        held_mw = total(np.minimum(kept_up_mw, bank.max_discharge_mw))
-        self.allowed: BoolArray = self._of_bank_mw <= held_mw + island.dust_mw
+        self.allowed: BoolArray = self._of_bank_mw <= self._held_mw(deepest_mw) + island.dust_mw
+
+    def _held_mw(self, discharge_mw: FloatArray) -> FloatArray:
+        kept_up_mw = (self._stored_mw - discharge_mw) / self._steps_long
+        return total(np.minimum(kept_up_mw, self._step.bank.max_discharge_mw))
+
+    def missed_mw(self, choice: IntArray, battery_mw: FloatArray) -> FloatArray:
+        """By how much the reserve fell short in the end; negative if it was held."""
+        return self._of_bank_mw.take(choice) - self._held_mw(np.maximum(battery_mw, 0))
 
     def limit(self, choice: IntArray, wish_mw: FloatArray) -> FloatArray:
         """The wish, cut so as to leave the bank its part of the reserve. Load goes first."""

@@ -1,7 +1,24 @@
 """The [sizing.search] section."""
 
-from cosim.io.schema.base import Section
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cosim.io.schema.base import Count, Positive, Section, Share
 
 
 class SearchSection(Section):
-    """The settings of the searches over sizes."""
+    """A key that is left out takes the default of ``planning.search.space.Settings``."""
+
+    seed: Count | None = None
+    agents: Annotated[int, Field(ge=4, le=5000)] | None = None
+    iterations: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    patience: Annotated[int, Field(ge=1)] | None = None
+    levels: Annotated[int, Field(ge=2, le=100_000)] | None = None
+    pull: Share | None = None
+    scatter: Positive | None = None
+    a0: Positive | None = None
+
+    max_designs: Annotated[int, Field(ge=1)] = 200_000
+    against: Literal["emissions", "fuel", "nonrenewable_import"] | None = None
+    cost_weight: Annotated[float, Field(ge=0, le=1)] = 1.0

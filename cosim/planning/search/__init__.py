@@ -1,0 +1,1 @@
+"""Searches over sizes, with any dispatch method inside."""
