@@ -13,7 +13,7 @@ MISSING = "#c9ced4"
 CYCLE = ("#2a6fb0", "#e08a1e", "#2f9c7a", "#9a5ba6", "#5bb4dd", "#8c6239", "#d66a8e", "#6b7785")
 
 DIVERGING = ("#9a4a06", "#e9a64f", "#f4f2ec", "#72aed3", "#17497f")
-SEQUENTIAL = ("#eef5dc", "#a5d8b8", "#45aebd", "#2470ad", "#1b2a6b")
+SEQUENTIAL = ("#d9e4a6", "#7fc79c", "#35999f", "#39599c", "#371659")
 
 
 def nth(position: int, chosen: str = "") -> str:

@@ -1,13 +1,78 @@
 """A Result's folder."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cosim.io.folder import whole_folder
-from cosim.io.results import write_tables
+from cosim.io.rerun import STUDY, read_study, write_study
+from cosim.io.results import read_summary, read_tables, write_tables
+from cosim.io.schema.output import OutputSection
+from cosim.io.schema.scenarios import ScenarioSections
 from cosim.model.result import Result
+from cosim.report.page import Section, write_page
 
 
 def write_result(result: Result, out: str | Path) -> None:
     """Write the result folder. It appears whole or not at all, and replaces only results."""
     with whole_folder(Path(out)) as folder:
-        write_tables(result, folder)
+        fill_folder(result, folder)
+
+
+def load_result(folder: str | Path) -> Result:
+    """Read a result folder back. Raises ``InputError`` if it is none, or is of a newer format."""
+    path = Path(folder)
+    return Result(read_summary(path), **read_tables(path), inputs=read_study(path))
+
+
+def fill_folder(
+    result: Result, folder: Path, *, documents: bool = True, sections: Sequence[Section] = ()
+) -> None:
+    """Write a result's files to a folder that exists. ``sections`` are added to its report."""
+    write_tables(result, folder)
+    # The folder is one run, and running it again must not start a comparison.
+    settings = result.inputs.settings
+    one_run = {key: settings[key] for key in settings if key not in ScenarioSections.model_fields}
+    provenance = write_study(replace(result.inputs, settings=one_run), folder)
+    if documents:
+        wanted = OutputSection.model_validate(settings.get("output", {}))
+        _write_documents(result, folder, wanted, provenance, sections)
+
+
+def _write_documents(
+    result: Result,
+    folder: Path,
+    wanted: OutputSection,
+    provenance: Mapping[str, Any],
+    sections: Sequence[Section],
+) -> None:
+    """The libraries behind figures and workbooks are slow to import, and wait until needed."""
+    from cosim.report.latex import latex_table
+    from cosim.report.run_charts import power_charts
+    from cosim.report.run_page import run_page
+    from cosim.report.run_tables import key_figures
+    from cosim.report.run_view import RunView
+
+    view = RunView(result)
+    charts = power_charts(view) if wanted.report or wanted.figures else {}
+    if view.has_network and (wanted.report or wanted.figures):
+        from cosim.report.network_charts import network_charts
+
+        charts |= network_charts(view)
+    if wanted.report:
+        study_text = (folder / STUDY).read_text(encoding="utf-8")
+        write_page(run_page(view, charts, provenance, study_text, sections), folder / "report.html")
+    if wanted.figures:
+        from cosim.report.figures import write_figures
+
+        write_figures(charts, folder / "figures", wanted.figures)
+    if wanted.workbook:
+        from cosim.report.run_sheets import run_sheets
+        from cosim.report.workbook import write_workbook
+
+        write_workbook(run_sheets(result, provenance), folder / "results.xlsx")
+    if wanted.latex:
+        state = "" if result.ok else f" ({result.summary['status']}: see the violations)"
+        table = latex_table(key_figures(view), f"Results of {result.name}{state}.", result.name)
+        (folder / "summary.tex").write_text(table, encoding="utf-8", newline="\n")

@@ -51,13 +51,15 @@ class Lines extends Chart {
     const cuts = [];
     for (let at = first - (first % size); at < to; at += size) cuts.push(at);
     cuts.push(to);
-    const averaged = size > 1 && this.series.some((series) => series.style === "area");
+    const stacked = this.series.some((series) => series.style === "area");
+    const averaged = size > 1 && stacked;
     const shapes = this.shapes(cuts, size, averaged);
 
     const range = extent([...spec.limits.map(([, value]) => value), spec.fromZero ? 0 : NaN]);
     for (const { low, high } of shapes) [low, high].forEach((v) => extent(v, 0, v.length, range));
     const ticks = numberTicks(padded(range), 7);
-    const box = this.begin(spec.xLabel ? 262 : 246, { left: tickRoom(ticks), bottom: spec.xLabel ? 40 : 24 });
+    const bottom = spec.xLabel ? 40 : 24;
+    const box = this.begin((stacked ? 270 : 220) + bottom, { left: tickRoom(ticks), bottom });
     const y = this.yAxis(padded(range), ticks, spec.yLabel);
     const x = this.xAxis([this.x[first] ?? 0, this.x[to] ?? 1], spec.xLabel, { offsets: spec.offsets });
     const pixels = cuts.map((at) => x(this.x[at]).toFixed(1));

@@ -1,0 +1,188 @@
+"""A run's tables, with headings for a reader."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cosim.report.page import Table, Tone
+from cosim.report.run_view import RunView
+
+# The key in the summary, its label, its unit, and the kinds of asset that it needs.
+_RENEWABLE = ("pv", "wind", "other")
+_FIGURES: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
+    ("demand_mwh", "Demand", "MWh", ()),
+    ("unserved_mwh", "Unserved energy", "MWh", ()),
+    ("generator_energy_mwh", "Generator energy", "MWh", ("generator",)),
+    ("fuel_l", "Fuel", "L", ("generator",)),
+    ("running_hours", "Generator running time", "h", ("generator",)),
+    ("starts", "Generator starts", "", ("generator",)),
+    ("import_mwh", "Import", "MWh", ("grid",)),
+    ("export_mwh", "Export", "MWh", ("grid",)),
+    ("renewable_mwh", "Renewable energy used", "MWh", _RENEWABLE),
+    ("curtailed_mwh", "Renewable energy curtailed", "MWh", _RENEWABLE),
+    ("renewable_percent", "Renewable share of the energy served", "%", _RENEWABLE),
+    ("dumped_mwh", "Dumped energy", "MWh", ("dump",)),
+    ("charge_mwh", "Battery charge", "MWh", ("battery",)),
+    ("discharge_mwh", "Battery discharge", "MWh", ("battery",)),
+    ("i_p_percent", "Battery power index", "%", ("battery",)),
+    ("i_e_percent", "Battery energy index", "%", ("battery",)),
+    ("losses_mwh", "Network losses", "MWh", ("network",)),
+    ("vm_min_pu", "Lowest voltage", "pu", ()),
+    ("vm_max_pu", "Highest voltage", "pu", ()),
+    ("loading_max_percent", "Highest loading", "%", ()),
+    ("cost", "Operating cost", "", ("cost",)),
+    ("co2_kg", "CO₂", "kg", ("co2_kg",)),
+)
+_ASSET_TABLES = (
+    ("Generators", ("generator",), {
+        "rated_mw": "Rating (MW)", "peak_mw": "Peak (MW)", "energy_mwh": "Energy (MWh)",
+        "fuel_l": "Fuel (L)", "running_hours": "Running (h)", "starts": "Starts",
+    }),
+    ("Grid ties", ("grid",), {
+        "rated_mw": "Rating (MW)", "peak_mw": "Peak (MW)", "import_mwh": "Import (MWh)",
+        "export_mwh": "Export (MWh)",
+    }),
+    ("Renewables", _RENEWABLE, {
+        "rated_mw": "Rating (MW)", "peak_mw": "Peak (MW)", "available_mwh": "Available (MWh)",
+        "energy_mwh": "Used (MWh)", "curtailed_mwh": "Curtailed (MWh)",
+    }),
+    ("Batteries", ("battery",), {
+        "rated_mw": "Rating (MW)", "max_e_mwh": "Capacity (MWh)", "charge_mwh": "Charge (MWh)",
+        "discharge_mwh": "Discharge (MWh)", "cycles": "Cycles", "i_p_percent": "Power index (%)",
+        "i_e_percent": "Energy index (%)",
+    }),
+    ("Loads", ("load", "ev", "dump"), {
+        "peak_mw": "Peak (MW)", "energy_mwh": "Served (MWh)", "unserved_mwh": "Unserved (MWh)",
+    }),
+)  # fmt: skip
+
+
+def key_figures(view: RunView) -> pd.DataFrame:
+    """The summary's figures that apply to this system: Figure, Value and Unit."""
+    summary = view.result.summary
+    present = {*view.result.assets["kind"], *(key for key in ("cost", "co2_kg") if summary[key])}
+    present |= {"network"} if view.has_network else set()
+    rows = []
+    for key, label, unit, needs in _FIGURES:
+        if (value := summary[key]) is not None and (not needs or present & {*needs}):
+            energy = unit == "MWh"
+            rows.append(
+                (label, value * view.per_mw, view.energy_unit) if energy else (label, value, unit)
+            )
+    return pd.DataFrame(rows, columns=["Figure", "Value", "Unit"], dtype=object)
+
+
+def _headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """The chosen columns in the documents' units, without those that are empty."""
+    columns = {}
+    for name, heading in headings.items():
+        column = table[name]
+        if (column.isna() | (column == "")).all():
+            continue
+        if "(MW" in heading:
+            column, heading = column * view.per_mw, heading.replace("(MW", f"({view.power_unit}")
+        elif name.endswith(("time", "start")):
+            column = column.map(view.when, na_action="ignore")
+        columns[heading] = column
+    return pd.DataFrame(columns)
+
+
+_WHO = {"name": "Name", "element": "Element"}
+
+
+def asset_tables(view: RunView) -> dict[str, Table]:
+    tables = {}
+    for title, kinds, headings in _ASSET_TABLES:
+        assets = view.of_kind(*kinds).sort_values("unserved_mwh", ascending=False, kind="stable")
+        if len(assets):
+            placed = assets.assign(bus=assets["bus"].map(view.label))
+            frame = _headed(view, placed, {**_WHO, "bus": "Bus", **headings})
+            tables[title] = Table(frame, title, shown=8)
+    return tables
+
+
+def _tones(table: pd.DataFrame) -> list[Tone]:
+    return ["bad" if hours > 0 else "plain" for hours in table["violation_hours"]]
+
+
+def bus_table(view: RunView) -> Table:
+    buses = view.result.buses
+    margin = np.minimum(buses.vm_min_pu - buses.limit_min_pu, buses.limit_max_pu - buses.vm_max_pu)
+    buses = buses.assign(margin=margin).sort_values("margin", kind="stable")
+    headings = {
+        **_WHO,
+        "vn_kv": "Rated (kV)",
+        "vm_min_pu": "Lowest (pu)",
+        "vm_min_time": "Lowest at",
+        "vm_max_pu": "Highest (pu)",
+        "vm_max_time": "Highest at",
+        "margin": "Margin (pu)",
+        "violation_hours": "In violation (h)",
+    }
+    decimals = {heading: 4 for heading in headings.values() if "(pu)" in heading}
+    title = "Buses, those nearest to a limit first"
+    frame = _headed(view, buses, headings)
+    return Table(frame, title, decimals=decimals | {"Rated (kV)": 2}, tones=_tones(buses), shown=8)
+
+
+def branch_table(view: RunView) -> Table:
+    branches = view.result.branches
+    branches = branches.sort_values("loading_max_percent", ascending=False, kind="stable")
+    headings = {
+        **_WHO,
+        "loading_max_percent": "Highest loading (%)",
+        "loading_max_time": "Highest at",
+        "limit_percent": "Limit (%)",
+        "violation_hours": "In violation (h)",
+    }
+    frame, title = _headed(view, branches, headings), "Branches, the most loaded first"
+    return Table(frame, title, decimals={"Highest loading (%)": 1}, tones=_tones(branches), shown=8)
+
+
+def worst_first(violations: pd.DataFrame) -> pd.DataFrame:
+    """The worst of each kind, then the second worst, so that no kind crowds out another."""
+    ranked = violations.sort_values("excess", ascending=False, kind="stable")
+    rank = ranked.groupby(["quantity", "side"], dropna=False).cumcount()
+    return ranked.iloc[np.argsort(rank.to_numpy(), kind="stable")]
+
+
+def violation_table(view: RunView) -> Table:
+    headings = {
+        **_WHO,
+        "quantity": "Quantity",
+        "time": "Worst at",
+        "value": "Value",
+        "limit": "Limit",
+        "excess": "Beyond by",
+        "unit": "Unit",
+        "start": "From",
+        "hours": "For (h)",
+    }
+    frame = _headed(view, worst_first(view.result.violations), headings)
+    note = "A row is one element's unbroken run of bad steps."
+    return Table(frame, "Violations", note, dict.fromkeys(("Value", "Limit", "Beyond by"), 4))
+
+
+def shedding_table(view: RunView) -> Table:
+    causes = view.result.shedding.groupby("cause", as_index=False).agg(
+        unserved_mwh=("unserved_mwh", "sum"), steps=("time", "nunique"), start=("time", "min")
+    )
+    causes = causes.assign(hours=view.step_h * causes["steps"])
+    headings = {
+        "cause": "Cause",
+        "unserved_mwh": "Unserved (MWh)",
+        "hours": "Hours",
+        "start": "From",
+    }
+    frame = _headed(view, causes.sort_values("unserved_mwh", ascending=False), headings)
+    return Table(frame, "Shed load, by the limit that caused it")
+
+
+def cost_table(view: RunView) -> Table | None:
+    parts = view.result.balance.filter(regex="^cost_").sum()
+    if len(parts) < 2:
+        return None
+    names = [key.removeprefix("cost_").replace("_", " ").capitalize() for key in parts.index]
+    frame = pd.DataFrame({"Component": names, "Cost": parts.to_numpy()})
+    return Table(frame, "Operating cost", "In the currency of the study's prices.", {"Cost": 2})

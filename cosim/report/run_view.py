@@ -1,0 +1,75 @@
+"""A Result as all of its documents see it: units, names and the time axis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cosim.model.network import element_label
+from cosim.model.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class RunView:
+    result: Result
+
+    @property
+    def steps(self) -> int:
+        return len(self.result.balance)
+
+    @property
+    def step_h(self) -> float:
+        return float(self.result.summary["step_h"])
+
+    @cached_property
+    def edges(self) -> pd.DatetimeIndex:
+        """The start of each step, and the end of the last."""
+        index = self.result.balance.index
+        return index.append(index[-1:] + pd.Timedelta(hours=self.step_h))
+
+    @cached_property
+    def per_mw(self) -> int:
+        """Documents about a system below 1 MW speak of kW and kWh."""
+        peak_mw = np.nanmax(self.result.balance.filter(regex="_mw$").abs().to_numpy())
+        return 1000 if peak_mw < 1 else 1
+
+    @property
+    def power_unit(self) -> str:
+        return "MW" if self.per_mw == 1 else "kW"
+
+    @property
+    def energy_unit(self) -> str:
+        return f"{self.power_unit}h"
+
+    @property
+    def has_network(self) -> bool:
+        return len(self.result.buses) > 0
+
+    def of_kind(self, *kinds: str) -> pd.DataFrame:
+        return self.result.assets[self.result.assets["kind"].isin(kinds)]
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        tables = self.result.assets, self.result.buses, self.result.branches
+        return {k: name for t in tables for k, name in zip(t["element"], t["name"], strict=True)}
+
+    @cached_property
+    def _repeated(self) -> set[str]:
+        names = pd.Series(list(self._names.values()), dtype=object)
+        return set(names[names.duplicated()])
+
+    def label(self, key: str) -> str:
+        """An element's name, with its key unless the name alone tells which it is."""
+        name = self._names.get(key, "")
+        clear = any(c.isalpha() for c in name) and name not in self._repeated
+        return name if clear else element_label(key, name)
+
+    def short_label(self, key: str) -> str:
+        name = self.label(key)
+        return name if len(name) <= 16 else key
+
+    def when(self, time: pd.Timestamp | str) -> str:
+        """The date is left out of a one-day study."""
+        one_day = self.edges[0].date() == self.edges[-2].date()
+        return pd.Timestamp(time).strftime("%H:%M" if one_day else "%Y-%m-%d %H:%M")
