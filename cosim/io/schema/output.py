@@ -12,7 +12,7 @@ FigureFormat = Literal["png", "svg", "pdf"]
 class OutputSection(Section):
     """The documents of a result folder. Its tables and its study are always written."""
 
-    figures: list[FigureFormat] = Field(default=["png", "svg", "pdf"])
+    figures: list[FigureFormat] = Field(default=["png"])
     report: bool = True
     workbook: bool = True
     latex: bool = True
