@@ -1,0 +1,133 @@
+"""Unit commitment against PyPSA, and the time that a committed day and a whole year take."""
+
+import logging
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import cosim
+from benchmarks.harness import Row, best_of, require
+from cosim.dispatch.methods import dispatch
+from cosim.io.bundled import ROOT
+from cosim.model.accounts import account
+from cosim.model.system import System
+
+GAP = 1e-6
+GENSETS = (
+    {"max_p_mw": 1.6, "cost_per_mwh": 260, "cost_per_running_hour": 55, "start_cost": 40},
+    {"max_p_mw": 1.0, "cost_per_mwh": 270, "cost_per_running_hour": 38, "start_cost": 25},
+    {"max_p_mw": 0.6, "cost_per_mwh": 280, "cost_per_running_hour": 24, "start_cost": 15},
+)
+
+
+def single_bus_day() -> cosim.Study:
+    """The demand and renewables of cigre-s3, with three gensets and a small battery."""
+    profiles = pd.read_csv(ROOT / "profiles" / "cigre-s3.csv")
+    load_mw, free_mw = (profiles.filter(like=t).sum(axis=1).tolist() for t in ("load", "sgen"))
+    shared = {"committable": True, "min_load_percent": 30, "min_up_h": 3, "min_down_h": 2}
+    battery = {"max_e_mwh": 3, "max_p_mw": 1, "soc_final": "cyclic"}
+    return cosim.build_study(
+        time={"steps": 24},
+        load=[{"p_mw": load_mw}],
+        renewable=[{"available_mw": free_mw}],
+        generator=[shared | unit for unit in GENSETS],
+        storage=[battery | {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}],
+        dispatch={"objective": "cost", "mip_gap": GAP},
+    )
+
+
+def pypsa_cost(system: System) -> float:
+    import pypsa
+
+    network = pypsa.Network()
+    network.set_snapshots(range(system.steps))
+    network.add("Carrier", "AC")
+    network.add("Bus", "bus")
+    network.add("Load", "load", bus="bus", p_set=system.total_demand_mw)
+    peak_mw = system.available_mw.max()
+    network.add(
+        "Generator", "free", bus="bus", p_nom=peak_mw, p_max_pu=system.available_mw[:, 0] / peak_mw
+    )
+    for unit in system.generators:
+        network.add(
+            "Generator",
+            unit.key,
+            bus="bus",
+            committable=True,
+            p_nom=unit.max_p_mw,
+            p_min_pu=unit.min_p_mw / unit.max_p_mw,
+            marginal_cost=unit.cost_per_mwh,
+            stand_by_cost=unit.cost_per_running_hour,
+            start_up_cost=unit.start_cost,
+            min_up_time=int(unit.min_up_h),
+            min_down_time=int(unit.min_down_h),
+            up_time_before=0,
+            down_time_before=system.steps,
+        )
+    (battery,) = system.batteries
+    network.add(
+        "StorageUnit",
+        "battery",
+        bus="bus",
+        p_nom=battery.max_charge_mw,
+        max_hours=battery.max_e_mwh / battery.max_charge_mw,
+        efficiency_store=battery.charge_efficiency,
+        efficiency_dispatch=battery.discharge_efficiency,
+        cyclic_state_of_charge=True,
+    )
+    network.optimize(solver_options={"mip_rel_gap": GAP, "output_flag": False})
+    return float(network.objective)
+
+
+def against_pypsa() -> Row:
+    study = single_bus_day()
+
+    def our_cost() -> float:
+        return account(study.system, dispatch(study.system, study.options, None).schedule).cost
+
+    require(cosim.run(study).ok, "the commitment breaks a rule")
+    ours_s, ours = best_of(3, our_cost)
+    for name in ("pypsa", "linopy"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with warnings.catch_warnings(action="ignore"):
+        theirs_s, theirs = best_of(3, lambda: pypsa_cost(study.system))
+    difference = abs(ours / theirs - 1)
+    require(difference < 10 * GAP, f"the day costs {ours:.4f} here and {theirs:.4f} in PyPSA")
+    work = "A day's commitment of three gensets and a battery, on one bus"
+    return Row(work, "PyPSA with HiGHS", ours_s, theirs_s, agreement=f"cost to {difference:.0e}")
+
+
+def cigre_year() -> cosim.Study:
+    """The island of cigre-s1 with standard load profiles and the weather of a typical year."""
+    return cosim.load_study(
+        "cigre-s1",
+        {
+            "time": {"start": "2023-01-01", "days": 365},
+            "profiles": {"sun": {"weather": "greensboro"}, "wind": {"weather": "sand-point"}},
+            "load": [{"select": "Load R*", "bdew": "h0"}, {"select": "Load CI*", "bdew": "g0"}],
+            "renewable": [
+                {"select": {"type": "PV"}, "pv": {"weather": "sun"}},
+                {"select": {"type": "WP"}, "wind": {"weather": "wind"}},
+            ],
+        },
+    )
+
+
+def timed(work: str, study: cosim.Study, repeats: int, at_most_s: float) -> Row:
+    results = [cosim.run(study).summary for _ in range(repeats)]
+    require(all(summary["status"] == "ok" for summary in results), f"{work} breaks a limit")
+    checked = f"within all limits; pandapower replayed {results[0]['referee']['steps']} steps"
+    if (gap := results[0]["mip_gap"]) is not None:
+        checked += f"; MILP gap {gap:.0e}"
+    seconds = float(np.min([summary["solve_seconds"] for summary in results]))
+    return Row(work, ours=seconds, at_most=at_most_s, agreement=checked)
+
+
+def rows() -> list[Row]:
+    day = cosim.load_study("cigre-gensets", {"dispatch.bound": "never"})
+    return [
+        against_pypsa(),
+        timed("A CIGRE day with three gensets and reserve", day, 3, 5),
+        timed("The hourly CIGRE year, in automatic windows", cigre_year(), 1, 60),
+    ]
