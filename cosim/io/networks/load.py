@@ -1,30 +1,167 @@
-"""The network of a study."""
+"""A network from its file or its name, and the network of a study."""
 
 import copy
-from functools import lru_cache
+import re
+import threading
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.io.files import Files
+from cosim.io.files import Files, InputFile
+from cosim.io.networks import named
+from cosim.io.networks.dgs.convert import read_dgs
 from cosim.io.networks.edits import apply_edits
+from cosim.io.networks.faults import check_references
+from cosim.io.networks.matpower import read_m, read_mat
+from cosim.io.networks.pandapower_excel import read_excel
+from cosim.io.networks.pandapower_json import read_json
+from cosim.io.networks.pandapower_tables import controller_note
+from cosim.io.networks.reading import MAX_NETWORK_BYTES, Reading, check_bus_count, decode, quietly
 from cosim.io.schema.network import NetworkSection
+from cosim.io.series.workbook_guard import check_workbook, is_workbook
 from cosim.model.network import PandapowerNet
 
+KEPT_READINGS = 4
+_kept: dict[str, Reading] = {}
+"""By content hash or name, the last used last. A sweep asks for one network hundreds of times."""
+_lock = threading.Lock()
 
-@lru_cache(maxsize=4)
-def _parsed(data: bytes) -> PandapowerNet:
-    import pandapower as pp
 
-    return pp.from_json_string(data.decode("utf-8"), convert=True)
+def read_network(source: str | Path) -> PandapowerNet:
+    """A pandapower net from a pandapower, MATPOWER or DGS file, or a bundled network's name.
+
+    No code in the file is run. What was dropped or assumed is listed in ``net["notes"]``.
+    """
+    reading = open_network(str(source), Files(Path()))
+    reading.net["notes"] = list(reading.notes)
+    return reading.net
 
 
 def load_network(
     section: NetworkSection, files: Files, notices: list[str], given: PandapowerNet | None = None
 ) -> PandapowerNet:
-    """A private copy of the study's network, or of the one ``given`` from Python."""
-    if given is None:
-        if section.file is None:
-            raise InputError('[network]: name the network, as file = "network.json".')
-        given = _parsed(files.get(section.file).data)
-    net = copy.deepcopy(given)
+    """A private copy of the study's network, or of the one ``given`` from Python, edited."""
+    if given is not None:
+        net = _copy_of(given, notices)
+    elif section.file is None:
+        raise InputError('[network]: name the network, as file = "network.json".')
+    else:
+        reading = open_network(section.file, files)
+        net = reading.net
+        notices += [f"{section.file}: {note}" for note in reading.notes]
+    check_references(net, section.file or "net")
     apply_edits(net, section, notices)
     return net
+
+
+def open_network(name: str, files: Files) -> Reading:
+    """A private copy of what the file of that name holds, or else the bundled network."""
+    file = _find(name, files)
+    key = name if file is None else file.sha256
+    with _lock:
+        reading = _kept.pop(key, None) or _read(name, file)
+        _kept[key] = reading
+        if len(_kept) > KEPT_READINGS:
+            del _kept[next(iter(_kept))]
+    return replace(reading, net=copy.deepcopy(reading.net), notes=list(reading.notes))
+
+
+def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
+    import pandapower as pp
+
+    if not isinstance(given, pp.pandapowerNet):
+        raise InputError(
+            f"net: this is a {type(given).__name__}, and not a pandapower net. "
+            "To read one from a file, use cosim.read_network."
+        )
+    check_bus_count(len(given.bus))
+    net = copy.deepcopy(given)
+    if len(net.controller):
+        notices.append(controller_note(Counter(type(c).__name__ for c in net.controller["object"])))
+    return net
+
+
+def _find(name: str, files: Files) -> InputFile | None:
+    """None for a network that pandapower or SimBench makes."""
+    try:
+        if files.folder is not None and (path := files.folder / name).is_file():
+            _check_size(name, path.stat().st_size)
+    except OSError:
+        pass  # Reading the file names the cause.
+    try:
+        file = files.get(name)
+    except InputError as error:
+        if name in named.own_networks():
+            return InputFile.read(named.own_networks()[name], name)
+        if named.is_named(name):
+            return None
+        if re.fullmatch(r"[\w-]+", name):
+            raise InputError(
+                f"{name}: there is no such file. {named.unknown_name(name)}"
+            ) from error
+        raise
+    _check_size(name, len(file.data))
+    return file
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > MAX_NETWORK_BYTES:
+        raise InputError(
+            f"{name}: the file has {size / 1e6:,.0f} MB, and the limit for a network is "
+            f"{MAX_NETWORK_BYTES / 1e6:g} MB. Save it without results and time series."
+        )
+
+
+def _read(name: str, file: InputFile | None) -> Reading:
+    if file is not None and is_workbook(file):
+        check_workbook(file)
+    try:
+        with quietly():
+            return named.read_named(name) if file is None else _parse(file)
+    except InputError as error:
+        raise InputError(*(f"{name}: {fault}" for fault in error.faults)) from error
+    except (
+        ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, UserWarning,
+        ValueError,
+    ) as error:  # fmt: skip
+        # A file can be wrong in more ways than pandapower and pandas have words for.
+        raise InputError(
+            f"{name}: the file is not laid out as its format requires "
+            f"({type(error).__name__}: {error!s:.200}). Save or export it again."
+        ) from error
+
+
+def _parse(file: InputFile) -> Reading:
+    """The content tells the format, as files are often renamed."""
+    data = file.data
+    if file.suffix in (".p", ".pkl", ".pickle") or re.match(
+        rb"\x80[\x02-\x05]|\(dp\d|ccopy_reg", data
+    ):
+        raise InputError(
+            "this is a pickle, and opening one runs any code that its author put in it, so cosim "
+            "never does. If you trust it, open it with pandapower.from_pickle and save it with "
+            "pandapower.to_json."
+        )
+    if is_workbook(file):
+        return read_excel(data)
+    if data.startswith(b"MATLAB"):
+        return read_mat(data)
+    text, notes = decode(data)
+    if re.match(r"\s*\{", text):
+        reading = read_json(text)
+    elif re.search(r'^[ \t]*"?\$\$\w+', text, re.MULTILINE):
+        reading = read_dgs(text)
+    elif re.search(r"\bbaseMVA[ \t]*=", text):
+        reading = read_m(text)
+    elif file.suffix in (".pfd", ".dz"):
+        raise InputError(
+            "this is a PowerFactory project, which only PowerFactory opens. "
+            "Export the network from there as ASCII DGS."
+        )
+    else:
+        raise InputError(
+            f"{'this is not a network file' if text.strip() else 'the file is empty'}. "
+            "Give pandapower JSON or Excel, a MATPOWER .m or .mat case, or PowerFactory ASCII DGS."
+        )
+    return replace(reading, notes=notes + reading.notes)

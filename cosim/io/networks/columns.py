@@ -1,0 +1,110 @@
+"""The cells of a network's tables as numbers and flags, without guessing."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import Faults, InputError
+from cosim.io.networks.elements import BUS_COLUMNS, NEEDED, listed
+from cosim.model.network import PandapowerNet
+
+_FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+_DECIDING_FLAGS = ("in_service", "closed")
+_UNITS = ("_mw", "_mvar", "_mva", "_mwh", "_kw", "_kvar", "_kva", "_pu", "_percent")
+_DEFAULTS = {
+    "in_service": True, "closed": True, "current_source": True,
+    "scaling": 1.0, "df": 1.0, "parallel": 1, "step": 1, "max_step": 1, "slack_weight": 1.0,
+    **dict.fromkeys(("g_us_per_km", "va_degree", "z_ohm", "shift_degree", "q_mvar"), 0.0),
+    **dict.fromkeys(("gf_pu", "bf_pu", "gt_pu", "bt_pu"), 0.0),
+    **dict.fromkeys(("shift_mv_degree", "shift_lv_degree"), 0.0),
+    **{f"const_{law}_{power}_percent": 0.0 for law in "zi" for power in "pq"},
+}  # fmt: skip
+"""For a whole column that a file lacks."""
+
+
+def integer_index(table: str, index: pd.Index, element: bool) -> pd.Index:
+    """The rows of an ``element`` table need distinct whole numbers; other tables may do without."""
+    numbers = pd.to_numeric(pd.Series(index, dtype=object), errors="coerce").to_numpy(dtype=float)
+    with np.errstate(invalid="ignore"):
+        bad = ~((numbers % 1 == 0) & (numbers >= 0) & (numbers < 2**53))
+    if bad.any():
+        if not element:
+            return index
+        raise InputError(
+            f"table {table}: {index[bad][0]!r:.40} is not an index. "
+            "Start each row with a whole number of its own, from 0."
+        )
+    whole = pd.Index(numbers.astype(np.int64))
+    if element and whole.has_duplicates:
+        twice = listed(whole[whole.duplicated()].unique())
+        raise InputError(f"table {table}: the index {twice} stands twice. Give each row its own.")
+    return whole
+
+
+def typed(
+    table: str, column: str, cells: pd.Series, standard: Any, declared: Any, element: bool
+) -> pd.Series:
+    """A column in pandapower's ``standard`` type, or else in the one that its file ``declared``."""
+
+    def refuse(bad: pd.Series, what: str) -> InputError:
+        row, cell = cells.index[bad][0], cells[bad].iloc[0]
+        shown = "an empty cell" if cell is None else f"{cell!r:.40}"
+        return InputError(f"{table}.{row}, column {column}: {shown} is not {what}. Fix the cell.")
+
+    empty = cells.isna()
+    cells = cells.where(~empty, None)
+    dtype = str(declared if standard is None else standard).lower()
+    if standard is None and element and column.endswith(_UNITS):
+        dtype = "float"
+    strict = element and (standard is not None or dtype == "float")
+    if dtype.startswith("bool"):
+        flags = cells.map(lambda cell: _FLAGS.get(str(cell).strip().lower()))
+        bad = flags.isna() & (~empty | (column in _DECIDING_FLAGS))
+        if not bad.any():
+            return flags.eq(True)
+        if strict:
+            raise refuse(bad, "true or false")
+    elif dtype.startswith(("float", "int", "uint")):
+        numbers = _numbers(cells)
+        bad = numbers.isna() & ~empty
+        whole = (numbers % 1 == 0) & (numbers.abs() < 2**53)
+        if element and column in (*BUS_COLUMNS.get(table, ()), "element") and not whole.all():
+            raise refuse(~whole, "an index")
+        if isinstance(standard, pd.Int64Dtype) and (whole | empty).all():
+            return numbers.astype(standard)
+        if not bad.any():
+            return numbers.astype(np.int64) if "int" in dtype and whole.all() else numbers
+        if strict:
+            raise refuse(bad, "a number with a decimal point")
+    return cells if dtype == "object" else cells.infer_objects()
+
+
+def _numbers(cells: pd.Series) -> pd.Series:
+    """NaN for what is no number. Python's own conversion keeps the last digit; pandas' does not."""
+
+    def number(cell: Any) -> float:
+        with suppress(ValueError, TypeError, OverflowError):
+            return float(cell)
+        return np.nan
+
+    return pd.Series([number(cell) for cell in cells], cells.index, dtype=float)
+
+
+def complete_columns(net: PandapowerNet, empty: PandapowerNet) -> None:
+    """Add the columns that have a plain default, and refuse a table that lacks any other."""
+    faults = Faults()
+    for table in ("bus", *BUS_COLUMNS):
+        frame, standard = net[table], empty[table]
+        for column in standard.columns.difference(frame.columns, sort=False):
+            needed = column in (*BUS_COLUMNS.get(table, ()), *NEEDED.get(table, ()))
+            if not len(frame):
+                frame[column] = standard[column]
+            elif column in _DEFAULTS:
+                frame[column] = _DEFAULTS[column]
+            elif needed or column == "et":
+                faults.add(f"table {table}: the column {column} is missing. Add it.")
+            else:
+                frame[column] = {"b": False, "O": None}.get(standard[column].dtype.kind, np.nan)
+    faults.raise_any()

@@ -1,0 +1,246 @@
+"""A pandapower net from the tables of a file: checked, typed and brought up to date."""
+
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import Faults, InputError
+from cosim.io.networks.columns import complete_columns, integer_index, typed
+from cosim.io.networks.elements import BUS_COLUMNS, listed
+from cosim.io.networks.reading import MAX_BUS_INDEX, Reading, check_bus_count, empty_net
+from cosim.model.network import PandapowerNet
+
+MODEL_OPTIONS = (
+    "calculate_voltage_angles", "consider_line_temperature", "delta_q", "distributed_slack",
+    "enforce_p_lims", "enforce_q_lims", "neglect_open_switch_branches", "switch_rx_ratio", "tdpf",
+    "tdpf_delay_s", "tdpf_update_r_theta", "trafo3w_losses", "trafo_loading", "trafo_model",
+    "voltage_depend_loads",
+)  # fmt: skip
+"""The saved load-flow options that change the answer, and not just the way to it."""
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """Where a file holds a Python object, which is never built."""
+
+    kind: str
+    state: Any = None
+
+
+def net_from_parts(
+    parts: dict[str, Any], dtypes: Mapping[str, Mapping[str, Any]], kind: str
+) -> Reading:
+    """``parts`` holds plain data and untyped tables; ``dtypes`` is what the file declares."""
+    import pandapower as pp
+
+    net, notes, faults = empty_net(), list[str](), Faults()
+    parts = {key: part for key, part in parts.items() if not key.startswith("_")}
+    version = _take_parameters(net, parts, notes)
+    geodata = {table: parts.pop(f"{table}_geodata", None) for table in ("bus", "line")}
+    curves = parts.pop("characteristic", None)
+    _drop_programs(parts, notes)
+    for key, part in parts.items():
+        known = net.get(key) if isinstance(net.get(key), pd.DataFrame) else None
+        if isinstance(part, pd.DataFrame) and (known is not None or key not in net):
+            with faults.catch():
+                net[key] = _table(key, part, known, dtypes.get(key, {}), notes)
+        elif known is not None and part not in ({}, [], None):
+            faults.add(f'the part "{key}" does not hold a table\'s data. Save the network again.')
+        elif key not in net and _is_simple(part):
+            net[key] = part
+        elif key not in net and part:
+            notes.append(f'The part "{key:.40}" is left out, as it is not a table.')
+    faults.raise_any()
+    _check_buses(net)
+    solved = _solved_voltages(net)
+    for table in ("bus", "line", "bus_dc", "line_dc"):
+        net[table]["geo"] = _geo(net[table], geodata.get(table))
+    pp.convert_format(net, drop_invalid_geodata=True)
+    complete_columns(net, empty_net())
+    _restore_curves(net, curves, notes)
+    return Reading(net, f"{kind} (version {version:.20})", notes, solved)
+
+
+def _is_simple(part: Any) -> bool:
+    return all(
+        isinstance(x, str | int | float) for x in (part if isinstance(part, list) else [part])
+    )
+
+
+def _take_parameters(net: PandapowerNet, parts: dict[str, Any], notes: list[str]) -> str:
+    """Move the single values to ``net``, and return the version of pandapower that wrote them."""
+    name = parts.pop("name", None)
+    net.name = name if isinstance(name, str) else ""
+    for key in ("f_hz", "sn_mva", "sn_kva"):
+        if key in parts:
+            value = parts.pop(key)
+            if not (isinstance(value, int | float) and 0 < value < math.inf):
+                raise InputError(f"{key}: {value!r:.40} is not valid. Give a positive number.")
+            net[key] = value
+    in_kw = any("p_kw" in part for part in parts.values() if isinstance(part, pd.DataFrame))
+    if "version" not in parts:
+        notes.append(f"The file states no version, and is read with {net.f_hz:g} Hz.")
+    written = str(parts.pop("version", None) or ("1.6" if in_kw else _version_by_columns(parts)))
+    numbers = [
+        re.match(r"\d+(\.\d+)*", str(text))
+        for text in (written, parts.pop("format_version", written))
+    ]
+    if not (numbers[0] and numbers[1]):
+        raise InputError(f'"{written:.40}" is no version of pandapower. Save the network again.')
+    found = min((match[0] for match in numbers if match), key=_version_key)
+    if _version_key(found) > _version_key(net.format_version):
+        raise InputError(
+            f"the file's format, {found}, is newer than the installed pandapower reads "
+            f"({net.format_version}). Run: pip install --upgrade pandapower"
+        )
+    net.version, net.format_version = numbers[0][0], found
+    types, options = parts.pop("std_types", None), parts.pop("user_pf_options", None)
+    for table, named in types.items() if isinstance(types, dict) else ():
+        if isinstance(named, dict) and not _foreign_kinds(named):
+            net.std_types[table] = named
+    for option, value in options.items() if isinstance(options, dict) else ():
+        if option in MODEL_OPTIONS and isinstance(value, str | int | float):
+            net.user_pf_options[option] = value
+        else:
+            notes.append(f"The saved load-flow option {option:.40} is not used.")
+    return written
+
+
+def _version_key(version: str) -> list[int]:
+    return [*map(int, re.findall(r"\d+", version)), 0, 0][:3]
+
+
+def _version_by_columns(parts: dict[str, Any]) -> str:
+    return "3.0.0" if "tap_changer_type" in parts.get("trafo", ()) else "2.14.0"
+
+
+def _drop_programs(parts: dict[str, Any], notes: list[str]) -> None:
+    controllers = parts.pop("controller", None)
+    if isinstance(controllers, pd.DataFrame) and len(controllers):
+        notes.append(controller_note(_foreign_kinds(controllers.to_numpy().tolist())))
+    for key, part in list(parts.items()):
+        if isinstance(part, pd.DataFrame) and "object" in part:
+            if len(parts.pop(key)):
+                notes.append(f'The table "{key:.40}" is left out, as it holds Python objects.')
+        elif key == "profiles" and parts.pop(key):
+            notes.append("The time series in the file are left out. Give them under [profiles].")
+
+
+def controller_note(kinds: Mapping[str, int]) -> str:
+    counted = listed(f"{count} {kind:.40}" for kind, count in kinds.items()) or "of unknown kind"
+    return (
+        f"The network's controllers ({counted}) are not run: taps and setpoints stay as saved. "
+        "Set taps under [[network.trafo]], and time series under [profiles]."
+    )
+
+
+def _foreign_kinds(value: Any) -> Counter[str]:
+    if isinstance(value, Foreign):
+        return Counter([value.kind])
+    found = Counter[str]()
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            if isinstance(item, Foreign | dict | list):
+                found += _foreign_kinds(item)
+    return found
+
+
+def _table(
+    key: str,
+    raw: pd.DataFrame,
+    known: pd.DataFrame | None,
+    dtypes: Mapping[str, Any],
+    notes: list[str],
+) -> pd.DataFrame:
+    if raw.columns.has_duplicates:
+        twice = listed(raw.columns[raw.columns.duplicated()])
+        raise InputError(f"table {key}: the column {twice} stands twice. Remove one.")
+    element = key == "bus" or key in BUS_COLUMNS
+    index, faults, columns = integer_index(key, raw.index, element), Faults(), {}
+    for column, cells in zip(raw.columns, raw.to_numpy(dtype=object).T, strict=True):
+        if kinds := _foreign_kinds(cells.tolist()):
+            notes.append(f"Python objects ({listed(kinds):.80}) in {key}.{column} are left out.")
+            cells = pd.Series([None if _foreign_kinds(c) else c for c in cells], dtype=object).array
+        standard = known[column].dtype if known is not None and column in known else None
+        with faults.catch():
+            cells_by_row = pd.Series(cells, index, dtype=object)
+            columns[column] = typed(
+                key, str(column), cells_by_row, standard, dtypes.get(column), element
+            )
+    faults.raise_any()
+    return pd.DataFrame(columns, index)
+
+
+def _check_buses(net: PandapowerNet) -> None:
+    if not len(net.bus):
+        raise InputError("the network has no buses. Save it again once it has some.")
+    check_bus_count(len(net.bus))
+    if net.bus.index.max() > MAX_BUS_INDEX:
+        raise InputError(
+            f"the highest bus index is {net.bus.index.max():,}, and the limit is "
+            f"{MAX_BUS_INDEX:,}. Renumber with pandapower.toolbox.create_continuous_bus_index."
+        )
+
+
+def _solved_voltages(net: PandapowerNet) -> pd.Series | None:
+    """pandapower's PowerFactory converter keeps that program's results in ``pf_vm_pu``."""
+    for column in ("pf_vm_pu", "vm_pu"):
+        if column in net.res_bus and not net.res_bus.index.has_duplicates:
+            values = pd.to_numeric(net.res_bus[column], errors="coerce").reindex(net.bus.index)
+            if (values > 0).any():
+                return values[values > 0]
+    return None
+
+
+def _geo(table: pd.DataFrame, old: Any) -> pd.Series:
+    """Coordinates as GeoJSON text, from any of the forms that they have had."""
+    shapes = dict(table["geo"].dropna()) if "geo" in table else {}
+    if isinstance(old, pd.DataFrame):
+        for index, row in zip(old.index, old.to_dict("records"), strict=True):
+            place = [row["x"], row.get("y")] if "x" in row else row.get("coords")
+            shapes[int(index)] = {"coordinates": place}
+    return pd.Series([_geojson(shapes.get(k)) for k in table.index], table.index, dtype=object)
+
+
+def _geojson(shape: Any) -> str | None:
+    try:
+        while isinstance(shape, str):
+            shape = json.loads(shape)
+        points = np.array(shape["coordinates"], dtype=float)
+    except (ValueError, TypeError, KeyError):
+        return None
+    if points.ndim not in (1, 2) or points.shape[-1] < 2 or not np.isfinite(points).all():
+        return None
+    kind = "Point" if points.ndim == 1 else "LineString"
+    return json.dumps({"coordinates": points[..., :2].tolist(), "type": kind})
+
+
+def _restore_curves(net: PandapowerNet, curves: Any, notes: list[str]) -> None:
+    """Before version 3, tap-dependent impedances were objects, here rebuilt from their points."""
+    from pandapower.control import Characteristic, SplineCharacteristic
+
+    if not isinstance(curves, pd.DataFrame) or "object" not in curves:
+        return
+    for index, curve in curves["object"].items():
+        kind = getattr(curve, "kind", "object")
+        if kind not in ("Characteristic", "SplineCharacteristic"):
+            notes.append(f"Characteristic {index} ({kind:.40}) is left out.")
+            continue
+        x, y = ([float(v) for v in curve.state[key]] for key in ("x_vals", "y_vals"))
+        if kind == "Characteristic":
+            Characteristic(net, x, y, index=int(str(index)))
+            continue
+        settings = {**curve.state, **curve.state.get("kwargs", {})}
+        options = {key: settings[key] for key in ("kind", "fill_value") if key in settings}
+        if isinstance(options.get("fill_value"), list):
+            options["fill_value"] = tuple(options["fill_value"])
+        interpolator = "Pchip" if settings.get("interpolator_kind") == "Pchip" else "interp1d"
+        SplineCharacteristic(net, x, y, interpolator_kind=interpolator, **options)
+        net.characteristic.index = [*net.characteristic.index[:-1], int(str(index))]
