@@ -1,10 +1,18 @@
 """``cosim run``"""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cosim.cli.common import VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.common import BAD_INPUT, VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.io.study import Study
+
+BUG = 1
+INTERRUPTED = 130
 
 JobsOption = Annotated[
     int | None,
@@ -16,19 +24,79 @@ SchedulerOption = Annotated[
 ]
 
 
-def run(study: StudyArgument, out: OutOption, assignments: SetOption = None) -> None:
-    """Dispatch a study, check it on the AC network and write the results."""
+def run(
+    study: StudyArgument,
+    out: OutOption,
+    assignments: SetOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    reports: Annotated[
+        bool, typer.Option("--reports", help="Give each scenario its own report and figures too.")
+    ] = False,
+) -> None:
+    """Dispatch a study, check it on the AC network and write the results.
+
+    A study with scenarios runs them all and compares them. Run it again to resume.
+    """
+    from cosim.workflow.execution import check_execution
+    from cosim.workflow.scenarios.expand import has_scenarios
+
+    check_execution(jobs, scheduler)
+    loaded = open_study(study, assignments)
+    if has_scenarios(loaded):
+        _refuse_swept(loaded, assignments or [])
+        raise typer.Exit(_run_many(loaded, out, jobs, scheduler, reports))
+    if scheduler is not None:
+        raise InputError("--scheduler: the study has no scenarios to share out. Leave it out.")
+    raise typer.Exit(_run_one(loaded, out))
+
+
+def _run_one(study: "Study", out: Path) -> int:
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import show_result
     from cosim.io.folder import check_replaceable
     from cosim.workflow import run as workflow
     from cosim.workflow.output import write_result
 
-    loaded = open_study(study, assignments)
     check_replaceable(out)
     with progress_bar("Dispatching") as progress:
-        result = workflow.run(loaded, progress=progress)
+        result = workflow.run(study, progress=progress)
     write_result(result, out)
     show_result(result, out)
-    if not result.ok:
-        raise typer.Exit(VIOLATED)
+    return 0 if result.ok else VIOLATED
+
+
+def _run_many(
+    study: "Study", out: Path, jobs: int | None, scheduler: str | None, reports: bool
+) -> int:
+    from cosim.cli.comparison_view import show_comparison
+    from cosim.cli.progress import progress_bar
+    from cosim.cli.terminal import say
+    from cosim.workflow.scenarios.batch import run_batch
+
+    try:
+        with progress_bar("Scenarios") as progress:
+            batch = run_batch(study, out, jobs, scheduler, reports, progress)
+    except KeyboardInterrupt:
+        say("Stopped. The finished scenarios are kept: run the same command again to go on.")
+        return INTERRUPTED
+    statuses = batch.comparison.table["status"]
+    if batch.reused:
+        say(f"{batch.reused:,} of {len(statuses):,} scenarios were finished already.")
+    show_comparison(batch.comparison, out)
+    if (statuses == "failed").any():
+        return BUG if batch.crashed else BAD_INPUT
+    return VIOLATED if statuses.isin(["violated", "diverged"]).any() else 0
+
+
+def _refuse_swept(study: "Study", assignments: list[str]) -> None:
+    from cosim.io.overrides import flattened
+    from cosim.io.settings import parse_overrides
+
+    swept = flattened(study.spec.sweep)
+    if faults := [
+        f'--set {path}: [sweep] would undo it. To fix its value, write --set "sweep.{path}=[...]".'
+        for path in parse_overrides(assignments)
+        if path in swept
+    ]:
+        raise InputError(*faults)

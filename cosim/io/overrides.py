@@ -15,6 +15,7 @@ from cosim.io.schema.study import StudySpec
 _KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."]+?))\s*(?:\.(?=.)|$)""")
 _WHOLE_TABLES = ("objective", "select")
 """Keys whose table is one value, so that it replaces the old one rather than joining it."""
+_SOURCE_KEYS = {*LoadSource.model_fields, *RenewableSource.model_fields}
 
 
 def split_path(path: str) -> list[str]:
@@ -79,6 +80,15 @@ def plain(value: Any) -> Any:
     if hasattr(value, "as_posix"):
         return value.as_posix()
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def inline(value: Any) -> str:
+    """A value much as TOML writes it on one line."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={inline(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    return str(value).lower() if isinstance(value, bool | None) else str(value)
 
 
 def repeats(keys: list[str]) -> bool:
@@ -157,7 +167,11 @@ def _assign_in_entries(
     if keys == ["+"]:
         entries += copy.deepcopy(value if isinstance(value, list) else [value])
         return
-    named = [e for e in entries if keys[0] in (e.get("name"), e.get("select")) and keys[1:]]
+    named = [
+        entry
+        for entry in entries
+        if keys[1:] and (entry.get("name") == keys[0] or entry.get("select") == _select(keys[0]))
+    ]
     if not (named or keys[0].isdecimal()) and (keys[0] in model.model_fields or not keys[1:]):
         keys = ["*", *keys]
     choice, rest = keys[0], keys[1:]
@@ -183,21 +197,21 @@ def _assign_in_entries(
     if not selects:
         names = (str(entry["name"]) for entry in entries if "name" in entry)
         raise InputError(f'there is no entry "{choice}". {did_you_mean(choice, names)}')
+    if rest[1:] and rest[0] in _SOURCE_KEYS and any(rest[0] in entry for entry in entries):
+        raise InputError(
+            f'no entry has the name or the select "{choice}", and a new one would lose the other '
+            f"keys of {rest[0]}. Name an entry, or leave the choice out."
+        )
     # A last entry reaches the network's elements too, and has the last word.
-    select = _select(choice)
-    last = entries[-1] if entries else {}
-    joins = last.get("select") == select and rest[1:] and rest[0] in last
-    entry = last if joins else {"select": select}
-    _assign(entry, model, rest, value)
-    entries += [] if joins else [entry]
+    entries.append({"select": _select(choice)})
+    _assign(entries[-1], model, rest, value)
 
 
 def _sources(entries: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
     """A profile or a resource model is one entry's own, so it changes where it stands."""
-    source_keys = {*LoadSource.model_fields, *RenewableSource.model_fields}
-    if key not in source_keys:
+    if key not in _SOURCE_KEYS:
         return []
-    return [e for e in entries if key in e] or [e for e in entries if source_keys & set(e)]
+    return [e for e in entries if key in e] or [e for e in entries if _SOURCE_KEYS & set(e)]
 
 
 def _select(choice: str) -> Any:

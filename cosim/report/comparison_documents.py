@@ -1,0 +1,215 @@
+"""A comparison as a page, as the sheets of a workbook and as a table for a paper."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from cosim.report import comparison_charts
+from cosim.report.charts import Chart
+from cosim.report.comparison import FIGURES, NOISE, VERDICTS, Comparison
+from cosim.report.latex import latex_table
+from cosim.report.page import Block, Facts, Listing, Notice, Page, Section, Table, Tile, Tiles, Tone
+from cosim.report.text import column_decimals, counted, number
+
+_MOST_PAPER_FIGURES = 5
+_TONES: dict[str, Tone] = {"violated": "bad", "diverged": "bad", "failed": "bad"}
+
+
+def chart_groups(comparison: Comparison) -> dict[str, dict[str, Chart]]:
+    """By the title of their section."""
+    drawn = "draw" in comparison.factors
+    return {
+        "Sweep": comparison_charts.sweep_charts(comparison),
+        "Forecast error": comparison_charts.distributions(comparison),
+        "Differences": {} if drawn else comparison_charts.difference_bars(comparison),
+        "Over time": comparison_charts.curve_charts(comparison),
+    }
+
+
+def shedding(comparison: Comparison) -> pd.Series:
+    """Whether each scenario leaves load unserved."""
+    return comparison.values("unserved_mwh") > NOISE
+
+
+def verdict(comparison: Comparison) -> str:
+    counts = comparison.table["status"].value_counts()
+    scenarios = counted(len(comparison.table), "scenario")
+    if set(counts.index) == {"ok"}:
+        return f"{scenarios}, all within limits"
+    parts = [f"{counts[key]:,} {text}" for key, text in VERDICTS.items() if key in counts]
+    return f"{scenarios}: {', '.join(parts)}".replace("limits violated", "with limits violated")
+
+
+def shedding_warning(comparison: Comparison) -> str:
+    if not (count := int(shedding(comparison).sum())):
+        return ""
+    worst = comparison.table.loc[comparison.table["unserved_mwh"].idxmax()]
+    return (
+        f"Load is shed in {counted(count, 'scenario')}, the most in "
+        f'"{worst["scenario"]}": {number(worst["unserved_mwh"])} MWh.'
+    )
+
+
+def baseline_sentence(comparison: Comparison) -> str:
+    names = comparison.table["baseline"].unique()
+    if len(names) == 1:
+        return f'Differences are from "{names[0]}".'
+    return f'Each scenario is set against its own baseline, such as "{names[0]}".'
+
+
+def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
+    """With headings to read, and the first figure's difference beside it."""
+    table = comparison.table
+    columns = {"Scenario": table["scenario"], "Status": table["status"].map(VERDICTS)}
+    for key in figures:
+        columns[FIGURES[key].heading] = _denoised(table[key])
+        if key == figures[0]:
+            unit = FIGURES[key].unit
+            columns[f"Δ ({unit})" if unit else "Δ"] = _denoised(table[f"{key}_diff"])
+    return pd.DataFrame(columns)
+
+
+def decimals(shown: pd.DataFrame) -> dict[str, int]:
+    """Voltages differ in their fourth decimal."""
+    found = {name: column_decimals(c) for name, c in shown.items() if c.dtype.kind == "f"}
+    return {name: 4 if name.endswith("(pu)") else min(n, 4) for name, n in found.items()}
+
+
+def _denoised(values: pd.Series) -> pd.Series:
+    return values.mask(values.abs() < NOISE, 0.0)
+
+
+def comparison_page(comparison: Comparison, charts: Mapping[str, Mapping[str, Chart]]) -> Page:
+    table, shed = comparison.table, shedding(comparison)
+    tones = [
+        _TONES.get(status, "warning" if sheds else "plain")
+        for status, sheds in zip(table["status"], shed, strict=True)
+    ]
+    head: list[Block] = [Notice(f"{verdict(comparison)}.", "bad" if "bad" in tones else "good")]
+    if warning := shedding_warning(comparison):
+        head.append(Notice(warning, "warning"))
+    if tiles := _tiles(comparison):
+        head.append(Tiles(tiles))
+    shown = figure_table(comparison, comparison.figures)
+    note = f"{baseline_sentence(comparison)} The workbook and the CSV file hold every figure."
+    links = [comparison.reports.get(name, "") for name in table["scenario"]]
+    scenarios = Table(shown, "", note, decimals(shown), tones, links, shown=25)
+    blocks: dict[str, list[Block]] = {title: [*group.values()] for title, group in charts.items()}
+    if blocks["Differences"]:
+        blocks["Differences"].insert(0, baseline_sentence(comparison))
+    if len(comparison.statistics):
+        blocks["Forecast error"].insert(0, _statistics(comparison))
+    return Page(
+        comparison.name,
+        [
+            Section("", head),
+            Section("Scenarios", [scenarios]),
+            *(Section(title, content) for title, content in blocks.items()),
+            Section("Causes", _causes(comparison, tones)),
+            Section("Inputs", _inputs(comparison)),
+        ],
+        comparison.description,
+        "Comparison",
+    )
+
+
+def _tiles(comparison: Comparison) -> list[Tile]:
+    """Each figure's range. No scenario is called the best, as one may save by shedding load."""
+    tiles = []
+    for key in comparison.figures[:4]:
+        values, figure = _denoised(comparison.table[key]), FIGURES[key]
+        digits = 4 if figure.unit == "pu" else min(column_decimals(values), 3)
+        ends = dict.fromkeys(number(end, digits) for end in (values.min(), values.max()))
+        least = comparison.table.at[values.idxmin(), "scenario"]
+        ties = int((values <= values.min() + NOISE).sum()) - 1
+        detail = f"least: {least}" + f" and {ties:,} more" * bool(ties)
+        tiles.append(
+            Tile(figure.name, " to ".join(ends), figure.unit, detail if len(ends) > 1 else "in all")
+        )
+    return tiles
+
+
+def statistics_table(comparison: Comparison) -> pd.DataFrame:
+    statistics = comparison.statistics
+    chosen = statistics[statistics["figure"].isin(comparison.figures)]
+    columns = {
+        "perfect_forecast": "Perfect forecast",
+        "mean": "Mean",
+        "standard_error": "Standard error",
+        "p5": "5 %",
+        "p50": "Median",
+        "p95": "95 %",
+    }
+    return pd.DataFrame(
+        {
+            "Scenario": chosen["scenario"],
+            "Figure": chosen["figure"].map(lambda key: FIGURES[key].heading),
+            "Draws": chosen["draws"],
+            **{heading: _denoised(chosen[key]) for key, heading in columns.items()},
+        }
+    )
+
+
+def _statistics(comparison: Comparison) -> Table:
+    shown = statistics_table(comparison)
+    note = "The standard error is that of the mean. Failed draws are left out."
+    return Table(shown, "Over the draws", note, dict.fromkeys(shown.columns[3:], 3), shown=20)
+
+
+def _causes(comparison: Comparison, tones: list[Tone]) -> list[Block]:
+    table = comparison.table.assign(tone=tones)
+    table = table[table["reason"] != ""].sort_values(
+        "tone", key=lambda t: t != "bad", kind="stable"
+    )
+    if not len(table):
+        return []
+    shown = pd.DataFrame(
+        {
+            "Scenario": table["scenario"],
+            "Status": table["status"].map(VERDICTS),
+            "Reason": table["reason"],
+        }
+    )
+    return [Table(shown, tones=table["tone"].tolist())]
+
+
+def _inputs(comparison: Comparison) -> list[Block]:
+    blocks: list[Block] = []
+    if comparison.notices:
+        blocks.append(Notice("Notes", "plain", comparison.notices))
+    if len(comparison.settings):
+        blocks.append(Table(comparison.settings, "What differs between the runs"))
+    agreement = comparison.values("referee_vm_pu").max()
+    facts = list(comparison.facts)
+    if pd.notna(agreement):
+        facts.insert(0, ("AC check", f"pandapower's voltages agree to {agreement:.0e} pu"))
+    blocks += [Facts(facts)] if facts else []
+    blocks += [Listing("The study", comparison.study)] if comparison.study else []
+    return blocks
+
+
+def comparison_sheets(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    table = comparison.table
+    differences = [key for key in table if key.endswith("_diff")]
+    sheets = {
+        "Overview": figure_table(comparison, comparison.figures),
+        "Figures": table.drop(columns=[*differences, "baseline"]),
+        "Differences": table[["scenario", "baseline", *differences]],
+        "Statistics": comparison.statistics,
+        "Settings": comparison.settings,
+    }
+    return {name: frame for name, frame in sheets.items() if len(frame)}
+
+
+def comparison_latex(comparison: Comparison) -> str:
+    """Of a Monte Carlo study, the statistics rather than every draw."""
+    if len(comparison.statistics):
+        shown = statistics_table(comparison)
+        caption = f"{comparison.name}: statistics over the draws of forecast error."
+        return latex_table(shown, caption, comparison.name, dict.fromkeys(shown.columns[3:], 3))
+    figures = comparison.figures[: None if comparison.chosen else _MOST_PAPER_FIGURES]
+    shown = figure_table(comparison, figures)
+    if (comparison.table["status"] == "ok").all():
+        shown = shown.drop(columns="Status")
+    caption = f"{comparison.name}. {baseline_sentence(comparison)}".replace('"', "")
+    return latex_table(shown, caption, comparison.name, decimals(shown))

@@ -1,0 +1,203 @@
+"""All the scenarios of a study, from its settings to one table."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.io.files import Files
+from cosim.io.folder import check_replaceable, whole_folder
+from cosim.io.rerun import write_study
+from cosim.io.safe_text import safe_name
+from cosim.io.schema.scenarios import CompareSection
+from cosim.io.settings import files_named
+from cosim.io.study import Study, load_study
+from cosim.model.progress import Progress, silent
+from cosim.model.result import Inputs
+from cosim.report.comparison import Comparison
+from cosim.report.comparison_charts import MOST_CURVES
+from cosim.workflow.comparison_folder import curves_of, write_comparison
+from cosim.workflow.comparison_table import Row, comparison_table, factors_of, shared_notices
+from cosim.workflow.execution import Failure, Workers, check_execution
+from cosim.workflow.output import load_result
+from cosim.workflow.scenarios.check import planned
+from cosim.workflow.scenarios.expand import Scenario
+from cosim.workflow.scenarios.job import Job, Jobs, Keep, solve
+from cosim.workflow.scenarios.store import SUBFOLDER, Store
+
+
+class Batch(NamedTuple):
+    comparison: Comparison
+    reused: int
+    """How many scenarios were finished already."""
+    crashed: bool
+    """Whether any failed for another reason than its input."""
+
+
+class _Outcome(NamedTuple):
+    row: Row
+    key: str = ""
+    """Under which the store holds its files, if it has any."""
+    failure: Failure | None = None
+    reused: bool = False
+
+
+def run_scenarios(
+    study: Study | str | Path,
+    out: str | Path | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    reports: bool = False,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Run a study's scenarios, sweep, outages and draws, and return a row for each.
+
+    A scenario that fails is a row with its reason. With ``out``, the results are written there,
+    and scenarios that an earlier call finished are not solved again. ``reports`` gives each
+    scenario its own report and figures too. ``jobs`` is the number of processes, by default one
+    for each core; ``scheduler`` is the address of a Dask scheduler to use instead.
+    """
+    loaded = study if isinstance(study, Study) else load_study(study)
+    folder = None if out is None else Path(out)
+    return run_batch(loaded, folder, jobs, scheduler, reports, progress).comparison.table
+
+
+def run_batch(
+    study: Study,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    reports: bool,
+    progress: Progress,
+) -> Batch:
+    check_execution(jobs, scheduler)
+    if reports and out is None:
+        raise InputError("reports: they need a folder to go to. Give out as well.")
+    scenarios = planned(study)
+    store, keep = None, _keep(out, reports)
+    if out is not None:
+        check_replaceable(out)
+        store = Store(out)
+    if scheduler is None and len(scenarios) == 1:
+        jobs = 1
+    outcomes: dict[int, _Outcome] = {}
+    with Workers(partial(solve, study.inputs.files), jobs, scheduler) as workers:
+        positions: list[int] = []
+
+        def settle(position: int, outcome: _Outcome) -> None:
+            outcomes[position] = _placed(outcome, scenarios[position])
+            progress(len(outcomes), len(scenarios))
+
+        def unfinished() -> Iterator[Job]:
+            maker = Jobs(study, keep)
+            for position, scenario in enumerate(scenarios):
+                found = _job_or_outcome(study, scenario, maker, store)
+                if isinstance(found, Job):
+                    positions.append(position)
+                    yield found
+                else:
+                    settle(position, found)
+
+        progress(0, len(scenarios))
+        for number, job, solved in workers.as_finished(unfinished()):
+            if isinstance(solved, Failure):
+                settle(positions[number], _failed(solved))
+                continue
+            if store is not None:
+                store.add(job.key, solved)
+            settle(positions[number], _Outcome(solved.row, job.key))
+
+    ordered = [outcomes[position] for position in range(len(scenarios))]
+    if out is None or store is None:
+        comparison = _comparison(study, [outcome.row for outcome in ordered])
+    else:
+        with whole_folder(out) as folder:
+            comparison = _write(study, ordered, store, folder)
+        store.clear()
+    crashed = any(o.failure is not None and not o.failure.bad_input for o in ordered)
+    return Batch(comparison, sum(outcome.reused for outcome in ordered), crashed)
+
+
+def _keep(out: Path | None, reports: bool) -> Keep:
+    return "row" if out is None else "documents" if reports else "tables"
+
+
+def _job_or_outcome(
+    study: Study, scenario: Scenario, maker: Jobs, store: Store | None
+) -> Job | _Outcome:
+    if (lost_mwh := scenario.outage.blackout_mwh) is not None:
+        figures = {"demand_mwh": lost_mwh, "unserved_mwh": lost_mwh}
+        return _Outcome(Row("", "blackout", figures=figures))
+    try:
+        job = maker.job(scenario.settings(study))
+    except InputError as error:
+        return _failed(Failure(error.faults, bad_input=True))
+    row = None if store is None else store.row(job.key)
+    return job if row is None else _Outcome(row, job.key, reused=True)
+
+
+def _failed(failure: Failure) -> _Outcome:
+    return _Outcome(Row("", "failed", str(failure)), failure=failure)
+
+
+def _placed(outcome: _Outcome, scenario: Scenario) -> _Outcome:
+    reason = f"{scenario.outage.remark} {outcome.row.reason}".strip()
+    row = replace(outcome.row, name=scenario.name, reason=reason, factors=scenario.factors)
+    return outcome._replace(row=row)
+
+
+def _comparison(study: Study, rows: list[Row]) -> Comparison:
+    section = study.spec.compare or CompareSection()
+    return Comparison(
+        study.name,
+        comparison_table(rows, section.baseline),
+        factors_of(rows),
+        study.spec.description,
+        section.figures or (),
+        shared_notices(rows),
+    )
+
+
+def _write(study: Study, outcomes: list[_Outcome], store: Store, folder: Path) -> Comparison:
+    rows, taken = [], set[str]()
+    for row, key, failure, _ in outcomes:
+        place = f"{SUBFOLDER}/{safe_name(row.name, taken)}"
+        if key:
+            store.place(key, folder / place)
+        elif failure is not None and failure.trace:
+            (folder / place).mkdir(parents=True)
+            (folder / place / "error.txt").write_text(failure.trace, encoding="utf-8")
+        else:
+            place = ""
+        rows.append(replace(row, folder=place))
+    provenance = write_study(_all_inputs(study), folder)
+    solved = [row for row in rows if row.folder and row.status != "failed"]
+    few = solved if len(rows) <= MOST_CURVES else []
+    pages = {row.name: f"{row.folder}/report.html" for row in solved}
+    comparison = replace(
+        _comparison(study, rows),
+        curves={row.name: curves_of(load_result(folder / row.folder)) for row in few},
+        reports={name: page for name, page in pages.items() if (folder / page).is_file()},
+        facts=[
+            *((entry["source"], f"SHA-256 {entry['sha256']}") for entry in provenance["inputs"]),
+            ("Versions", ", ".join(f"{k} {v}" for k, v in provenance["versions"].items())),
+        ],
+        study=(folder / "study.toml").read_text(encoding="utf-8"),
+    )
+    write_comparison(comparison, rows, folder, study.spec.output)
+    return comparison
+
+
+def _all_inputs(study: Study) -> Inputs:
+    """With the files that only scenarios name. One that is missing has failed them already."""
+    files = Files(study.folder, study.inputs.files)
+    for name in files_named(study.inputs.settings):
+        with suppress(InputError):
+            files.get(name)
+    return Inputs(study.inputs.settings, {**study.inputs.files, **files.used})
