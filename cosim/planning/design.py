@@ -69,8 +69,7 @@ def rating_of(asset: Asset, rating: Rating) -> float:
         case Generator(), "power":
             return asset.max_p_mw
         case GridTie(), "power":
-            limits = [x for x in (asset.max_import_mw, asset.max_export_mw) if np.isfinite(x)]
-            return max(limits) if np.isfinite(asset.max_import_mw) else np.inf
+            return max(asset.max_import_mw, asset.max_export_mw)
         case Renewable(), "power":
             return np.nan if asset.rated_mw is None else asset.rated_mw
         case Renewable(), "converter":
@@ -141,7 +140,8 @@ def apply_design(system: System, components: Sequence[Component], design: Design
         if asset.key in design.buses:
             made = replace(made, bus=design.buses[asset.key])
         changed[asset.key] = None if isinstance(asset, Generator) and not power else made
-    return with_assets(system, changed)
+    forecast = system.forecast and apply_design(system.forecast, components, design)
+    return replace(with_assets(system, changed), forecast=forecast)
 
 
 def with_assets(system: System, changed: Mapping[str, Asset | None]) -> System:
@@ -167,4 +167,5 @@ def with_load(system: System, factor: float) -> System:
     """Every load times ``factor``. EV charging stays as it is."""
     if factor == 1:
         return system
-    return with_assets(system, {load.key: resized(load, factor) for load in system.loads})
+    grown = with_assets(system, {load.key: resized(load, factor) for load in system.loads})
+    return replace(grown, forecast=system.forecast and with_load(system.forecast, factor))

@@ -6,7 +6,7 @@ spent at year 0 and running costs at the end of each year. Prices are those of y
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +108,8 @@ class Operation:
     fuel_l: Value = 0.0
     co2_kg: Value = 0.0
     nonrenewable_import_mwh: Value = 0.0
+    curtailed_mwh: Value = nan
+    losses_mwh: Value = 0.0
     use: Mapping[str, Value] = field(default_factory=dict)
     """By asset key: a generator's running hours, or a battery's (charge + discharge) / 2 E."""
 
@@ -151,6 +153,8 @@ class Appraisal:
     fuel_l: Value
     co2_kg: Value
     nonrenewable_import_mwh: Value
+    curtailed_mwh: Value = nan
+    losses_mwh: Value = 0.0
 
 
 def replacements(life_years: Value, years: int) -> Value:
@@ -249,6 +253,8 @@ def appraise(
         fuel_l=mean("fuel_l"),
         co2_kg=mean("co2_kg"),
         nonrenewable_import_mwh=mean("nonrenewable_import_mwh"),
+        curtailed_mwh=mean("curtailed_mwh"),
+        losses_mwh=mean("losses_mwh"),
     )
 
 

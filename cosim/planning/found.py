@@ -8,6 +8,7 @@ import pandas as pd
 
 from cosim.planning.design import Design
 from cosim.planning.economics import Appraisal
+from cosim.planning.problem import Goal
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,7 +18,7 @@ class Found:
     """The design as the method itself saw it."""
     front: pd.DataFrame | None = None
     """A row for each design that no other dominates, as ``design_row`` gives it."""
-    against: str = "emissions"
+    against: Goal = "emissions"
     """The goal that the front trades against cost."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Written as NAME.csv, without the index."""

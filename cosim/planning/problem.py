@@ -107,6 +107,8 @@ def operation_of(system: System, schedule: Schedule, weight: float | None = None
         fuel_l=total(accounts.fuel_l),
         co2_kg=total(accounts.co2_kg),
         nonrenewable_import_mwh=total(accounts.import_mwh * (1 - renewable)),
+        curtailed_mwh=total(accounts.curtailed_mwh),
+        losses_mwh=total(step_h * schedule.p_mw @ system.signs) if system.network else 0.0,
         use=use,
     )
 

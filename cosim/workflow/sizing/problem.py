@@ -1,6 +1,7 @@
 """A study's [economics], [component.NAME] and [sizing] sections as a Problem."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf, isfinite
 
@@ -14,7 +15,11 @@ from cosim.planning.design import Component, Rating, rating_of
 from cosim.planning.economics import PROJECT, Finance, Prices
 from cosim.planning.problem import FIGURES, Problem, least_cost
 
-_RATING_KEYS = {Generator: "max_p_mw", GridTie: "max_import_mw", Renewable: "rated_mw"}
+_RATING_KEYS = {
+    Generator: "max_p_mw",
+    GridTie: "max_import_mw and max_export_mw",
+    Renewable: "rated_mw",
+}
 
 
 def sizing_problem(study: Study) -> Problem:
@@ -28,7 +33,7 @@ def sizing_problem(study: Study) -> Problem:
     for name, section in spec.component.items():
         with faults.catch(f"[component.{name}]"):
             components.append(_component(name, section, study.system))
-    faults.add(*_clashes(components))
+    faults.add(*_clashes(components), *_study_faults(study, components))
     sized = [name for name, part in spec.component.items() if part.value("max_m{}") is not None]
     faults.add(
         *(
@@ -77,15 +82,19 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
         step=section.value("step_m{}"),
         buses=tuple(dict.fromkeys(find_bus(net, bus) for bus in section.buses)),
     )
-    if component.step is None:
-        return component
-    assert high is not None
-    if high / component.step > 1e6:
-        raise InputError("the range holds over a million steps. Remove the step, or widen it.")
-    whole = component.whole_sizes()
-    if not len(whole):
-        raise InputError("no multiple of the step lies between the least and the largest size.")
-    return replace(component, low=float(whole[0]), high=float(whole[-1]))
+    if component.step is not None and high is not None:
+        if high / component.step > 1e6:
+            raise InputError("the range holds over a million steps. Remove the step, or widen it.")
+        whole = component.whole_sizes()
+        if not len(whole):
+            raise InputError("no multiple of the step lies between the least and the largest size.")
+        component = replace(component, low=float(whole[0]), high=float(whole[-1]))
+    forms = isinstance(asset, Generator) and (asset.grid_forming or asset.control == "slack")
+    if net is not None and forms and component.sized and component.low == 0:
+        raise InputError(
+            f"{asset.label} is the network's slack, which must stay. Set min_mw above zero."
+        )
+    return component
 
 
 def _asset(wanted: str, system: System) -> Asset:
@@ -140,6 +149,20 @@ def _lasts(section: ComponentSection) -> bool:
     """With no life given, a component lasts as long as the project and is then worth nothing."""
     lives = section.life_years, section.life_running_hours, section.life_cycles
     return section.salvage_percent is None and not any(lives)
+
+
+def _study_faults(study: Study, components: list[Component]) -> Iterator[str]:
+    sizing, system = study.spec.sizing, study.system
+    goals = {sizing.objective, sizing.front.against if sizing.front else ""}
+    if ("fuel" in goals or sizing.max_fuel_l is not None) and not system.fuel_in_litres:
+        yield "[sizing]: fuel is counted in litres. Give the generators a fuel curve."
+    if "nonrenewable_import" in goals and not system.grids:
+        yield "[sizing]: nothing is imported without a [[grid]]. Choose emissions or fuel."
+    if not (system.demand_mw.sum() > 0 or any(charger.stays for charger in system.chargers)):
+        yield "The study has no demand, so no design has a cost per kWh. Add a [[load]]."
+    sized = any(part.sized and part.asset.startswith("storage") for part in components)
+    if sized and any(entry.scale is not None for entry in study.spec.storage):
+        yield "[[storage]]: scale and a [component] both set a battery's size. Remove scale."
 
 
 def _clashes(components: list[Component]) -> list[str]:

@@ -1,0 +1,99 @@
+"""Representative days: a few days of a study that stand for all of them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, linkage
+
+from cosim.model.arrays import FloatArray, IntArray, columns
+from cosim.model.assets import Charger, Stay
+from cosim.model.system import System
+from cosim.planning.design import with_assets
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """Days are runs of 24 h from the study's start. A shorter rest counts as no day."""
+
+    steps: int
+    """In one day."""
+    chosen: IntArray
+    stand_in: IntArray
+    """For each day, the position in ``chosen`` of the day that stands for it."""
+
+    @property
+    def counts(self) -> IntArray:
+        return np.bincount(self.stand_in)
+
+
+def count_days(system: System) -> int:
+    return system.steps // system.time.steps_in(24)
+
+
+def pick_days(system: System, count: int, critical: Collection[int] = ()) -> Days:
+    """The middle day of each of ``count`` clusters, found by Ward's method.
+
+    The day of peak demand and the ``critical`` days stand for themselves alone.
+    """
+    steps, days = system.time.steps_in(24), count_days(system)
+    demand_mw = system.demand_mw.sum(axis=1) + sum(c.limit_mw for c in system.chargers)
+    series = [demand_mw, *(plant.available_mw for plant in system.renewables)]
+    for tie in system.grids:
+        series += [tie.import_price_per_mwh, tie.export_price_per_mwh]
+        series += [tie.co2_kg_per_mwh, tie.available]
+    values = columns(series, system.steps)[: days * steps]
+    spread = np.ptp(values, axis=0)
+    features = (values / np.where(spread > 0, spread, np.inf)).reshape(days, -1)
+
+    peak = int(demand_mw[: days * steps].argmax()) // steps
+    alone = sorted({peak, *(min(day, days - 1) for day in critical)})
+    rest = np.setdiff1d(np.arange(days), alone)
+    label = np.arange(len(rest))
+    if len(rest) > count:
+        label = cut_tree(linkage(features[rest], "ward"), count)[:, 0]
+    chosen, stand_in = list(alone), np.empty(days, dtype=np.int64)
+    stand_in[alone] = np.arange(len(alone))
+    for cluster in np.unique(label):
+        members = rest[label == cluster]
+        distance = np.square(features[members] - features[members].mean(axis=0)).sum(axis=1)
+        stand_in[members] = len(chosen)
+        chosen.append(int(members[distance.argmin()]))
+    return Days(steps, np.array(chosen), stand_in)
+
+
+def day_systems(system: System, days: Days) -> list[System]:
+    """Each chosen day, with its loads and plants scaled to the energy of the days it stands for.
+
+    Chargers must be uncontrolled, since a day may cut through a stay.
+    """
+
+    def levelled(p_mw: FloatArray, position: int) -> float:
+        daily = p_mw[: len(days.stand_in) * days.steps].reshape(-1, days.steps)
+        own, members = daily[days.chosen[position]], daily[days.stand_in == position]
+        if own.sum() <= 0 or own.min() < 0:
+            return 1.0
+        return float(min(members.sum(axis=1).mean() / own.sum(), p_mw.max() / own.max()))
+
+    systems = []
+    for position, day in enumerate(days.chosen.tolist()):
+        part = system.window(day * days.steps, (day + 1) * days.steps)
+        changed = {c.key: _whole_stays(c, system.time.step_h) for c in part.chargers} | {
+            plant.key: replace(
+                plant, available_mw=plant.available_mw * levelled(whole.available_mw, position)
+            )
+            for plant, whole in zip(part.renewables, system.renewables, strict=True)
+        }
+        for load, whole_load in zip(part.loads, system.loads, strict=True):
+            factor = levelled(whole_load.p_mw, position)
+            changed[load.key] = replace(load, p_mw=load.p_mw * factor, q_mvar=load.q_mvar * factor)
+        systems.append(with_assets(part, changed))
+    return systems
+
+
+def _whole_stays(charger: Charger, step_h: float) -> Charger:
+    stays = (
+        Stay(arrive, depart, step_h * float(charger.limit_mw[arrive:depart].sum()))
+        for arrive, depart, *_ in charger.stays
+    )
+    return replace(charger, stays=tuple(stays))

@@ -1,0 +1,152 @@
+"""The chosen design, and the front of cost against another goal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.model.arrays import BoolArray, FloatArray
+from cosim.model.progress import Progress, silent
+from cosim.planning.economics import Appraisal
+from cosim.planning.feedback import limits_of
+from cosim.planning.model import Measure
+from cosim.planning.problem import FIGURES, Goal, Problem
+from cosim.planning.solver import Aim, Point, Solver
+
+AUGMENTATION = 1e-3
+"""The weight left on cost when another goal is minimised, so that no money is wasted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Front:
+    against: Goal = "emissions"
+    method: Literal["epsilon", "weighted"] = "epsilon"
+    points: int = 7
+    cost_weight: float = 1.0
+    """The chosen design minimises the normalised weighted sum with this weight on cost."""
+
+
+def undominated(values: FloatArray, tolerance: float = 1e-7) -> BoolArray:
+    """Of rows to be minimised, those that no other beats. Of equal rows, the first."""
+    slack = tolerance * np.abs(values).max(axis=0, initial=0.0)
+    no_worse = (values[:, None] <= values[None] + slack).all(axis=2)
+    beats = no_worse & (~no_worse.T | np.tri(len(values), k=-1, dtype=bool).T)
+    return ~beats.any(axis=0)
+
+
+def explore(
+    solver: Solver,
+    limits: Mapping[Measure, float],
+    front: Front | None,
+    progress: Progress = silent,
+) -> tuple[Point, list[Point]]:
+    """The chosen design and the front's points, all within ``limits``."""
+    problem = solver.model.problem
+    service: dict[Measure, float] = {k: v for k, v in limits.items() if k == "unserved"}
+    cheapest = solver.solve(Aim(limits=service))
+    if cheapest is None:
+        raise InputError(
+            "[sizing], max_unserved_percent: no design within the components' ranges serves that "
+            "much. Raise the limit, or the largest sizes."
+        )
+    money, worth = _worth(cheapest.appraisal)
+    aim = Aim(limits=limits, worth=worth)
+    if len(limits) > len(service):
+        cheapest = solver.solve(aim) or _unreachable(solver, aim, cheapest)
+    if problem.goal == "cost" and front is None:
+        return cheapest, []
+
+    aim = _same_service(solver, aim, cheapest)
+    chosen = cheapest if problem.goal == "cost" else _least(solver, aim, problem.goal) or cheapest
+    if front is None:
+        return chosen, []
+    goal = front.against
+    progress(1, front.points)
+    cleanest = (chosen if goal == problem.goal else _least(solver, aim, goal)) or cheapest
+    spans = [
+        cleanest.totals["cost"] - cheapest.totals["cost"],
+        cheapest.totals[goal] - cleanest.totals[goal],
+    ]
+    if spans[0] <= 1e-7 * money or spans[1] * worth[goal] <= 1e-7 * money:
+        return chosen, [cheapest, cleanest]
+
+    def weighted(w: float) -> Point | None:
+        """``w (cost - least) / span + (1 - w) (goal - least) / span``, scaled to money."""
+        on_goal = (1 - w) / w * spans[0] / spans[1] if w else np.inf
+        cost = min(1.0, worth[goal] / on_goal)
+        if cost <= AUGMENTATION:
+            return cleanest
+        return solver.solve(replace(aim, weights={"cost": cost, goal: cost * on_goal}))
+
+    def capped(share: float) -> Point | None:
+        high, low = (getattr(p.appraisal, FIGURES[goal]) for p in (cheapest, cleanest))
+        return solver.solve(replace(aim, limits={**aim.limits, goal: low + share * (high - low)}))
+
+    points = [cleanest]
+    for share in np.linspace(0, 1, front.points)[1:-1].tolist():
+        progress(len(points) + 1, front.points)
+        if point := (capped if front.method == "epsilon" else weighted)(share):
+            points.append(point)
+    if front.cost_weight < 1:
+        chosen = weighted(front.cost_weight) or cheapest
+        points.append(chosen)
+    progress(front.points, front.points)
+    return chosen, [*points, cheapest]
+
+
+def aim_near(problem: Problem, appraisal: Appraisal) -> Aim:
+    """The problem's goal and limits, scaled by a design that was found in another way."""
+    worth = _worth(appraisal)[1]
+    weights: dict[Measure, float] = {"cost": AUGMENTATION, problem.goal: worth[problem.goal]}
+    return Aim(weights, limits_of(problem), worth)
+
+
+def _worth(appraisal: Appraisal) -> tuple[float, dict[Measure, float]]:
+    """A design's yearly cost, and that cost for each unit of its other totals."""
+    totals = yearly_totals(appraisal)
+    least = max(1e-3 * float(appraisal.served_mwh), 1e-9)
+    money = max(abs(totals["cost"]), least)
+    return money, {name: money / max(abs(total), least) for name, total in totals.items()}
+
+
+def yearly_totals(appraisal: Appraisal) -> dict[Measure, float]:
+    """What an Aim's weights multiply."""
+    finance = appraisal.finance
+    made_kg = float(sum(appraisal.embodied_kg.values())) / finance.years
+    return {
+        "cost": float(appraisal.npc) * finance.capital_recovery,
+        "emissions": made_kg + float(appraisal.co2_kg),
+        "fuel": float(appraisal.fuel_l),
+        "nonrenewable_import": float(appraisal.nonrenewable_import_mwh),
+    }
+
+
+def _same_service(solver: Solver, aim: Aim, cheapest: Point) -> Aim:
+    """Shedding priced load would be the cheapest way to be clean, so no more of it is allowed."""
+    if all(price is None for price in solver.model.problem.system.shed_prices):
+        return aim
+    percent = min(cheapest.unserved_percent + 1e-7, aim.limits.get("unserved", 100.0))
+    return replace(aim, limits={**aim.limits, "unserved": percent})
+
+
+def _least(solver: Solver, aim: Aim, goal: Goal) -> Point | None:
+    return solver.solve(replace(aim, weights={"cost": AUGMENTATION, goal: aim.worth[goal]}))
+
+
+def _unreachable(solver: Solver, aim: Aim, cheapest: Point) -> Point:
+    """Raise, with the least that each limited figure can be."""
+    service: dict[Measure, float] = {k: v for k, v in aim.limits.items() if k == "unserved"}
+    free = _same_service(solver, replace(aim, limits=service), cheapest)
+    faults = []
+    for goal, figure in FIGURES.items():
+        if goal in aim.limits:
+            best = cheapest if goal == "cost" else _least(solver, free, goal) or cheapest
+            if (least := getattr(best.appraisal, figure)) > aim.limits[goal]:
+                faults.append(
+                    f"[sizing], max_{figure}: no design within the components' ranges gets below "
+                    f"{least:.4g}. Raise the limit, or the largest sizes."
+                )
+    together = "[sizing]: each limit can be kept alone, but not all together. Raise one of them."
+    raise InputError(*(faults or [together]))

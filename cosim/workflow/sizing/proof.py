@@ -1,0 +1,83 @@
+"""The design on its AC network, sized again until it holds."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from cosim.io.study import Study
+from cosim.planning.design import Design
+from cosim.planning.economics import Appraisal
+from cosim.planning.feedback import Feedback, figure, limits_of
+from cosim.planning.fronts import yearly_totals
+from cosim.planning.model import Measure
+from cosim.planning.problem import Problem
+from cosim.planning.siting import NETWORK_DAYS, Siting
+from cosim.planning.solver import Aim
+from cosim.workflow.sizing.operate import Operated
+
+Operate = Callable[[Design, Mapping[Measure, float]], Operated]
+
+
+def corrected(
+    study: Study,
+    problem: Problem,
+    aim: Aim,
+    planned: Appraisal,
+    first: Operated,
+    operate: Operate,
+    notices: list[str],
+) -> Iterator[Operated]:
+    """Each design that the model with the network proposes, after its year of AC dispatch."""
+    sizing, last = study.spec.sizing, first
+    movable = any(part.buses for part in problem.candidates)
+    if not problem.candidates or not (movable or _disappoints(first, planned)):
+        return
+    days = sizing.representative_days or NETWORK_DAYS
+    siting = Siting(problem, study.options, aim, days, sizing.cascade)
+    feedback = Feedback(limits_of(problem))
+    feedback.learn_days(problem.system, first.trouble)
+    for _ in range(sizing.max_rounds):
+        point = siting.best(feedback, last.design)
+        if point is None:
+            notices.append("On the network, no design keeps the limits under [sizing].")
+            return
+        if point.design == last.design and not point.complete:
+            return
+        last = operate(point.design, point.prices)
+        yield last
+        # A model that itself sheds or breaks a limit has nothing better to offer.
+        if not point.complete or not _disappoints(last, point.appraisal):
+            return
+        if last.trouble.any():
+            feedback.learn_days(problem.system, last.trouble, siting.whole)
+        feedback.learn_limits(problem, point.appraisal, last.appraisal)
+
+
+def _disappoints(operated: Operated, planned: Appraisal) -> bool:
+    """It fails, or sheds clearly more priced load than was planned."""
+    expected, found = (figure(one, "unserved") for one in (planned, operated.appraisal))
+    return bool(operated.faults) or found > 1.25 * expected + 0.01
+
+
+def best_of(tried: list[Operated], aim: Aim) -> Operated:
+    """Of the designs that hold, the best by the aim; if none does, the one that comes nearest."""
+
+    def value(operated: Operated) -> float:
+        totals = yearly_totals(operated.appraisal)
+        return sum(weight * totals[name] for name, weight in aim.weights.items())
+
+    if holding := [operated for operated in tried if not operated.faults]:
+        return min(holding, key=value)
+    return min(reversed(tried), key=lambda operated: operated.trouble.sum())
+
+
+def why_none_holds(operated: Operated, rounds: int, max_rounds: int) -> str:
+    parts = operated.problem.candidates
+    full = [p.name for p in parts if p.high and operated.design.sizes[p.name] >= p.high * 0.9999]
+    cures = [f"raise the largest size of {', '.join(full)}"] if full else []
+    if operated.problem.system.network is not None:
+        cures += ["offer buses nearer to the load", "reinforce the network"]
+        cures += ["raise max_rounds under [sizing]"] * (rounds >= max_rounds)
+    else:
+        cures.append("allow larger sizes, or size by a search with this dispatch inside")
+    return (
+        f"No design that holds was found. {' '.join(operated.faults)} Try to {', or '.join(cures)}."
+    )

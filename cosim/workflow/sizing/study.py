@@ -1,0 +1,171 @@
+"""A sizing study from Study to SizingResult."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+from cosim.grid.simulators import make_simulator, topology_of
+from cosim.io.study import Study
+from cosim.model.progress import Progress, silent
+from cosim.model.schedule import Schedule
+from cosim.model.sizing_result import SizingResult
+from cosim.planning.annual import Approach, CopperPlate
+from cosim.planning.design import Design
+from cosim.planning.found import Found
+from cosim.planning.fronts import Front, aim_near
+from cosim.planning.model import Measure
+from cosim.planning.problem import Problem
+from cosim.planning.solver import Aim
+from cosim.workflow.sizing.operate import Operated, operate, operating_options
+from cosim.workflow.sizing.problem import sizing_problem
+from cosim.workflow.sizing.proof import best_of, corrected, why_none_holds
+from cosim.workflow.sizing.tables import Stage, sizing_result
+
+BASELINE_UNSERVED_PERCENT = 1.0
+"""A baseline that sheds more unpriced load than this is no alternative to pay back against."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Proposal:
+    found: Found
+    stages: list[Stage]
+    aim: Aim
+    prices: Mapping[Measure, float] | None = None
+    schedules: list[Schedule] | None = None
+    """Given if the model is the very dispatch that the study asks for."""
+
+
+def size(
+    study: Study,
+    *,
+    progress: Progress = silent,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> SizingResult:
+    """Size a study's components, run the design and prove it on the network. Nothing is written.
+
+    ``jobs`` and ``scheduler`` spread a search over processes or over a Dask cluster.
+    """
+    started, problem, settings = perf_counter(), sizing_problem(study), study.spec.sizing
+    system = problem.system
+    topology = topology_of(system, make_simulator(system, study.options.simulator))
+    approach = Approach(
+        representative_days=settings.representative_days,
+        front=settings.front and Front(**settings.front.model_dump()),
+        cascade=settings.cascade,
+        max_rounds=settings.max_rounds,
+    )
+    plate = CopperPlate(problem, topology, study.options, approach)
+    if not problem.candidates and settings.method == "lp" and not _has_aims(study, problem):
+        proposal = None
+    elif settings.method == "lp":
+        proposal = _by_lp(study, problem, plate, progress)
+    else:
+        proposal = _by_search(study, problem, progress, jobs, scheduler)
+    solve_seconds = perf_counter() - started
+
+    def operated(design: Design, prices: Mapping[Measure, float] | None = None) -> Operated:
+        return operate(study, problem, design, prices=prices, progress=progress)
+
+    notices = list(proposal.found.notices if proposal else ())
+    if proposal is None:
+        tried, aim = [operated(Design({}))], Aim()
+    else:
+        design, aim = proposal.found.design, proposal.aim
+        how: dict[str, Any] = {"prices": proposal.prices, "schedules": proposal.schedules}
+        tried = [operate(study, problem, design, progress=progress, **how)]
+        if system.network is not None:
+            planned = proposal.found.appraisal
+            tried += corrected(study, problem, aim, planned, tried[0], operated, notices)
+    chosen = best_of(tried, aim)
+    if chosen.faults and problem.candidates:
+        notices.append(why_none_holds(chosen, len(tried) - 1, settings.max_rounds))
+    if abs(problem.per_year - 1) > 0.01:
+        hours = system.steps * system.time.step_h
+        notices.append(f"The study covers {hours:g} h. Its totals are scaled to a year of 8760 h.")
+
+    stages = list(proposal.stages if proposal else ())
+    if proposal is None or proposal.schedules is None:
+        stages += [
+            Stage.of(_stage_name(study, k), one, one is chosen) for k, one in enumerate(tried)
+        ]
+    else:
+        stages[-1] = Stage.of(stages[-1].name, chosen, True)
+    baseline = None
+    if (sizes := _baseline_sizes(study, problem, plate)) is not None:
+        baseline = chosen if sizes == chosen.design.sizes else operated(Design(sizes))
+        stages.append(Stage.of("baseline", baseline, False))
+        if baseline.faults:
+            notices.append(f"The baseline does not hold: {' '.join(baseline.faults)}")
+            allowed = BASELINE_UNSERVED_PERCENT / 100 * baseline.appraisal.served_mwh
+            baseline = baseline if baseline.appraisal.unserved_mwh <= allowed else None
+    seconds = {"solve_seconds": solve_seconds, "total_seconds": perf_counter() - started}
+    found = proposal.found if proposal else None
+    return sizing_result(study, found, tried, chosen, baseline, stages, seconds, notices)
+
+
+def _has_aims(study: Study, problem: Problem) -> bool:
+    """With nothing to size, the LP is needed only to dispatch for a front, a goal or a limit."""
+    return bool(study.spec.sizing.front or problem.limits or problem.goal != "cost")
+
+
+def _by_lp(study: Study, problem: Problem, plate: CopperPlate, progress: Progress) -> _Proposal:
+    sized, settings = plate.size(progress), study.spec.sizing
+    point, model, notices = sized.chosen, plate.year.model, []
+    stages = [Stage("copper plate", point.design, point.appraisal)]
+    if sized.on_days is not None and sized.days is not None:
+        name = f"{len(sized.days.chosen)} representative days"
+        stages.insert(0, Stage(name, point.design, sized.on_days.appraisal))
+    if model.relaxed:
+        notices.append(
+            f"The sizing model leaves out {', '.join(model.relaxed)}; the design's run does not."
+        )
+    if model.surplus is not None and model.surplus.depends_on_sizes:
+        notices.append("With surplus_only, the sizes are a local optimum, without a proof.")
+    options = operating_options(study)
+    is_dispatch = (
+        problem.system.network is None
+        and not model.relaxed
+        and options.method == "slp"
+        and options.rolling is None
+        and "objective" not in study.spec.dispatch.model_fields_set
+    )
+    found = Found(
+        design=point.design,
+        appraisal=point.appraisal,
+        front=sized.front,
+        against=settings.front.against if settings.front else "emissions",
+        summary={"gap": point.gap},
+        notices=tuple(notices),
+    )
+    return _Proposal(
+        found, stages, sized.aim, point.prices, point.schedules if is_dispatch else None
+    )
+
+
+def _by_search(
+    study: Study, problem: Problem, progress: Progress, jobs: int | None, scheduler: str | None
+) -> _Proposal:
+    from cosim.workflow.size_search import search_sizes
+
+    found = search_sizes(study, problem, progress=progress, jobs=jobs, scheduler=scheduler)
+    stages = [Stage("copper plate", found.design, found.appraisal)]
+    return _Proposal(found, stages, aim_near(problem, found.appraisal))
+
+
+def _stage_name(study: Study, number: int) -> str:
+    if study.system.network is not None:
+        return f"AC network, resized {number}" if number else "AC network"
+    return "day by day" if study.spec.sizing.cascade else "operated"
+
+
+def _baseline_sizes(study: Study, problem: Problem, plate: CopperPlate) -> dict[str, float] | None:
+    """Those given, or else no new renewables or storage, with the rest at least cost."""
+    given = study.spec.sizing.baseline
+    if given is not None:
+        return {part.name: given.get(part.name, part.low) for part in problem.candidates}
+    new = {p.name: p.low for p in problem.candidates if p.asset.startswith(("sgen", "storage"))}
+    if not new or not (problem.system.generators or problem.system.grids):
+        return None
+    return new if len(new) == len(problem.candidates) else dict(plate.best_with(new).design.sizes)
