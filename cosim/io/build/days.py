@@ -54,7 +54,11 @@ def _criterion(
         file, column = profiles.find(reference, "[time], pick_by")
         return file.values(column), f'"{reference}"', f" {column.unit.ours}" if column.unit else ""
     # The trial's notices would be about days that are then left out.
-    system = build_system(spec, copy.deepcopy(net), profiles.part(0, profiles.grid.steps, []), [])
+    whole, actual = (
+        profiles.part(0, profiles.grid.steps, []),
+        spec.model_copy(update={"forecast": None}),
+    )
+    system = build_system(actual, copy.deepcopy(net), whole, [])
     subject = str(spec.time.pick).partition("_")[2]
     kind = "pv" if subject == "sun" else subject
     series = [plant.available_mw for plant in system.renewables if plant.kind == kind]

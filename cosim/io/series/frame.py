@@ -8,7 +8,7 @@ import pandas as pd
 from cosim.io.series import zones
 from cosim.io.series.cells import RawTable
 from cosim.io.series.limits import check_size
-from cosim.io.series.reading import Reading
+from cosim.io.series.reading import Reading, plain_name
 from cosim.io.series.time_columns import Times
 
 
@@ -25,7 +25,7 @@ def read_frame(frame: pd.DataFrame, reading: Reading) -> RawTable:
     lines = np.arange(1, len(frame) + 1)
     table = RawTable([], np.empty(frame.shape, order="F"), _times(frame.index, reading), lines)
     for label, column in frame.items():
-        name, k = " ".join(str(label).split()), len(table.names)
+        name, k = plain_name(str(label)), len(table.names)
         if column.dtype.kind in "fiub":
             numbers = column.to_numpy(float, na_value=np.nan)
         else:

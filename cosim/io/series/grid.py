@@ -175,7 +175,7 @@ def _as_one_year(clock: IntArray, step_ns: int, typical: bool) -> IntArray | Non
     months = np.datetime64(f"{DEFAULT_YEAR + leap_day}-01") + (index.month.to_numpy() - 1)
     laid = months.astype("datetime64[ns]").astype(np.int64)
     laid += (index.day.to_numpy(np.int64) - 1) * DAY_NS + clock % DAY_NS
-    whole = (np.diff(laid) > 0).all() and laid[-1] + step_ns - laid[0] >= 364 * DAY_NS
+    whole = (np.diff(laid) > 0).all() and len(laid) * step_ns >= 360 * DAY_NS
     return laid if whole else None
 
 

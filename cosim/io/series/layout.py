@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cosim.errors import did_you_mean
 from cosim.io.series.numbers import is_empty, marks_of, unit_in
-from cosim.io.series.reading import Reading
+from cosim.io.series.reading import Reading, plain_name
 from cosim.io.series.stamps import split_stamp
 from cosim.io.series.text import Row
 from cosim.io.series.time_columns import find_time_columns, is_time_word
@@ -67,7 +67,7 @@ def find_layout(head: list[Row], reading: Reading) -> Layout:
     width = max(len(header), len(head[first][1]) if header else max(map(len, sample)))
     if header and len(header) == len(sample[0]) - 1 and _lacks_corner(header, sample[0], shape):
         header = ["", *header]
-    names = [" ".join(cell.lstrip("'").split()) for cell in header] + [""] * (width - len(header))
+    names = [plain_name(cell).lstrip("'") for cell in header] + [""] * (width - len(header))
     columns = [[cells[k] for cells in sample if k < len(cells)] for k in range(width)]
     kinds = [_column_kind(cells) for cells in columns]
     if header and any(kinds[k] == _NUMBER for k in range(len(header), width)):
@@ -133,6 +133,8 @@ def _first_row(head: list[Row], shapes: list[str], reading: Reading) -> tuple[in
     for shape in shapes[begin:]:
         if _NUMBER in shape:
             weights[shape] += shape.count(_NUMBER) + 10 * (_STAMP in shape)
+    if not head:
+        raise reading.fault("it is empty. Give a header, and under it one row for each step.")
     if not weights:
         raise reading.fault(
             f"no table of numbers begins in the first {HEAD_ROWS} {reading.row_word}s. "
@@ -182,15 +184,18 @@ def _header(
     # A remark may stand under the header, but the header itself may be written as one.
     above = [row for row in above if not is_comment(head[row[0]][1])] or above
     if not above:
-        if first and len(head[first - 1][1]) > 1 and not is_comment(head[first - 1][1]):
-            return head[first - 1][1], {}, first - 1
+        last = head[first - 1][1] if first else []
+        if last and not is_comment(last) and (len(last) > 1 or shape == _STAMP + _NUMBER):
+            return last, {}, first - 1
         return [], {}, first
     units: dict[int, str] = {}
     if len(above) > 1 and head[above[-1][0]][0] != given:
         cells = above[-1][1]
         found = {k: cell for k, cell in enumerate(cells) if parse_unit(cell)}
         filled = sum(not is_empty(cell) for cell in cells[_key(shape) + 1 :])
-        if found and (len(found) > filled / 2 or not cells[0]) and not is_time_word(cells[0]):
+        bracketed = all(cell[:1] in "([" for cell in cells[_key(shape) + 1 :])
+        like_units = len(found) > filled / 2 or not filled or bracketed or (found and not cells[0])
+        if like_units and not is_time_word(cells[0]):
             units = found
             above.pop()
     top, header = next((row for row in above if head[row[0]][0] == given), above[-1])

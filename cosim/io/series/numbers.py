@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
@@ -9,7 +10,7 @@ from functools import lru_cache
 from cosim.io.series.reading import Reading, quoted
 from cosim.io.series.units import parse_unit
 
-_BLANKS = "   '’"  # noqa: RUF001
+_BLANKS = " '\u2019"
 _MINUS = str.maketrans(dict.fromkeys("\u2212\u2013", "-"))
 _NUMBER = {
     mark: re.compile(
@@ -32,7 +33,7 @@ def is_empty(cell: str) -> bool:
 
 def _bare(cell: str) -> tuple[str, str]:
     """The number without a spreadsheet's decoration, and any unit after it."""
-    text = cell.strip().lstrip("'=").strip('"').translate(_MINUS)
+    text = unicodedata.normalize("NFKC", cell).strip().lstrip("'=").strip('"').translate(_MINUS)
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     elif text.endswith("-"):

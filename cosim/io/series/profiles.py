@@ -19,7 +19,7 @@ from cosim.io.series.grid import Grid
 from cosim.io.series.join import Placed, Source, place, study_grid
 from cosim.io.series.limits import check_size
 from cosim.io.series.read import raise_first, read_file
-from cosim.io.series.reading import Reading
+from cosim.io.series.reading import Reading, plain_name
 from cosim.io.series.table import Column, Table, make_table
 from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.time import TimeAxis
@@ -92,7 +92,7 @@ class Profiles:
 
     def find(self, reference: str, key: str) -> tuple[Placed, Column]:
         """The column called ``column`` or ``NAME.column``, with or without its unit."""
-        wanted = " ".join(reference.split()).casefold()
+        wanted = plain_name(reference).casefold()
         searches = [(file, wanted) for file in self.files] + [
             (file, wanted.removeprefix(prefix))
             for file in self.files

@@ -1,6 +1,7 @@
 """One reading of one file: its settings, what was understood, and how to word a fault."""
 
 import json
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -52,6 +53,11 @@ class Reading:
 
     def assume(self, text: str) -> None:
         self.notices.append(f"{self.label}: {text}")
+
+
+def plain_name(text: str) -> str:
+    """Without the differences that cannot be seen, or that depend on the keyboard."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
 def quoted(cell: str) -> str:

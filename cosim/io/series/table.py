@@ -13,7 +13,7 @@ from cosim.io.series import units, zones
 from cosim.io.series.cells import RawTable
 from cosim.io.series.grid import Grid, make_grid
 from cosim.io.series.limits import check_size
-from cosim.io.series.reading import Reading, quoted
+from cosim.io.series.reading import Reading, plain_name, quoted
 from cosim.io.series.units import Unit, parse_unit, split_header
 from cosim.model.arrays import FloatArray, IntArray
 from cosim.resources.pv import Site
@@ -170,12 +170,12 @@ def _units(raw: RawTable, reading: Reading) -> list[tuple[str, Unit | None]]:
         return unit
 
     default = given(settings.unit) if settings.unit else None
-    patterns = {key.casefold(): given(text) for key, text in settings.units.items()}
+    patterns = {plain_name(key).casefold(): given(text) for key, text in settings.units.items()}
     unused, found = set(patterns), []
     for header in raw.names:
         name, unit = split_header(header)
         stem, inner = split_header(name) if unit else (name, None)
-        beside = parse_unit(raw.units.get(header, ""))
+        beside = parse_unit(str(raw.units.get(header, "")))
         stated = [u for u in (unit, beside, inner) if u]
         if inner and (_ELEMENT.fullmatch(stem) or inner[:4] == stated[0][:4]):
             name = stem
@@ -210,6 +210,7 @@ def _without_codes(column: Column, raw: RawTable, reading: Reading) -> Column:
     if blank.all():
         return column
     declared = raw.missing.get(column.header, [])
+    column = replace(column, declared_gaps=column.header in raw.missing and not column.unreadable)
     codes = [*declared, *(given or [])]
     low, high = np.nanmin(values), np.nanmax(values)
     # Unless it is declared, -999 counts as a code only if it lies far beyond the other values.
@@ -220,7 +221,7 @@ def _without_codes(column: Column, raw: RawTable, reading: Reading) -> Column:
             others = values[values < high]
             codes += [high] * bool(len(others) and 0 < others.max() < high / 5)
     if not codes and max(-low, high) < _LARGEST:
-        return replace(column, declared_gaps=True) if column.header in raw.missing else column
+        return column
     coded = np.isin(values, codes) | (np.abs(values) >= _LARGEST)
     unreadable = dict(column.unreadable)
     for step in np.flatnonzero(coded)[:10_000].tolist():
@@ -228,7 +229,7 @@ def _without_codes(column: Column, raw: RawTable, reading: Reading) -> Column:
         if not (declared or given or reading.origin == "frame"):
             unreadable[step] += f" (if it is a reading, set {reading.setting('missing', [])})"
     values[coded] = np.nan
-    return replace(column, unreadable=unreadable, declared_gaps=column.header in raw.missing)
+    return replace(column, unreadable=unreadable)
 
 
 def _converted(column: Column, grid: Grid, reading: Reading) -> Column:
@@ -284,9 +285,7 @@ def _shift_late(columns: list[Column], late: list[str], grid: Grid, reading: Rea
     whole_days = (grid.end_ns - grid.start_ns) % zones.DAY_NS == 0
     for column in moved:
         first = column.values[0]
-        column.values[:] = np.append(
-            column.values[1:], first if whole_days or not first else np.nan
-        )
+        column.values[:] = np.append(column.values[1:], first if whole_days else np.nan)
     reading.notes.append(
         "Radiation is the mean of the step before its stamp, so it is moved one step earlier."
     )

@@ -75,8 +75,9 @@ def find_time_columns(names: list[str], kinds: list[str], sample: list[list[str]
         for k, kind in enumerate(kinds)
         if kind == "t"
     }
-    # Of "from" and "to", the start is the better one.
-    ordered = sorted(stamps, key=lambda k: bool(_END.search(names[k].casefold())))
+    # Of "from" and "to", the start is the better one, and so is UTC beside local time.
+    folded = [name.casefold() for name in names]
+    ordered = sorted(stamps, key=lambda k: (bool(_END.search(folded[k])), "local" in folded[k]))
     dates = [k for k in ordered if stamps[k][0].date]
     clocks = [k for k in ordered if not stamps[k][0].date or stamps[k][0].date[:4] == "1899"]
     within_day = clocks[:1] or [named[m] for m in ("hour", "minute") if m in named]
@@ -128,7 +129,7 @@ def parse_times(
             3600 * np.arange(len(lines), dtype=np.float64), dated=False, stamp="start", counted=True
         )
     meanings = [_meaning(name) for name in names]
-    if split_stamp(columns[0][0]):
+    if any(map(split_stamp, columns[0][:5])):
         times = cells.from_stamps()
     elif "month" in meanings and "day" in meanings:
         times = cells.from_parts(meanings)
@@ -176,7 +177,7 @@ class _Cells:
         cells = self.columns[column : column + 1]
         if not cells:
             return np.zeros(len(self.lines)), [None], False
-        if split_stamp(cells[0][0]):
+        if any(map(split_stamp, cells[0][:5])):
             stamps = self.stamps(column)
             return np.array([s.seconds or 0.0 for s in stamps]), [s.offset_s for s in stamps], False
         values = self.numbers(column)

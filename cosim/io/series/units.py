@@ -90,7 +90,7 @@ def split_header(header: str) -> tuple[str, Unit | None]:
     if unit := _plausible("", header, bracketed=False):
         return header, unit
     # The longest ending first, as "price_per_kwh" is no energy.
-    for gap in list(re.finditer(r"\s+in\s+|\s+/\s*|[\s_,.]+", header))[-6:]:
+    for gap in list(re.finditer(r"(?i)\s+in\s+|\s+/\s*|[\s_,.]+", header))[-6:]:
         name, ending = header[: gap.start()], header[gap.end() :]
         is_rate = re.search(r"(?:^|[_ ])per$", name, re.IGNORECASE)
         if name and not is_rate and (unit := _plausible(name, ending, bracketed=False)):
@@ -103,7 +103,7 @@ def split_header(header: str) -> tuple[str, Unit | None]:
 
 def _plausible(name: str, text: str, bracketed: bool) -> Unit | None:
     """One letter is more often a label, as in "Feeder A" or "House C", than a unit."""
-    unit, letter = parse_unit(text), text.strip().casefold()
+    unit, letter = parse_unit(text), text.strip(" ()[]").casefold()
     if letter in ("c", "f", "k"):
         return unit if _TEMPERATURE.search(name) or "bulb" in name.casefold() else None
     if letter in ("a", "v", "pa", "ka", "va", "kn", "kt", "var") and not bracketed:

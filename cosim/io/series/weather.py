@@ -30,7 +30,7 @@ _ROLES = {
     "dhi": r"dhi|gd\(h\)|diffuse_radiation(_instant)?|allsky_sfc_sw_diff",
     "poa": r"poa|poa_global|gti|g\(i\)|global_tilted_irradiance(_instant)?",
     "temperature": r"temp|temp_air|t2m|temperature(_2m)?|air.temp(erature)?",
-    "wind": r"(wind.?speed|wind|ws)(.?(?P<height>\d+) ?m)?(_max|_mean)?",
+    "wind": r"(wind.?speed|wind|ws)([-_ ]?(?P<height>\d+) ?m)?(_max|_mean)?",
 }
 _PVGIS_UNITS = {
     "P": "W", "T2m": "degC", "WS10m": "m/s", "RH": "%", "SP": "Pa",
@@ -236,16 +236,14 @@ def _open_meteo_json(document: dict[str, Any], reading: Reading) -> RawTable:
 
 
 def is_open_meteo_csv(start: str) -> bool:
-    return bool(
-        re.search(r"latitude.{1,3}longitude.*utc_offset_seconds", start[:500], re.IGNORECASE)
-    )
+    return bool(re.search(r"utc_offset_seconds", start[:500], re.IGNORECASE))
 
 
 def open_meteo_block(rows: list[Row], reading: Reading) -> tuple[list[Row], dict[str, str]]:
     """The longest of the tables (current, hourly, daily) in a download, and its place."""
-    folded = [[cell.strip().casefold() for cell in cells[:8]] for _, cells in rows]
+    folded = [[cell.strip().casefold() for cell in cells] for _, cells in rows]
     top = next((k for k, cells in enumerate(folded) if "utc_offset_seconds" in cells), None)
-    starts = [k for k, cells in enumerate(folded) if "time" in cells[:2]]
+    starts = [k for k, cells in enumerate(folded) if "time" in cells]
     if top is None or not starts or starts[0] < top + 2:
         raise reading.fault("this is not a whole Open-Meteo file. Download it again.")
     places = [cells for _, cells in rows[top + 1 : starts[0]] if "".join(cells).strip()]
@@ -350,9 +348,12 @@ def recognise(
     if "renewables.ninja" in table.preamble.casefold() and time_names[:1] != ["LOCAL_TIME"]:
         # The line of JSON rarely survives a spreadsheet, so its facts are picked out as text.
         text = table.preamble.replace('"', "")
-        units = re.search(r"Units:(.*)", text)
+        units = re.search(r"(?i)# ?Units:(.*)", text)
         about = {
-            "units": dict(re.findall(r"(\w+) in ([^,\s]+)", units[1] if units else "")),
+            "units": {
+                name.casefold(): unit
+                for name, unit in re.findall(r"(?i)(\w+) in ([^,\s]+)", units[1] if units else "")
+            },
             "params": dict(re.findall(r"\b(lat|lon|capacity): *(-?\d+\.?\d*)", text)),
         }
         with _parsing("renewables.ninja", reading):
