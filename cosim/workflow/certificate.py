@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.dispatch.bound.certify import Bounds, energy_scale_mwh, lower_bounds, proved_impossible
+from cosim.dispatch.bound.relaxation import Effort
 from cosim.dispatch.formulation import energy_price
 from cosim.dispatch.rolling import automatic_windows
 from cosim.dispatch.rules.options import RULE_NAMES
@@ -21,6 +22,7 @@ from cosim.model.system import Objective, System
 AUTO_STEPS = 200
 AUTO_BUS_STEPS = 15_000
 AUTO_MILP_S = 3.0
+AUTO_TRIANGLES = 1_000
 EXPLAINED = 5e-4
 """As a share of the demand's energy, how far the check's tolerances can take a schedule below
 the bound. One that is lower still contradicts it."""
@@ -69,9 +71,11 @@ def _why_not(study: Study) -> str:
     return ""
 
 
-def _time_limit_s(study: Study) -> float:
-    options = study.options
-    return min(options.time_limit_s, AUTO_MILP_S if options.bound == "auto" else inf)
+def _effort(study: Study) -> Effort:
+    time_limit_s = study.options.time_limit_s
+    if study.options.bound == "always":
+        return Effort(time_limit_s)
+    return Effort(min(time_limit_s, AUTO_MILP_S), AUTO_TRIANGLES)
 
 
 def _verdict(study: Study) -> dict[str, Any]:
@@ -81,7 +85,7 @@ def _verdict(study: Study) -> dict[str, Any]:
         from cosim.grid.compiled import compile_grid
 
         grid = compile_grid(study.system)
-    impossible = proved_impossible(study.system, grid, _time_limit_s(study))
+    impossible = proved_impossible(study.system, grid, _effort(study))
     note = (
         "Proved impossible: no schedule keeps every limit, even by shedding all the load it may."
         if impossible
@@ -98,7 +102,7 @@ def bounds_of(study: Study, result: Result) -> Bounds:
 
         flow = compile_grid(system), result.vm_pu.to_numpy(), result.loading_percent.to_numpy()
     accounts = account(system, _schedule(system, result))
-    return lower_bounds(system, accounts, flow, _time_limit_s(study))
+    return lower_bounds(system, accounts, flow, _effort(study))
 
 
 def _schedule(system: System, result: Result) -> Schedule:

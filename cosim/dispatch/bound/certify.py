@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim.dispatch.bound.network import Limits
-from cosim.dispatch.bound.relaxation import Relaxation
+from cosim.dispatch.bound.relaxation import Effort, Relaxation
 from cosim.dispatch.families.demand import shed_rates
 from cosim.dispatch.formulation import energy_price
 from cosim.grid.topology import Topology
 from cosim.model.accounts import Accounts
 from cosim.model.arrays import FloatArray
 from cosim.model.system import System
-from cosim.model.violations import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU
+from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
 
 if TYPE_CHECKING:
     from cosim.grid.compiled import Grid
@@ -48,7 +48,7 @@ def lower_bounds(
     system: System,
     accounts: Accounts,
     flow: "tuple[Grid, FloatArray, FloatArray] | None",
-    time_limit_s: float,
+    effort: Effort,
 ) -> Bounds:
     """``accounts`` and ``flow``, the voltages and loadings, are of a schedule within limits.
 
@@ -68,7 +68,7 @@ def lower_bounds(
     shed_mwh = float((np.c_[accounts.shed_mwh * supplied, accounts.uncharged_mwh] * rank).sum())
     sheds, allowed_mwh, unserved_mwh = shed_mwh > NOTHING_SHED * scale_mwh, 0.0, None
     if sheds:
-        least_mwh = Relaxation(system, exact, time_limit_s).least_shedding(
+        least_mwh = Relaxation(system, exact, effort).least_shedding(
             shed_mwh - CLOSE_ENOUGH * scale_mwh
         )
         least_mwh = max(least_mwh, 0.0) if least_mwh < inf else 0.0
@@ -77,21 +77,25 @@ def lower_bounds(
         if rank.max() == 1:
             unserved_mwh = least_mwh + float(accounts.shed_mwh[~supplied].sum())
 
-    relaxation = Relaxation(system, admitting, time_limit_s)
+    relaxation = Relaxation(system, admitting, effort)
     relaxation.allow_shedding(allowed_mwh)
     enough = accounts.objective(system.objective) - CLOSE_ENOUGH * scale_mwh * energy_price(system)
     return Bounds(relaxation.least_objective(enough), sheds, unserved_mwh)
 
 
-def proved_impossible(system: System, grid: "Grid | None", time_limit_s: float) -> bool:
+def proved_impossible(system: System, grid: "Grid | None", effort: Effort) -> bool:
     """Whether no schedule keeps the limits, even if it sheds all that it may and uses up the
     check's tolerances on voltage and loading."""
     network = None
     if grid is not None and system.network is not None:
+        critical_mw = system.demand_mw * [load.critical_percent / 100 for load in system.loads]
+        cut_off = ~grid.topology.supplied(system)[:, system.columns.loads]
+        if (critical_mw[cut_off] > POWER_TOLERANCE * system.scale_mw).any():
+            return True
         limits = Limits(
             system.network.vm_min_pu - VM_TOLERANCE_PU,
             system.network.vm_max_pu + VM_TOLERANCE_PU,
             system.network.max_loading_percent + LOADING_TOLERANCE_PERCENT,
         )
         network = grid, limits
-    return Relaxation(system, network, time_limit_s).is_impossible()
+    return Relaxation(system, network, effort).is_impossible()

@@ -1,12 +1,14 @@
 """The second-order cone relaxation of the AC equations, for all steps."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cosim.dispatch.bound.circuit import Circuit
 from cosim.dispatch.bound.conic import ConeProgram
+from cosim.dispatch.bound.loops import Loops, require_gram
 from cosim.dispatch.expr import Expr, concatenate, side_by_side
 from cosim.dispatch.formulation import Formulation
 from cosim.grid.topology import Role
@@ -66,7 +68,9 @@ class ConicNetwork:
             grid, _node_mva(system, grid), self._source_node[slack.any(axis=0)]
         )
         self._w = self._voltages(limits)
-        self._state = self._corridors()
+        circuit = self._circuit
+        self._state = self._corridors(circuit.first, circuit.second, circuit.far_voltage)
+        self._closed = False
         self._balances()
         self._ratings(limits)
 
@@ -119,21 +123,67 @@ class ConicNetwork:
             )
         return w
 
-    def _corridors(self) -> Expr:
+    def _corridors(self, first: IntArray, second: IntArray, far: ComplexArray) -> Expr:
         """(steps, corridors, 4) of ``w``, the real and imaginary parts of ``s``, and ``l``."""
-        circuit, program = self._circuit, self._program
-        used = self._live[:, circuit.first] & (circuit.first != circuit.second)
+        program, used = self._program, self._live[:, first] & (first != second)
         count = int(used.sum())
         parts = [self._cells(used, program.inner_variables(count)) for _ in range(3)]
-        state = concatenate([part[:, :, None] for part in (self._w[:, circuit.first], *parts)], 2)
+        state = concatenate([part[:, :, None] for part in (self._w[:, first], *parts)], 2)
 
         step, k = np.nonzero(used)
         w, p, q, current = (state[step, k, part] for part in range(4))
         cone = side_by_side([(w + current) / 2, (w - current) / 2, p, q], count)
         program.require("second order", cone, step)
-        far = product(state[step, k], circuit.far_voltage[k], circuit.far_voltage[k])[0]
-        program.require("zero", far - self._w[step, circuit.second[k]], step)
+        far_w = product(state[step, k], far[k], far[k])[0]
+        program.require("zero", far_w - self._w[step, second[k]], step)
         return state
+
+    def close_loops(self, most_work: float) -> bool:
+        """Tie the angles round loops and between slacks, if there are any and the number of
+        triangles over all steps is within ``most_work``. Was anything added?"""
+        if self._closed:
+            return False
+        self._closed = True
+        circuit, slack, node = self._circuit, self._roles == Role.SLACK, self._source_node
+        island, set_pu = (
+            self._grid.topology.island,
+            [
+                source.vm_pu * np.exp(1j * np.deg2rad(getattr(source, "va_degree", 0.0)))
+                for source in self._system.sources
+            ],
+        )
+        pairs = [
+            (one, other)
+            for one, other in combinations(np.flatnonzero(slack.any(axis=0)).tolist(), 2)
+            if island[one] == island[other] and (slack[:, one] & slack[:, other]).any()
+        ]
+        drop = np.abs(circuit.far_voltage[:, 1]).max(initial=0.0)
+        joined = [(int(node[j]), int(node[k]), set_pu[k] / set_pu[j], drop) for j, k in pairs]
+        loops = Loops(circuit, joined)
+        work = self._system.steps * sum(clique.work for clique in loops.cliques)
+        if not (pairs or loops.cliques) or work > most_work:
+            return False
+
+        state = self._state
+        if added := loops.corridors[len(circuit.first) :]:
+            first, second, *far = map(np.array, zip(*added, strict=True))
+            state = concatenate([state, self._corridors(first, second, np.stack(far, axis=1))], 1)
+        for clique in loops.cliques:
+            step = np.flatnonzero(self._live[:, clique.root])
+            w, own = self._w[step, clique.root], state[step][:, clique.corridors]
+            require_gram(self._program, clique, w, own, step)
+        for one, other in pairs:
+            step, k = (
+                np.flatnonzero(slack[:, one] & slack[:, other]),
+                loops.between(node[one], node[other]),
+            )
+            start, _, a, b = loops.corridors[k]
+            near, far_pu = (
+                set_pu[j] for j in ((one, other) if start == node[one] else (other, one))
+            )
+            power = near * np.conj((far_pu - a * near) / b)
+            self._program.require("zero", state[step, k, 1:3] - [power.real, power.imag], step)
+        return True
 
     def _balances(self) -> None:
         """At each node, what the assets inject leaves through its links and its shunt."""

@@ -1,5 +1,6 @@
 """The formulation with every limit hard, on a single bus or on the relaxed network."""
 
+from dataclasses import dataclass
 from math import inf
 from time import perf_counter
 from typing import TYPE_CHECKING
@@ -24,17 +25,26 @@ MAX_ROUNDS = 6
 MIP_GAP = 1e-5
 
 
+@dataclass(frozen=True)
+class Effort:
+    """What may be spent on tightening one bound."""
+
+    milp_s: float
+    triangles: float = inf
+    """The most semidefinite work, summed over the steps; see ``Clique.work``."""
+
+
 class Relaxation:
     """Admits every schedule that keeps the limits, and some that do not.
 
     Each bound may be infinite, which proves that there is no schedule. The search for a tighter
-    one stops at ``enough``, or when its MILPs have taken ``time_limit_s``.
+    one stops at ``enough``, or when the Effort is spent.
     """
 
     def __init__(
-        self, system: System, network: "tuple[Grid, Limits] | None", time_limit_s: float
+        self, system: System, network: "tuple[Grid, Limits] | None", effort: Effort
     ) -> None:
-        self._system, self._time_limit_s = system, time_limit_s
+        self._system, self._effort = system, effort
         self._program = ConeProgram(system.scale_mw)
         topology = Topology.single_bus(system) if network is None else network[0].topology
         self._formulation = formulate(self._program, outer_system(system), topology)
@@ -42,7 +52,7 @@ class Relaxation:
         if network is None:
             self._formulation.balance_single_bus()
         else:
-            ConicNetwork(self._program, self._formulation, *network)
+            self._network = ConicNetwork(self._program, self._formulation, *network)
             self._inverter_circles()
         self._forbid("breach_mwh")
 
@@ -116,11 +126,15 @@ class Relaxation:
         program.minimise(objective, per_mw)
         if self._system.network is None:
             return self._with_integers(-inf, enough)
-        proof = program.prove()
-        if proof.bound >= enough or not (len(program.integers) or self._trades_with_itself()):
-            return proof.bound
-        program.constrain(proof.cuts, lower=0.0)
-        return self._with_integers(proof.bound, enough)
+        proofs = [program.prove()]
+        if proofs[0].bound < enough and self._network.close_loops(self._effort.triangles):
+            proofs.append(program.prove())
+        bound = max(proof.bound for proof in proofs)
+        if bound >= enough or not (len(program.integers) or self._trades_with_itself()):
+            return bound
+        for proof in proofs:
+            program.constrain(proof.cuts, lower=0.0)
+        return self._with_integers(bound, enough)
 
     def _trades_with_itself(self) -> bool:
         """Whether importing and exporting at once would pay, which only a binary forbids."""
@@ -133,7 +147,7 @@ class Relaxation:
         """Outer approximation. The MILP knows the network only by cuts that follow from the
         cones, so its own bound is valid. The cones, at its decisions, give it the next cuts."""
         program, tried = self._program, set()
-        deadline = perf_counter() + self._time_limit_s
+        deadline = perf_counter() + self._effort.milp_s
         for _ in range(MAX_ROUNDS):
             try:
                 left_s = max(deadline - perf_counter(), 0.01)
