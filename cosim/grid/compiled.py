@@ -51,9 +51,9 @@ class Grid:
     bus_node: IntArray
     """(buses,), -1 without supply."""
     rated_end: IntArray
-    """(branches, 3): each branch's ends. Link k has ends k and links + k; -1 if it is out."""
+    """(branches, 2 or 3): each branch's ends. Link k has k and links + k; -1 if it is out."""
     percent_per_pu: FloatArray
-    """(branches, 3): the loading that a current of 1 pu at each of those ends makes."""
+    """The loading that a current of 1 pu at each of those ends makes."""
     asset_node: IntArray
     """(assets,), -1 without supply."""
 
@@ -239,6 +239,7 @@ def _ratings(
                 for k, side in zip(legs, ("hv", "mv", "lv"), strict=True)
             )
         )
-    end, ka = np.concatenate(ends), np.concatenate(rated_ka)
+    sides = slice(3 if "trafo3w" in spans else 2)
+    end, ka = np.concatenate(ends)[:, sides], np.concatenate(rated_ka)[:, sides]
     ka_per_pu = 1 / (np.sqrt(3) * np.r_[end_kv, np.inf][end])
     return end, 100 * ka_per_pu / np.where(ka > 0, ka, np.nan)

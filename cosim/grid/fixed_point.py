@@ -6,7 +6,8 @@ from scipy.sparse.linalg import splu
 
 from cosim.model.arrays import BoolArray, ComplexArray, IntArray
 
-TOLERANCE_PU = 1e-10
+TOLERANCE_PU = 1e-9
+"""On the last sweep's change. What is left after it is several times smaller."""
 MAX_SWEEPS = 60
 DENSE_NODES = 150
 """Up to this size, a product with the dense inverse beats a sparse solve."""
@@ -34,15 +35,21 @@ class FixedPoint:
 
     def solve(self, s_mva: ComplexArray) -> tuple[ComplexArray, BoolArray]:
         """The voltages, and which steps converged."""
-        v = self.v0
-        for _ in range(MAX_SWEEPS):
-            new = self._times_z(np.conj(s_mva / v))
-            new += self.v0
-            change = np.abs(np.ascontiguousarray(new - v).view(np.float64))
-            v = new
-            if change.max(initial=0.0) < TOLERANCE_PU:
-                return v, np.ones(v.shape[1], dtype=bool)
-        return v, change.max(axis=0).reshape(-1, 2).max(axis=1) < TOLERANCE_PU
+        conj_s, v = np.conj(s_mva), self.v0
+        # The heaviest step is the slowest as a rule, so the rest are tested only after it.
+        probe = int(np.argmax(np.abs(s_mva.sum(axis=0))))
+        for sweep in range(MAX_SWEEPS):
+            # As conj(s / v), without a complex division, which NumPy does not vectorise.
+            current = conj_s * v
+            current *= 1 / (v.real**2 + v.imag**2)
+            before, v = v, self._times_z(current)
+            v += self.v0
+            if sweep and not np.abs(v[:, probe] - before[:, probe]).max(initial=0) >= TOLERANCE_PU:
+                change = np.abs(v - before).max(axis=0, initial=0)
+                probe = int(np.argmax(np.nan_to_num(change)))
+                if not change[probe] >= TOLERANCE_PU:
+                    return v, change < TOLERANCE_PU
+        return v, np.abs(v - before).max(axis=0, initial=0) < TOLERANCE_PU
 
     def adjoint(
         self, s_mva: ComplexArray, v: ComplexArray, covector: ComplexArray

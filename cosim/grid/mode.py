@@ -50,6 +50,8 @@ class Mode:
         self._q_weight[: len(roles)] *= ~self._holds
         self._y_source = grid.y_bus[self._source_node].toarray()
 
+        self._in_ward = np.flatnonzero(np.tile(np.isin(grid.to_node, grid.held_node), 2))
+
         self._fixed_point = None
         if len(self._pq) == len(self._free):
             self._fixed_point = FixedPoint(grid.y_bus, self._free, self._v_set * ~is_free)
@@ -63,14 +65,19 @@ class Mode:
         starts, nodes = np.arange(len(self._node) + 1), np.maximum(self._node, 0)
         shape = self.grid.nodes, len(self._node)
         weights = self._p_weight, self._q_weight
-        return [sp.csc_array((weight, nodes, starts), shape=shape) for weight in weights]
+        matrices = [sp.csc_array((w, nodes, starts), shape=shape, copy=True) for w in weights]
+        for matrix in matrices:
+            # A slack's own power plays no part, and is NaN where its step diverged.
+            matrix.eliminate_zeros()
+        return matrices
 
     def solve(self, setpoints: Setpoints) -> tuple[LoadFlow, ComplexArray, ComplexArray]:
         """The results, and the node powers and voltages behind them."""
         s_mva = np.empty((self.grid.nodes, len(setpoints)), dtype=complex)
-        s_mva.real = self._incidence[0] @ np.nan_to_num(setpoints.p_mw.T)
-        s_mva.imag = self._incidence[1] @ np.nan_to_num(setpoints.q_mvar.T)
-        s_mva += (self.grid.fixed_mva * self._live)[:, None]
+        s_mva.real = self._incidence[0] @ setpoints.p_mw.T
+        s_mva.imag = self._incidence[1] @ setpoints.q_mvar.T
+        if self.grid.fixed_mva.any():
+            s_mva += (self.grid.fixed_mva * self._live)[:, None]
         v = np.repeat(self._v_set[:, None], len(setpoints), axis=1)
         converged = np.zeros(len(setpoints), dtype=bool)
         with np.errstate(all="ignore"):
@@ -103,7 +110,10 @@ class Mode:
         current = grid.y_end @ v
         current[~self._live[end_node]] = 0
         at_ends = v[end_node]
-        losses_mw = (at_ends.real * current.real + at_ends.imag * current.imag).sum(axis=0)
+        # What an extended ward loses inside is its own consumption, as pandapower has it.
+        at_ends[self._in_ward] = 0
+        products = np.einsum("ij,ij->j", at_ends.view(np.float64), current.view(np.float64))
+        losses_mw = products[::2] + products[1::2]
         losses_mw[~converged] = np.nan
 
         magnitude = np.abs(current)

@@ -95,6 +95,9 @@ class PandapowerSimulator:
         )
         lossy = (*BRANCH_TABLES, "impedance", "dcline", "tcsc")
         flow.losses_mw[step] = sum(np.nansum(net[f"res_{table}"]["pl_mw"]) for table in lossy)
+        if "p_from_mw" in net.res_switch:
+            lost_mw = net.res_switch["p_from_mw"].to_numpy() + net.res_switch["p_to_mw"].to_numpy()
+            flow.losses_mw[step] += np.nansum(lost_mw[net.switch["et"].to_numpy() == "b"])
 
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         flow = self.run(setpoints)

@@ -10,14 +10,17 @@ import pandas as pd
 
 from cosim.dispatch.options import Options
 from cosim.errors import Faults, InputError
+from cosim.io.build.days import picked_days
 from cosim.io.build.system import build_system
 from cosim.io.bundled import find_study
 from cosim.io.files import Files, InputFile
 from cosim.io.networks.diagnose import diagnose
+from cosim.io.networks.faults import network_faults
 from cosim.io.networks.load import load_network
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import validate_settings
+from cosim.io.series.frame import csv_settings
 from cosim.io.series.profiles import load_profiles
 from cosim.io.settings import parse_settings, with_overrides
 from cosim.model.network import PandapowerNet
@@ -63,21 +66,20 @@ def build_study(
     sections of a study file as dicts and lists, such as ``storage=[{"select": "*", ...}]``.
     """
     study = assemble({"name": "study", **settings}, Files(Path.cwd()), "", net, profiles)
-    return replace(study, inputs=_as_files(study.inputs, net, profiles))
+    return replace(study, inputs=_as_files(study, net, profiles))
 
 
-def _as_files(inputs: Inputs, net: PandapowerNet | None, profiles: pd.DataFrame | None) -> Inputs:
+def _as_files(study: Study, net: PandapowerNet | None, profiles: pd.DataFrame | None) -> Inputs:
     """Inputs in which files stand for the Python objects, so that they can be kept and sent."""
-    settings, files = copy.deepcopy(dict(inputs.settings)), dict(inputs.files)
+    settings, files = copy.deepcopy(dict(study.inputs.settings)), dict(study.inputs.files)
     if net is not None:
         import pandapower as pp
 
         settings["network"] = {**settings.get("network", {}), "file": "given-network.json"}
         files["given-network.json"] = pp.to_json(net).encode("utf-8")
     if profiles is not None:
-        section = {"file": "given-profiles.csv"}
-        if (zone := getattr(profiles.index, "tz", None)) is not None and "/" in str(zone):
-            section["timezone"] = str(zone)
+        step_minutes = study.spec.time.step_minutes
+        section = {"file": "given-profiles.csv", **csv_settings(profiles, step_minutes)}
         settings["profiles"] = {"given": section, **settings.get("profiles", {})}
         files["given-profiles.csv"] = profiles.to_csv(index_label="time").encode("utf-8")
     return Inputs(settings, files)
@@ -105,12 +107,16 @@ def assemble(
     with faults.catch():
         if needs_net and ("network" not in damaged or section.file):
             net = load_network(section, files, notices, given_net)
+    with faults.catch(label):
+        if net is not None and (found := network_faults(net)):
+            raise InputError(*found)
     with faults.catch():
         profiles = load_profiles(spec.profiles, spec.time, files, notices, given_profiles)
     if profiles is None or (needs_net and net is None) or damaged & {"profiles", "time"}:
         raise InputError(*faults.found)
     with faults.catch(label):
-        system = build_system(spec, net, profiles, notices)
+        profiles = picked_days(spec, net, profiles, notices)
+        system = build_system(spec, net, profiles, notices, files, given_profiles)
         diagnose(system, notices)
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))

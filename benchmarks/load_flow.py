@@ -1,0 +1,103 @@
+"""An hourly year of load flows, giving voltages and loadings, against two peers."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import simbench
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData, OutputWriter, run_timeseries
+
+import cosim
+from benchmarks.harness import Row, best_of, require
+from benchmarks.power_grid_model_peer import PowerGridModelYear
+from cosim.grid.flow import LoadFlow, Setpoints
+from cosim.grid.simulators import make_simulator
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+
+SIMBENCH = ("1-MV-rural--0-sw", "1-HVMV-urban-all-0-no_sw")
+
+
+def cigre_year() -> System:
+    return cosim.load_study("cigre-year").system
+
+
+def simbench_year(code: str) -> System:
+    net = simbench.get_simbench_net(code)
+    absolute = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+    series = {
+        f"{table}.{index}.{column}": values.to_numpy()[: 4 * 8760 : 4]
+        for (table, column), frame in absolute.items()
+        if table in ("load", "sgen")
+        for index, values in frame.items()
+    }
+    del net["profiles"]
+    # The peer has the pi model of a transformer only.
+    pp.set_user_pf_options(net, trafo_model="pi")
+    index = pd.date_range("2016-01-01", periods=8760, freq="h")
+    return cosim.build_study(net, pd.DataFrame(series, index)).system
+
+
+def ours(system: System, schedule: Schedule) -> LoadFlow:
+    """From the network and the setpoints to all results, compilation included."""
+    simulator = make_simulator(system)
+    assert simulator is not None
+    return simulator.run(Setpoints.of(system, schedule, simulator.topology))
+
+
+def pandapower_year(system: System, schedule: Schedule) -> tuple[float, np.ndarray]:
+    """Seconds and voltages of ``run_timeseries``, with Numba compiled beforehand."""
+    assert system.network is not None
+    net = copy.deepcopy(system.network.net)
+    pp.runpp(net)
+    for table, kind in (("load", system.columns.loads), ("sgen", system.columns.renewables)):
+        index = [asset.index for asset in system.assets[kind]]
+        for column in ("p_mw", "q_mvar") if table == "load" else ("p_mw",):
+            source = DFData(pd.DataFrame(getattr(schedule, column)[:, kind], columns=index))
+            ConstControl(net, table, column, index, profile_name=index, data_source=source)
+    logged = [
+        ("res_bus", "vm_pu"),
+        ("res_line", "loading_percent"),
+        ("res_trafo", "loading_percent"),
+    ]
+    writer = OutputWriter(net, range(system.steps), log_variables=logged)
+    seconds, _ = best_of(1, lambda: run_timeseries(net, range(system.steps), verbose=False))
+    return seconds, writer.output["res_bus.vm_pu"].to_numpy()
+
+
+def against_power_grid_model(work: str, system: System, target: float) -> Row:
+    schedule = Schedule.from_profiles(system)
+    repeats = 7 if len(system.assets) < 100 else 2
+    seconds, flow = best_of(repeats, lambda: ours(system, schedule))
+    peer = PowerGridModelYear(system, schedule)
+    method = peer.fastest_method()
+    their_seconds, (vm_pu, loading_percent) = best_of(repeats, lambda: peer.solve(method))
+    vm_error = np.nanmax(np.abs(flow.vm_pu - vm_pu))
+    lines = slice(loading_percent.shape[1])
+    loading_error = np.nanmax(np.abs(flow.loading_percent[:, lines] - loading_percent))
+    require(vm_error < 1e-5 and loading_error < 0.01, f"{vm_error} pu, {loading_error} %")
+    name = f"power-grid-model ({method.name})"
+    return Row(work, name, seconds, their_seconds, at_least=target, agreement=f"{vm_error:.0e} pu")
+
+
+def rows() -> list[Row]:
+    system = cigre_year()
+    schedule = Schedule.from_profiles(system)
+    first = against_power_grid_model("Hourly year of load flows, CIGRE island", system, 3)
+    their_seconds, vm_pu = pandapower_year(system, schedule)
+    error = np.abs(ours(system, schedule).vm_pu - vm_pu).max()
+    require(error < 1e-7, f"{error} pu")
+    peer = "pandapower run_timeseries"
+    found = [
+        replace(first, peer=peer, theirs=their_seconds, at_least=300, agreement=f"{error:.0e} pu"),
+        first,
+    ]
+    for code in SIMBENCH:
+        system = simbench_year(code)
+        assert system.network is not None
+        work = f"Hourly year of load flows, SimBench, {len(system.network.bus_keys):,} buses"
+        found.append(against_power_grid_model(work, system, 1))
+    return found
