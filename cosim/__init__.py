@@ -26,6 +26,7 @@ _HOMES = {
     "load_study": "io.study",
     "apply_step": "workflow.export",
     "compare": "workflow.compare",
+    "export_characteristics": "workflow.export",
     "load_result": "workflow.output",
     "read_network": "io.networks.load",
     "read_series": "io.series.read",

@@ -21,7 +21,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in ("run", "simulate", "size", "compare", "reproduce", "init", "check", "read", "convert"):
+for name in (
+    "run",
+    "simulate",
+    "size",
+    "compare",
+    "reproduce",
+    "init",
+    "check",
+    "read",
+    "convert",
+    "export",
+):
     if find_spec(f"cosim.cli.{name}"):
         app.command()(getattr(import_module(f"cosim.cli.{name}"), name))
 

@@ -1,0 +1,70 @@
+"""The quasi-dynamic load flow of given setpoints."""
+
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+
+from cosim.dispatch.options import Plan
+from cosim.errors import Faults
+from cosim.grid.simulators import make_simulator, topology_of
+from cosim.io.files import InputFile
+from cosim.io.schedule_table import schedule_from_table
+from cosim.io.series.read import read_table
+from cosim.io.study import Study
+from cosim.model.progress import Progress, silent
+from cosim.model.result import Result
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+from cosim.workflow.run import evaluate
+
+
+def simulate(
+    study: Study, schedule: pd.DataFrame | str | Path | None = None, *, progress: Progress = silent
+) -> Result:
+    """Run a study's load flows with no optimisation. Nothing is written.
+
+    ``schedule`` is a table or file like ``schedule.csv``, with any of its columns. The rest
+    follows the profiles: all load is served, nothing is curtailed, and the slack takes the balance.
+    """
+    label, table = "The schedule", schedule
+    if isinstance(schedule, str | Path):
+        label, table = str(schedule), read_table(InputFile.read(Path(schedule)))
+    started, system = perf_counter(), study.system
+    simulator = make_simulator(system, study.options.simulator)
+    topology, faults = topology_of(system, simulator), Faults()
+    if isinstance(table, pd.DataFrame):
+        with faults.catch(label):
+            setpoints = schedule_from_table(system, table, topology.slacks(system))
+        faults.raise_any()
+    else:
+        setpoints = Schedule.from_profiles(system)
+    # What no source reaches gets no power, whatever it was asked for.
+    dead = np.nonzero(~topology.supplied(system))
+    setpoints.p_mw[dead] = setpoints.q_mvar[dead] = 0
+    if simulator is None:
+        _balance_single_bus(system, setpoints)
+
+    # The SOC is tracked, and nothing aims at a final level.
+    batteries = tuple(replace(battery, soc_final="free") for battery in system.batteries)
+    study = replace(study, system=replace(system, batteries=batteries))
+    how = {
+        "method": "profiles" if schedule is None else "schedule",
+        "solve_seconds": perf_counter() - started,
+    }
+    return evaluate(study, Plan(setpoints), simulator, how, progress=progress)
+
+
+def _balance_single_bus(system: System, schedule: Schedule) -> None:
+    """The first connected grid tie takes the balance, or else the first running generator."""
+    at = system.columns
+    able = np.zeros((system.steps, at.grids.stop), dtype=bool)
+    able[:, at.generators] = schedule.on
+    for k, tie in enumerate(system.grids, at.grids.start):
+        able[:, k] = np.asarray(tie.available) > 0
+    missing_mw = -(schedule.p_mw @ system.signs)
+    for k in (*range(at.grids.start, at.grids.stop), *range(at.generators.stop)):
+        schedule.p_mw[:, k] += missing_mw * able[:, k]
+        missing_mw[able[:, k]] = 0
