@@ -29,8 +29,10 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
         _show_table(shown[first], "statistics.csv")
     else:
         shown = documents.figure_table(comparison, comparison.figures[:3])
-        _show_table(shown if len(troubled) else shown.drop(columns="Status"), "comparison.csv")
+        _show_table(shown, "comparison.csv")
         say(documents.baseline_sentence(comparison))
+    if warning := documents.storage_warning(comparison):
+        say(f"Note: {warning}", "yellow")
     if warning := documents.shedding_warning(comparison):
         say(f"WARNING: {warning}", "bold red")
     listed = table[table["status"] != "ok"].sort_values("status", key=lambda s: s != "failed")

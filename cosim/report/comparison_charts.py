@@ -8,7 +8,7 @@ import pandas as pd
 from cosim.report.charts import Bars, Chart, HeatMap, Lines, Series
 from cosim.report.colours import CYCLE
 from cosim.report.comparison import FIGURES, NOISE, Comparison
-from cosim.report.text import is_numeric
+from cosim.report.text import decimals_for, is_numeric
 
 MOST_FIGURES = 4
 MOST_BARS = 24
@@ -41,7 +41,7 @@ def difference_bars(comparison: Comparison) -> dict[str, Chart]:
         charts[f"difference_{key}"] = Bars(
             figure.name,
             others.loc[differences.index, "scenario"].tolist(),
-            [Series("Difference", differences)],
+            [Series("Difference", differences.round(decimals_for(differences.abs().max())))],
             f"{figure.heading} less the baseline's",
             note=note,
             half=True,
@@ -150,8 +150,11 @@ def curve_charts(comparison: Comparison) -> dict[str, Chart]:
         for key, (title, unit) in CURVES.items():
             if not any((frame[key].abs() > NOISE).any() for frame in frames):
                 continue
+            # A power holds through its step. Every other curve is dashed, as many coincide.
             series = [
-                Series(name, frame[key], "step", dashed=k >= len(CYCLE))
+                Series(name, frame[key].iloc[:-1], "step", dashed=k % 2 == 1)
+                if unit == "MW"
+                else Series(name, frame[key], dashed=k % 2 == 1)
                 for k, (name, frame) in enumerate(zip(names, frames, strict=True))
             ]
             stem = key + f"_{number}" * (len(groups) > 1)

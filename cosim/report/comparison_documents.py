@@ -12,6 +12,9 @@ from cosim.report.page import Block, Facts, Listing, Notice, Page, Section, Tabl
 from cosim.report.text import column_decimals, counted, number
 
 _MOST_PAPER_FIGURES = 5
+_MOST_FACTORS = 3
+"""Up to this many get a column each, in place of the scenario's name."""
+_HEADINGS = {"case": "Scenario", "outage": "Outage", "draw": "Draw", "run": "Run"}
 _TONES: dict[str, Tone] = {"violated": "bad", "diverged": "bad", "failed": "bad"}
 
 
@@ -50,6 +53,17 @@ def shedding_warning(comparison: Comparison) -> str:
     )
 
 
+def storage_warning(comparison: Comparison) -> str:
+    """If it is more than a hundredth of the demand."""
+    apart_mwh = comparison.values("stored_change_mwh_diff").abs()
+    if not (apart_mwh > comparison.values("demand_mwh") / 100).any():
+        return ""
+    return (
+        f"Runs leave up to {number(apart_mwh.max())} MWh more or less in their batteries than "
+        "their baseline does. Allow for that when comparing fuel or cost."
+    )
+
+
 def baseline_sentence(comparison: Comparison) -> str:
     names = comparison.table["baseline"].unique()
     if len(names) == 1:
@@ -60,7 +74,11 @@ def baseline_sentence(comparison: Comparison) -> str:
 def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
     """With headings to read, and the first figure's difference beside it."""
     table = comparison.table
-    columns = {"Scenario": table["scenario"], "Status": table["status"].map(VERDICTS)}
+    columns = {"Scenario": table["scenario"]}
+    if 0 < len(comparison.factors) <= _MOST_FACTORS:
+        columns = {_HEADINGS.get(key, key): table[key] for key in comparison.factors}
+    if (table["status"] != "ok").any():
+        columns["Status"] = table["status"].map(VERDICTS)
     for key in figures:
         columns[FIGURES[key].heading] = _denoised(table[key])
         if key == figures[0]:
@@ -70,9 +88,15 @@ def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
 
 
 def decimals(shown: pd.DataFrame) -> dict[str, int]:
-    """Voltages differ in their fourth decimal."""
-    found = {name: column_decimals(c) for name, c in shown.items() if c.dtype.kind == "f"}
-    return {name: 4 if name.endswith("(pu)") else min(n, 4) for name, n in found.items()}
+    """Voltages differ in their fourth decimal, and a swept value shows as it was written."""
+    found = {}
+    for name, column in shown.select_dtypes(float).items():
+        if "." in name:
+            exact = (n for n in range(12) if column.round(n).equals(column))
+            found[name] = next(exact, column_decimals(column))
+        else:
+            found[name] = 4 if name.endswith("(pu)") else column_decimals(column)
+    return found
 
 
 def _denoised(values: pd.Series) -> pd.Series:
@@ -88,6 +112,8 @@ def comparison_page(comparison: Comparison, charts: Mapping[str, Mapping[str, Ch
     head: list[Block] = [Notice(f"{verdict(comparison)}.", "bad" if "bad" in tones else "good")]
     if warning := shedding_warning(comparison):
         head.append(Notice(warning, "warning"))
+    if warning := storage_warning(comparison):
+        head.append(Notice(warning))
     if tiles := _tiles(comparison):
         head.append(Tiles(tiles))
     shown = figure_table(comparison, comparison.figures)
@@ -118,7 +144,7 @@ def _tiles(comparison: Comparison) -> list[Tile]:
     tiles = []
     for key in comparison.figures[:4]:
         values, figure = _denoised(comparison.table[key]), FIGURES[key]
-        digits = 4 if figure.unit == "pu" else min(column_decimals(values), 3)
+        digits = 4 if figure.unit == "pu" else max(column_decimals(values) - 1, 0)
         ends = dict.fromkeys(number(end, digits) for end in (values.min(), values.max()))
         least = comparison.table.at[values.idxmin(), "scenario"]
         ties = int((values <= values.min() + NOISE).sum()) - 1
@@ -209,7 +235,5 @@ def comparison_latex(comparison: Comparison) -> str:
         return latex_table(shown, caption, comparison.name, dict.fromkeys(shown.columns[3:], 3))
     figures = comparison.figures[: None if comparison.chosen else _MOST_PAPER_FIGURES]
     shown = figure_table(comparison, figures)
-    if (comparison.table["status"] == "ok").all():
-        shown = shown.drop(columns="Status")
     caption = f"{comparison.name}. {baseline_sentence(comparison)}".replace('"', "")
     return latex_table(shown, caption, comparison.name, decimals(shown))

@@ -20,8 +20,12 @@ _WORST_FIRST = ("failed", "diverged", "violated")
 
 
 def curves_of(result: Result) -> pd.DataFrame:
+    """With a last row for the end of the last step."""
     supply_mw = result.balance["generator_mw"] + result.balance["import_mw"]
-    return pd.DataFrame({"supply_mw": supply_mw, "stored_mwh": stored_mwh(result)})
+    edges = supply_mw.index.append(
+        supply_mw.index[-1:] + pd.Timedelta(hours=result.summary["step_h"])
+    )
+    return pd.DataFrame({"supply_mw": supply_mw.reindex(edges), "stored_mwh": stored_mwh(result)})
 
 
 def write_comparison(

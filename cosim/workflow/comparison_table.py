@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, did_you_mean
 from cosim.io.overrides import flattened
+from cosim.model.arrays import FloatArray
 from cosim.model.result import Result
 from cosim.model.violations import describe_violation
 from cosim.report.comparison import FIGURES
@@ -49,21 +51,18 @@ def row_of(result: Result) -> Row:
         and isinstance(value, str | int | float | None)
     }
     stored = stored_mwh(result)
-    figures["stored_change_mwh"] = float(stored.iloc[-1] - _stored_at_start_mwh(result))
+    figures["stored_change_mwh"] = float(stored[-1] - stored[0])
     figures["referee_vm_pu"] = (summary.get("referee") or {}).get("vm_pu")
     notices = tuple(summary.get("notices", ()))
     return Row(result.name, summary["status"], _reason(result), figures, notices)
 
 
-def stored_mwh(result: Result) -> pd.Series:
-    """In all batteries, at the end of each step."""
+def stored_mwh(result: Result) -> FloatArray:
+    """In all batteries, at the start and then at the end of each step."""
     batteries = result.assets[result.assets["kind"] == "battery"]
     soc_percent = result.schedule[[f"{element}.soc_percent" for element in batteries["element"]]]
-    return (soc_percent * batteries["max_e_mwh"].to_numpy(dtype=float) / 100).sum(axis=1)
-
-
-def _stored_at_start_mwh(result: Result) -> float:
-    return float((result.assets["max_e_mwh"] * result.assets["soc_initial_percent"]).sum() / 100)
+    levels = np.vstack([batteries["soc_initial_percent"], soc_percent]).astype(float)
+    return np.nansum(levels * batteries["max_e_mwh"].to_numpy(dtype=float), axis=1) / 100
 
 
 def _reason(result: Result) -> str:
