@@ -5,6 +5,11 @@ from cosim.cli.common import SetOption, StudyArgument, open_study
 
 def check(study: StudyArgument, assignments: SetOption = None) -> None:
     """List every fault in a study's input, without solving it."""
-    from cosim.cli.terminal import show_study
+    from cosim.cli.terminal import say, show_study
+    from cosim.workflow.scenarios import check_scenarios
 
-    show_study(open_study(study, assignments))
+    opened = open_study(study, assignments)
+    scenarios = check_scenarios(opened)
+    show_study(opened)
+    if scenarios:
+        say(f"  {scenarios} scenarios")

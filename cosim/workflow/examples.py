@@ -9,10 +9,23 @@ from cosim.io.folder import MANIFEST, whole_folder
 from cosim.io.settings import parse_settings, with_files_renamed
 
 
-def write_new_study(folder: Path, text: str, files: dict[str, bytes]) -> Path:
-    """Write ``study.toml`` and its files to a new or empty folder."""
+def describe_examples() -> dict[str, str]:
+    return {
+        name: str(parse_settings(InputFile.read(path)).get("description", ""))
+        for name, path in bundled_studies().items()
+    }
+
+
+def check_new(folder: Path) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a new folder.")
     if folder.is_dir() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty, so it is left as it is. Choose a new folder.")
+
+
+def write_new_study(folder: Path, text: str, files: dict[str, bytes]) -> Path:
+    """Write ``study.toml`` and its files to a new or empty folder."""
+    check_new(folder)
     with whole_folder(folder) as stage:
         for name, data in {**files, "study.toml": text.encode("utf-8")}.items():
             (stage / name).write_bytes(data)

@@ -1,0 +1,198 @@
+"""A first study for a network: one that runs as it is, and says what to change next."""
+
+import json
+import math
+import textwrap
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.io.files import Files
+from cosim.io.networks.faults import check_references
+from cosim.io.networks.load import open_network
+from cosim.io.study import Study, assemble
+from cosim.model.network import PandapowerNet, element_names
+from cosim.model.result import Result
+from cosim.model.violations import describe_violation
+from cosim.workflow.examples import check_new, write_new_study
+from cosim.workflow.simulate import simulate
+from cosim.workflow.starter_repairs import Block, repairs, rounded_up
+
+PROFILE_FILE = "profiles.csv"
+
+
+def start_from_network(source: str, folder: Path) -> tuple[Path, list[str]]:
+    """Write the study, a copy of the network and a profile to fill in. Also returns the notes."""
+    check_new(folder)
+    found = Files(Path())
+    net = open_network(source, found).net
+    check_references(net, source)
+    name = Path(source.replace("\\", "/")).name
+    name = f"network-{name}" if name.lower() in ("study.toml", PROFILE_FILE) else name
+    files = dict.fromkeys([name], found.used[source]) if source in found.used else {}
+
+    blocks = repairs(net)
+
+    def checked(limits: list[str]) -> tuple[str, Study]:
+        text = _text(net, name, limits, blocks)
+        return text, assemble(tomllib.loads(text), Files(None, files), source)
+
+    limits, remarks = _limits(checked([])[1])
+    text, study = checked(limits)
+    remarks += _broken_limits(simulate(study))
+    path = write_new_study(folder, text, {**files, PROFILE_FILE: _profile_template(study)})
+    return path, [*study.notices, *(block.reason for block in blocks), *remarks]
+
+
+def _limits(study: Study) -> tuple[list[str], list[str]]:
+    """The lines on limits, and what the user should know of them, from the saved state."""
+    network, summary = study.system.network, simulate(study).summary
+    assert network is not None
+    lines, remarks = [], []
+    for key, column, limits, sign in (
+        ("vm_min_pu", "min_vm_pu", network.vm_min_pu, -1),
+        ("vm_max_pu", "max_vm_pu", network.vm_max_pu, 1),
+    ):
+        usual, reached = 1 + sign * 0.05, summary[key]
+        if column in network.net.bus and (limits != usual).any():
+            lines.append(f"# {key} = {usual:g} # would replace the buses' own limits")
+        elif reached is not None and sign * (reached - usual) > 0:
+            wider = sign * math.ceil(sign * reached * 100 + 0.1) / 100
+            lines.append(
+                f"{key} = {wider:g} # {usual:g} is usual, but the saved state has {reached:.4f}"
+            )
+            remarks.append(
+                f"{key} is set to {wider:g}, as the saved state reaches {reached:.4f} pu."
+            )
+        else:
+            lines.append(f"{key} = {usual:g}")
+    lines.append("# max_loading_percent = 100 # would replace the branches' own limits")
+    return lines, remarks
+
+
+def _broken_limits(result: Result) -> list[str]:
+    """The limits that are the network's own, and so are not ours to widen."""
+    if result.summary["status"] == "diverged":
+        return ["The load flow of the saved state diverges. Check its powers and their units."]
+    worst = result.violations.sort_values("excess", ascending=False).drop_duplicates("quantity")
+    return [f"In the saved state: {describe_violation(row)}" for row in worst.itertuples()]
+
+
+def _value(value: Any) -> str:
+    """JSON's forms of these values are also TOML's."""
+    if isinstance(value, str):
+        value = "".join(c for c in value if c != "\x7f" and not "\ud800" <= c <= "\udfff")
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _block(block: Block, active: bool) -> str:
+    reason = "".join(c if c.isprintable() else " " for c in block.reason)
+    lines = [block.header, *(f"{key} = {_value(value)}" for key, value in block.values.items())]
+    comment = [f"# {line}" for line in textwrap.wrap(reason, 96)]
+    return "\n".join([*comment, *(line if active else f"# {line}" for line in lines)])
+
+
+def _text(net: PandapowerNet, file: str, limits: list[str], blocks: list[Block]) -> str:
+    head = [
+        "# As it stands, this study is one load flow of the network's saved state.",
+        "#   cosim check study.toml                lists faults and likely slips",
+        "#   cosim simulate study.toml --out out   solves the setpoints as they are",
+        "#   cosim run study.toml --out out        finds the setpoints that burn the least",
+        "format = 1",
+        f"name = {_value(Path(file).stem if Path(file).suffix[1:].isalpha() else file)}",
+        "",
+        "[network]",
+        f"file = {_value(file)} # paths start at this file",
+        *limits,
+    ]
+    parts = [
+        "\n".join(head),
+        *(_block(block, active=True) for block in blocks),
+        "# ---- To use one of the sections below, remove the # before its header and keys. ----",
+        *(_block(block, active=False) for block in _suggestions(net)),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _choice(table: pd.DataFrame, index: int) -> int | str:
+    """An element by its name where that is its own, and else by its index."""
+    names = element_names(table)
+    name = names[list(table.index).index(index)]
+    return name if name.isprintable() and name.strip() and names.count(name) == 1 else int(index)
+
+
+def _suggestions(net: PandapowerNet) -> list[Block]:
+    """Next steps, with this network's own names and sizes."""
+    loads = net.load[net.load["in_service"]]
+    load_mw = (loads["p_mw"] * loads["scaling"]).fillna(0.0)
+    size_mw = rounded_up(0.2 * (load_mw.max() if load_mw.any() else 0.05))
+    bus = _choice(net.bus, loads.at[load_mw.idxmax(), "bus"] if len(loads) else net.bus.index[0])
+    blocks = [
+        Block(
+            f"A day instead of one moment. {PROFILE_FILE} holds the saved powers at every hour: "
+            "put your own in. Columns named like load.3.p_mw bind themselves, and Q follows P.",
+            "[profiles.day]",
+            {"file": PROFILE_FILE},
+        )
+    ] * bool(len(loads) or net.sgen["in_service"].any())
+    if net.ext_grid["in_service"].any():
+        values = {"max_p_mw": rounded_up(1.2 * max(load_mw.sum(), size_mw)), "name": "Genset"}
+        blocks.append(
+            Block(
+                "An island: a generator in place of the external grid.", "[network.island]", values
+            )
+        )
+    day = [0] * 6 + [0.1, 0.3, 0.5, 0.7, 0.9, 1, 1, 0.9, 0.7, 0.5, 0.3, 0.1] + [0] * 6
+    blocks += [
+        Block(
+            "A new battery. With select instead of bus, an entry changes elements that exist.",
+            "[[storage]]",
+            {"name": "Battery", "bus": bus, "max_p_mw": size_mw, "max_e_mwh": 4 * size_mw},
+        ),
+        Block(
+            "A new PV plant, with its power by hour of the day. This needs the profiles above.",
+            "[[renewable]]",
+            {
+                "name": "PV",
+                "bus": bus,
+                "kind": "pv",
+                "available_mw": [round(x * size_mw, 6) for x in day],
+            },
+        ),
+        Block(
+            "A new generator.",
+            "[[generator]]",
+            {"name": "Second unit", "bus": bus, "max_p_mw": size_mw},
+        ),
+    ]
+    if len(loads):
+        blocks.append(Block("All loads 10 % higher.", "[[load]]", {"select": "*", "scale": 1.1}))
+    if len(net.line):
+        values = {"select": _choice(net.line, net.line.index[-1]), "in_service": False}
+        blocks.append(Block("A line out of service.", "[[network.line]]", values))
+    if len(net.switch):
+        index = net.switch["closed"].idxmin()
+        values = {
+            "select": _choice(net.switch, index),
+            "closed": not net.switch.at[index, "closed"],
+        }
+        blocks.append(Block("A switch the other way.", "[[network.switch]]", values))
+    tapped = net.trafo.reindex(columns=["tap_changer_type", "tap_step_percent", "tap_neutral"])
+    if len(tapped := tapped[tapped["tap_step_percent"] != 0].dropna()):
+        values = {"select": _choice(net.trafo, tapped.index[0]), "tap_pos": int(tapped.iloc[0, 2])}
+        blocks.append(Block("A tap position.", "[[network.trafo]]", values))
+    return blocks
+
+
+def _profile_template(study: Study) -> bytes:
+    assert study.system.network is not None
+    net = study.system.network.net
+    powers_mw = {
+        f"{table}.{index}.p_mw": p_mw
+        for table in ("load", "sgen")
+        for index, p_mw in net[table]["p_mw"][net[table]["in_service"]].items()
+    }
+    hours = pd.date_range("2025-01-01", periods=24, freq="h", name="time")
+    return pd.DataFrame(powers_mw, hours).to_csv(date_format="%Y-%m-%d %H:%M").encode("utf-8")
