@@ -44,7 +44,7 @@ def run(
     check_execution(jobs, scheduler)
     loaded = open_study(study, assignments)
     if has_scenarios(loaded):
-        _refuse_swept(loaded, assignments or [])
+        refuse_swept(loaded, assignments or [])
         raise typer.Exit(_run_many(loaded, out, jobs, scheduler, reports))
     if scheduler is not None:
         raise InputError("--scheduler: the study has no scenarios to share out. Leave it out.")
@@ -89,7 +89,7 @@ def _run_many(
     return VIOLATED if statuses.isin(["violated", "diverged"]).any() else 0
 
 
-def _refuse_swept(study: "Study", assignments: list[str]) -> None:
+def refuse_swept(study: "Study", assignments: list[str]) -> None:
     from cosim.io.overrides import flattened
     from cosim.io.settings import parse_overrides
 

@@ -176,7 +176,7 @@ def _write(study: Study, outcomes: list[_Outcome], store: Store, folder: Path) -
         else:
             place = ""
         rows.append(replace(row, folder=place))
-    provenance = write_study(_all_inputs(study), folder)
+    provenance = write_study(all_inputs(study), folder)
     solved = [row for row in rows if row.folder and row.status != "failed"]
     few = solved if len(rows) <= MOST_CURVES else []
     pages = {row.name: f"{row.folder}/report.html" for row in solved}
@@ -194,7 +194,7 @@ def _write(study: Study, outcomes: list[_Outcome], store: Store, folder: Path) -
     return comparison
 
 
-def _all_inputs(study: Study) -> Inputs:
+def all_inputs(study: Study) -> Inputs:
     """With the files that only scenarios name. One that is missing has failed them already."""
     files = Files(study.folder, study.inputs.files)
     for name in files_named(study.inputs.settings):

@@ -81,7 +81,7 @@ def _software() -> str:
     return digest.hexdigest()
 
 
-class _SentFiles(Files):
+class SentFiles(Files):
     def __init__(self, common: Mapping[str, bytes], job: Job) -> None:
         super().__init__(None, {**common, **job.files})
         self._unreadable = job.unreadable
@@ -94,7 +94,7 @@ class _SentFiles(Files):
 
 def solve(common: Mapping[str, bytes], job: Job) -> Solved:
     """``common`` is the base study's files."""
-    result = run(assemble(job.settings, _SentFiles(common, job), ""))
+    result = run(assemble(job.settings, SentFiles(common, job), ""))
     if job.keep == "row":
         return Solved(row_of(result), {})
     with tempfile.TemporaryDirectory(prefix="cosim-") as name:
