@@ -5,6 +5,7 @@ from collections import defaultdict
 from datetime import timezone, tzinfo
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -102,7 +103,10 @@ def _zone_name(zone: tzinfo) -> str:
 
 def _times(texts: Any, zone: str | None, unit: str) -> pd.DatetimeIndex:
     times = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601", utc=zone is not None))
-    return (times if zone is None else times.tz_convert(zone)).as_unit(unit)
+    if zone is not None:
+        # A study's named zones are zoneinfo's, which pandas 2 tells apart from those of pytz.
+        times = times.tz_convert(zone if zone.startswith("UTC") else ZoneInfo(zone))
+    return times.as_unit(unit)
 
 
 def _check_shape(frame: pd.DataFrame, layout: Layout) -> None:

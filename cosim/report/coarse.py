@@ -7,6 +7,8 @@ import pandas as pd
 
 from cosim.model.arrays import FloatArray
 
+MOST_STEPS = 400
+"""In a figure. Beyond this, steps are narrower than a printed line."""
 ROUND_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168)
 
 

@@ -21,7 +21,7 @@ from cosim.report.charts import (
     Series,
     floats,
 )
-from cosim.report.colours import CYCLE, DIVERGING, GREY, SEQUENTIAL, Scale
+from cosim.report.colours import DIVERGING, GREY, SEQUENTIAL, Scale
 from cosim.report.layout import bus_places, has_coordinates
 from cosim.report.run_charts import COLOURS, duration_curves, outer_limits
 from cosim.report.run_view import RunView
@@ -31,6 +31,8 @@ MAX_MAP_CELLS = 800_000
 """Of each heat map, which holds the page of the largest study to about 10 MB."""
 _VOLTAGE, _LOADING = "Voltage (pu)", "Loading (%)"
 _BRANCH_LINES, _BRANCH_BARS = 4, 12
+_LEAST_SPAN_PU = 0.005
+_LEAST_SHARE_OF_LIMIT = 0.35
 _BADGES = (
     ("grid", "Grid", "X", COLOURS["grid"]),
     ("generator", "Generator", "G", COLOURS["generator"]),
@@ -60,7 +62,6 @@ def _heat_maps(view: RunView) -> tuple[HeatMap, HeatMap]:
     low, high = floats(buses["limit_min_pu"]), floats(buses["limit_max_pu"])
     # Measured from the middle of each bus's band, a violation always outranks a good value.
     vm_pu = coarse.farthest(result.vm_pu.to_numpy(), size, (low + high) / 2).T
-    reach = float(np.fmax.reduce(np.abs(np.clip(vm_pu.T, low, high) - 1), axis=None, initial=0.005))
     note = "Red is beyond the limit, and grey has no value: unsupplied, or not converged."
     voltage = HeatMap(
         "Voltage at each bus",
@@ -69,7 +70,7 @@ def _heat_maps(view: RunView) -> tuple[HeatMap, HeatMap]:
         edges,
         _VOLTAGE,
         centre=1.0,
-        scale=Scale(1 - reach, 1 + reach, DIVERGING),
+        scale=_voltage_scale(np.clip(vm_pu.T, low, high)),
         allowed=(low - VM_TOLERANCE_PU, high + VM_TOLERANCE_PU),
         note=note + (f" Each cell is the worst voltage within {span}." if size > 1 else ""),
     )
@@ -87,6 +88,20 @@ def _heat_maps(view: RunView) -> tuple[HeatMap, HeatMap]:
         note=f"Each cell is the highest loading within {span}." if size > 1 else "",
     )
     return voltage, loading
+
+
+def _voltage_scale(vm_pu: FloatArray) -> Scale:
+    """Brown is below 1 pu and blue above. Voltages all on one side get that side's full range."""
+    low = float(np.fmin.reduce(vm_pu, axis=None, initial=np.inf))
+    high = float(np.fmax.reduce(vm_pu, axis=None, initial=-np.inf))
+    if not low <= high:
+        low = high = 1.0
+    if low >= 1 - VM_TOLERANCE_PU:
+        return Scale(low, max(high, low + _LEAST_SPAN_PU), DIVERGING[2:])
+    if high <= 1 + VM_TOLERANCE_PU:
+        return Scale(min(low, high - _LEAST_SPAN_PU), high, DIVERGING[:3])
+    reach = max(high - 1, 1 - low, _LEAST_SPAN_PU)
+    return Scale(1 - reach, 1 + reach, DIVERGING)
 
 
 def _voltage_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
@@ -112,6 +127,8 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     peaks = floats(branches["loading_max_percent"])
     order = np.argsort(-peaks, kind="stable")[: np.count_nonzero(~np.isnan(peaks))]
     limits = outer_limits(None, branches["limit_percent"].iloc[order], "%")
+    # A limit far above every loading would press the curves flat.
+    limits = [limit for limit in limits if peaks[order[0]] > _LEAST_SHARE_OF_LIMIT * limit.value]
     if view.steps == 1:
         top = order[:_BRANCH_BARS]
         names, bars = [heat_map.rows[k] for k in top], [Series("Loading", peaks[top])]
@@ -120,18 +137,19 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     def highest(chosen: np.ndarray) -> FloatArray:
         return np.fmax.reduce(percent, axis=1, where=chosen, initial=np.nan)
 
-    # Over a long period each line is a band, and more than two would hide one another.
-    top = order[: _BRANCH_LINES if view.steps <= 400 else 1]
-    series = [Series(heat_map.rows[k], percent[:, k], "step", CYCLE[n]) for n, k in enumerate(top)]
-    if len(order) > len(top):
-        others = highest(~np.isin(np.arange(len(peaks)), top))
-        series.append(Series("Highest of the others", others, "step", GREY))
     is_line = branches["element"].str.startswith("line").to_numpy()
-    kinds = [
-        Series(name, highest(chosen))
+    series = kinds = [
+        Series(name, highest(chosen), "step")
         for name, chosen in (("Most loaded line", is_line), ("Most loaded transformer", ~is_line))
         if not np.isnan(peaks[chosen]).all()
     ]
+    # Over a long period each curve is a band, and those of single branches would hide one another.
+    if view.steps <= coarse.MOST_STEPS:
+        top = order[:_BRANCH_LINES]
+        series = [Series(heat_map.rows[k], percent[:, k], "step") for k in top]
+        if len(order) > len(top):
+            others = highest(~np.isin(np.arange(len(peaks)), top))
+            series.append(Series("Highest of the others", others, "step", GREY))
     curves = duration_curves(view, "Loading duration curves", kinds, _LOADING)
     lines = Lines("Most loaded branches", view.edges, series, _LOADING)
     return {

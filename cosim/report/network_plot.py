@@ -1,5 +1,6 @@
 """The network diagram in matplotlib, with each element at its worst."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ _MOST_STRETCH = 1.6
 
 def plot_network(chart: NetworkMap, axes: Any) -> None:
     xy, keys = chart.xy, Keys()
-    radius_pt = float(np.clip(26 / np.sqrt(len(xy)), 1.1, 4.8))
+    radius_pt = float(np.clip(32 / np.sqrt(len(xy)), 1.1, 4.8))
     _, bus_colours, bus_alarm = _worst(chart.voltage)
     loading, branch_colours, branch_alarm = _worst(chart.loading)
     shares = np.nan_to_num(np.clip(loading / chart.loading.colours.high, 0, 1))
@@ -76,17 +77,19 @@ def _worst(chart: HeatMap) -> tuple[FloatArray, FloatArray, bool]:
 
 
 def _add_badges(chart: NetworkMap, axes: Any, radius_pt: float) -> Keys:
-    used, keys = np.zeros(len(chart.xy)), Keys()
+    # Buses that nearly coincide share one row of badges.
+    spots = np.round(chart.xy / (0.02 * np.ptp(chart.xy, axis=0).max() or 1.0)).tolist()
+    used, keys = Counter[tuple[float, ...]](), Keys()
     for badge in chart.badges:
         if len(chart.xy) > _MOST_NAMED and len(badge.buses) > _MOST_BADGES:
             continue
         box = {"boxstyle": "round,pad=0.18", "facecolor": badge.colour, "linewidth": 0}
         look = {"color": "white", "size": 6, "weight": "bold", "ha": "center", "va": "center"}
         for bus in badge.buses:
-            right_pt = radius_pt + 5 + 9 * used[bus]
+            right_pt = radius_pt + 5 + 9 * used[tuple(spots[bus])]
             beside = offset_copy(axes.transData, axes.figure, right_pt, -radius_pt - 2, "points")
             axes.text(*chart.xy[bus], badge.letter, transform=beside, bbox=box, zorder=5, **look)
-            used[bus] += 1
+            used[tuple(spots[bus])] += 1
         keys.append((Patch(color=badge.colour), f"{badge.letter}: {badge.name}"))
     return keys
 

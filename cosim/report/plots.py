@@ -18,9 +18,7 @@ from cosim.report.charts import Bars, HeatMap, Lines, Scatter, floats, with_end
 from cosim.report.colours import ALARM, INK, MISSING, Scale, nth
 from cosim.report.text import duration, number, plain
 
-MOST_STEPS = 400
-"""Beyond this, steps are narrower than a printed line."""
-_MOST_NAMES = 34
+_MOST_NAMES = 38
 _LIMIT: dict[str, Any] = {"color": ALARM, "linestyle": (0, (5, 3)), "linewidth": 0.8}
 
 Keys = list[tuple[Any, str]]
@@ -85,7 +83,7 @@ def _time_axis(axes: Any, edges: pd.DatetimeIndex) -> FloatArray:
 def plot_lines(chart: Lines, axes: Any) -> None:
     """A long stack shows means over blocks of steps; other long series show their ranges."""
     edges = chart.edges
-    size = coarse.block_size(edges, MOST_STEPS)
+    size = coarse.block_size(edges, coarse.MOST_STEPS)
     averaged = any(series.style == "area" for series in chart.series)
     remark = ""
     if size > 1 and isinstance(edges, pd.DatetimeIndex):
@@ -208,7 +206,7 @@ def plot_heat_map(chart: HeatMap, axes: Any) -> None:
     remark = ""
     if isinstance(chart.columns, pd.DatetimeIndex):
         edges = with_end(chart.columns, columns)
-        size = coarse.block_size(edges, 2 * MOST_STEPS)
+        size = coarse.block_size(edges, coarse.MOST_STEPS)
         values = _extremes(chart, values.T, size).T
         edges = coarse.block_edges(edges, size)
         if size > 1:
@@ -223,7 +221,7 @@ def plot_heat_map(chart: HeatMap, axes: Any) -> None:
             axes.tick_params(axis="x", labelrotation=90)
         axes.set(xlim=span, xlabel=plain(chart.x_label))
     colours, beyond = cell_colours(chart, values), beyond_limits(chart, values)
-    if (size := ceil(rows / MOST_STEPS)) > 1:
+    if (size := ceil(rows / coarse.MOST_STEPS)) > 1:
         colours = _mappable(chart.colours).to_rgba(
             np.ma.masked_invalid(_extremes(chart, values, size))
         )

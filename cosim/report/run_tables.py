@@ -159,9 +159,17 @@ def violation_table(view: RunView) -> Table:
         "start": "From",
         "hours": "For (h)",
     }
-    frame = _headed(view, worst_first(view.result.violations), headings)
+    violations = worst_first(view.result.violations).copy()
+    violations.loc[violations["quantity"] == "load flow", ["value", "limit", "excess"]] = np.nan
+    violations["quantity"] = violations["quantity"].replace("load flow", "load flow diverged")
+    frame = _headed(view, violations, headings)
     note = "A row is one element's unbroken run of bad steps."
-    return Table(frame, "Violations", note, dict.fromkeys(("Value", "Limit", "Beyond by"), 4))
+    return Table(
+        frame,
+        "Broken limits, the worst of each kind first",
+        note,
+        dict.fromkeys(("Value", "Limit", "Beyond by"), 4),
+    )
 
 
 def shedding_table(view: RunView) -> Table:

@@ -62,12 +62,15 @@ class RunView:
     def label(self, key: str) -> str:
         """An element's name, with its key unless the name alone tells which it is."""
         name = self._names.get(key, "")
+        if name == key.partition(".")[2]:
+            return key
         clear = any(c.isalpha() for c in name) and name not in self._repeated
         return name if clear else element_label(key, name)
 
     def short_label(self, key: str) -> str:
-        name = self.label(key)
-        return name if len(name) <= 16 else key
+        """For the diagram, where the symbol tells a bus from a branch."""
+        name = self._names[key]
+        return name if 0 < len(name) <= 16 else key
 
     def when(self, time: pd.Timestamp | str) -> str:
         """The date is left out of a one-day study."""

@@ -41,6 +41,16 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const cut = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
 const longest = (texts) => texts.reduce((most, text) => Math.max(most, text.length), 0);
 
+const RULER = html(null, "canvas").getContext("2d");
+RULER.font = `11.5px ${getComputedStyle(document.body).fontFamily}`;
+const textWidth = (text) => RULER.measureText(text).width;
+
+function fitted(text, width) {
+  let most = Math.min(text.length, 80);
+  while (most > 1 && textWidth(cut(text, most)) > width) most--;
+  return cut(text, most);
+}
+
 function fixed(value, decimals) {
   const rounded = Number(value.toFixed(decimals)) + 0;
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };

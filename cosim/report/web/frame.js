@@ -85,6 +85,21 @@ class Chart {
     this.draw();
   }
 
+  // How many steps to draw as one: on a time axis, a round span.
+  blockSize(steps) {
+    const size = Math.max(Math.ceil(steps / Math.max(0.5 * this.width, 370)), 1);
+    if (size === 1 || !this.spec.offsets) return size;
+    const counts = DATA.roundHours.map((hours) => (hours * HOUR) / (this.x[1] - this.x[0]));
+    return counts.find((count) => count >= size && Number.isInteger(count)) ?? size;
+  }
+
+  remarkOnBlocks(size, what) {
+    const hours = (size * (this.x[1] - this.x[0])) / HOUR;
+    const span = hours >= 48 ? `${+(hours / 24).toFixed(1)} days` : `${+hours.toFixed(2)} h`;
+    const joined = size > 1 && this.spec.offsets;
+    this.remark.textContent = joined ? ` ${what} over ${span} are drawn; zoom in for detail.` : "";
+  }
+
   // A fresh drawing. The data go into this.area, which is clipped to this.box.
   begin(height, { left, right = 18, top = 8, bottom = 24 }) {
     const viewBox = `0 0 ${this.width} ${height}`;
@@ -134,15 +149,15 @@ class Chart {
   rowNames(names, from, to) {
     const y = linear([from, to], [this.box.top, this.box.bottom]);
     const stride = Math.ceil(13 / (y(1) - y(0)));
-    const most = Math.floor((this.box.left - 8) / 6.2);
+    const room = this.nameWidth(names) - 9;
     for (let row = from; row < to; row += stride) {
-      label(this.back, this.box.left - 7, y(row + 0.5), cut(names[row], most), "end");
+      label(this.back, this.box.left - 7, y(row + 0.5), fitted(names[row], room), "end");
     }
     return y;
   }
 
   nameWidth(names) {
-    return Math.min(6.2 * longest(names) + 16, 0.35 * this.width);
+    return Math.min(names.reduce((most, name) => Math.max(most, textWidth(name)), 0) + 14, 0.4 * this.width);
   }
 
   colourBar({ scale, valueLabel }, x, top, bottom) {

@@ -37,14 +37,25 @@ class Heat extends Chart {
     this.colourBar(spec, box.right + 14, box.top, box.bottom);
     if (top === bottom || from === to) return;
 
-    const [across, down] = [Math.min(to - from, Math.floor(width / 2)), Math.min(bottom - top, height >> 1)];
-    const share = (k, count, first, last) => [k, k + 1].map((n) => first + Math.floor((n * (last - first)) / count));
-    const cellAt = (i, j) => this.extreme(...share(j, down, top, bottom), ...share(i, across, from, to));
-    if (across * down <= 600) this.paintCells(across, down, cellAt);
-    else this.paintImage(across, down, cellAt);
+    const [wide, tall] = [this.blockSize(to - from), Math.ceil((2 * (bottom - top)) / height)];
+    const start = from - (from % wide);
+    const [across, down] = [Math.ceil((to - start) / wide), Math.ceil((bottom - top) / tall)];
+    const block = (k, size, first, last) => [first + k * size, Math.min(first + (k + 1) * size, last)];
+    const cellAt = (i, j) => this.extreme(...block(j, tall, top, bottom), ...block(i, wide, start, to));
+    // The last blocks may be short, and are then clipped.
+    const place = {
+      x: x(this.x[start]),
+      y: box.top,
+      width: across * wide * (x(this.x[1]) - x(this.x[0])),
+      height: down * tall * (y(1) - y(0)),
+    };
+    if (across * down <= 600) this.paintCells(place, across, down, cellAt);
+    else this.paintImage(place, across, down, cellAt);
+    this.remarkOnBlocks(wide, "Extremes");
+    if (tall > 1) this.remark.append(` Each line is the most extreme of ${tall} rows.`);
 
     const hover = (px, py) => {
-      const [i, j] = [((px - box.left) / width) * across, ((py - box.top) / height) * down].map(Math.floor);
+      const [i, j] = [((px - place.x) / place.width) * across, ((py - place.y) / place.height) * down].map(Math.floor);
       const [row, column] = cellAt(i, j);
       const value = cells.value(row, column);
       const where = spec.offsets
@@ -68,15 +79,14 @@ class Heat extends Chart {
     return ticks.filter((_, k) => k % stride === 0);
   }
 
-  paintCells(across, down, cellAt) {
-    const { left, right, top, bottom } = this.box;
-    const [width, height] = [(right - left) / across, (bottom - top) / down];
+  paintCells(place, across, down, cellAt) {
+    const [width, height] = [place.width / across, place.height / down];
     for (let j = 0; j < down; j++) {
       for (let i = 0; i < across; i++) {
         const [row, column] = cellAt(i, j);
         const value = this.cells.value(row, column);
         const colour = this.cells.colour(row, value);
-        const [x, y] = [left + i * width, top + j * height];
+        const [x, y] = [place.x + i * width, place.y + j * height];
         svg(this.area, "rect", { x, y, width, height, fill: css(colour), "shape-rendering": "crispEdges" });
         const text = number(value, 4);
         if (this.spec.offsets || height < 14 || width < 7 * text.length + 4) continue;
@@ -86,7 +96,7 @@ class Heat extends Chart {
     }
   }
 
-  paintImage(across, down, cellAt) {
+  paintImage(place, across, down, cellAt) {
     const canvas = html(null, "canvas", { width: across, height: down });
     const image = new ImageData(across, down);
     image.data.fill(255);
@@ -97,8 +107,6 @@ class Heat extends Chart {
       }
     }
     canvas.getContext("2d").putImageData(image, 0, 0);
-    const { left, right, top, bottom } = this.box;
-    const place = { x: left, y: top, width: right - left, height: bottom - top };
     svg(this.area, "image", { ...place, href: canvas.toDataURL(), preserveAspectRatio: "none" });
   }
 }

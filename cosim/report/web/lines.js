@@ -8,13 +8,6 @@ class Lines extends Chart {
     this.legend(this.series);
   }
 
-  blockSize(steps) {
-    const size = Math.max(Math.ceil(steps / (0.55 * this.width)), 1);
-    if (size === 1 || !this.spec.offsets) return size;
-    const counts = DATA.roundHours.map((hours) => (hours * HOUR) / (this.x[1] - this.x[0]));
-    return counts.find((count) => count >= size && Number.isInteger(count)) ?? size;
-  }
-
   // Each series as its low and high edge in each block.
   shapes(cuts, size, averaged) {
     const blocks = cuts.slice(1).map((to, k) => [cuts[k], to]);
@@ -68,10 +61,7 @@ class Lines extends Chart {
       svg(this.area, "path", { d: `M${box.left},${y(value)}H${box.right}`, stroke: ALARM, "stroke-dasharray": "5 4" });
       label(this.root, box.right - 3, y(value) + (y(value) < box.top + 8 ? 9 : -8), name, "end", { class: "halo" });
     }
-    const hours = (size * (this.x[1] - this.x[0])) / HOUR;
-    const span = hours >= 48 ? `${+(hours / 24).toFixed(1)} days` : `${+hours.toFixed(2)} h`;
-    const remark = ` ${averaged ? "Means" : "Ranges"} over ${span} are drawn; zoom in for single steps.`;
-    this.remark.textContent = size > 1 && spec.offsets ? remark : "";
+    this.remarkOnBlocks(size, averaged ? "Means" : "Ranges");
 
     const starts = cuts.map((at) => this.x[at]);
     const hover = (pixel) => this.valuesAt(shapes, starts, x, pixel, averaged);

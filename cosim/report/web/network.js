@@ -48,7 +48,7 @@ class Network extends Chart {
     const { spec, buses } = this;
     const [xs, ys] = ["x", "y"].map((axis) => this.view?.[axis] ?? extent(buses.map((bus) => bus[axis])));
     const [wide, tall] = [xs[1] - xs[0], ys[1] - ys[0]];
-    const room = this.width - 230;
+    const room = Math.max(this.width - 290, 0.45 * this.width);
     const height = clamp((room * tall) / wide + 60 || 0, 320, 540);
     const box = this.begin(height, { left: 0, right: 96, top: 4, bottom: 4 });
     // One scale for both axes, but for some stretch that helps a narrow drawing fill the page.
@@ -77,7 +77,8 @@ class Network extends Chart {
     this.busNodes = places.map(([cx, cy]) =>
       svg(this.area, "circle", { cx, cy, r: radius, stroke: INK, "stroke-width": radius / 9 }),
     );
-    buses.forEach((bus, k) => this.annotate(bus, ...places[k], radius, inView));
+    const used = new Map();
+    buses.forEach((bus, k) => this.annotate(bus, ...places[k], radius, inView, used));
     this.colourBar(spec.voltage, box.right + 20, 14, height / 2 - 16);
     this.colourBar(spec.loading, box.right + 20, height / 2 + 16, height - 14);
     this.paint();
@@ -87,13 +88,17 @@ class Network extends Chart {
     }));
   }
 
-  annotate(bus, x, y, radius, inView) {
+  annotate(bus, x, y, radius, inView, used) {
     if (x < 0 || x > this.box.right || y < 0 || y > this.height) return;
     const crowded = inView > 40;
     if (!crowded) label(this.area, x - radius - 2, y - radius - 3, cut(bus.name, 16), "end", { class: "halo" });
     const badges = bus.badges.filter((badge) => !crowded || badge.buses.length <= 12);
+    // Buses that nearly coincide share one row of badges.
+    const spot = `${Math.round(x / 12)} ${Math.round(y / 12)}`;
+    const before = used.get(spot) ?? 0;
+    used.set(spot, before + badges.length);
     badges.forEach(({ letter, colour }, k) => {
-      const [left, top] = [x + radius + 2 + 15 * k, y + radius - 2];
+      const [left, top] = [x + radius + 2 + 15 * (before + k), y + radius - 2];
       svg(this.area, "rect", { x: left, y: top, width: 14, height: 14, rx: 3, fill: colour });
       label(this.area, left + 7, top + 7, letter, "middle", { style: "fill:#fff;font-size:10px;font-weight:700" });
     });
