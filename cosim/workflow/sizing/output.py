@@ -1,0 +1,71 @@
+"""A SizingResult's folder."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from cosim.io.folder import whole_folder
+from cosim.io.rerun import STUDY, write_study
+from cosim.io.results import write_json
+from cosim.io.safe_text import write_csv
+from cosim.io.schema.output import OutputSection
+from cosim.io.schema.scenarios import ScenarioSections
+from cosim.model.sizing_result import SizingResult
+from cosim.report.page import write_page
+from cosim.report.sizing_charts import sizing_charts
+from cosim.report.sizing_page import design_table, sizing_page
+from cosim.workflow.output import fill_folder
+
+RUN = "run"
+
+
+def write_sizing(result: SizingResult, out: str | Path) -> None:
+    """Write the folder. It appears whole or not at all, and replaces only results."""
+    with whole_folder(Path(out)) as folder:
+        fill_sizing_folder(result, folder)
+
+
+def fill_sizing_folder(result: SizingResult, folder: Path, *, brief: bool = False) -> None:
+    """``brief`` leaves out every document but the sizing report."""
+    names = "design", "costs", "cash_flow", "stages", "monthly", "supply", "front"
+    tables: dict[str, pd.DataFrame] = {
+        name: table for name in names if (table := getattr(result, name)) is not None
+    }
+    write_json(result.summary, folder / "summary.json")
+    for name, table in {**tables, **result.tables}.items():
+        write_csv(table, folder / f"{name}.csv")
+    settings = {
+        key: value
+        for key, value in result.inputs.settings.items()
+        if key not in ScenarioSections.model_fields
+    }
+    provenance = write_study(replace(result.inputs, settings=settings), folder)
+    (folder / RUN).mkdir()
+    fill_folder(result.run, folder / RUN, documents=not brief)
+
+    wanted = OutputSection.model_validate(settings.get("output", {}))
+    charts = sizing_charts(result) if wanted.report or wanted.figures else {}
+    if wanted.report:
+        text = (folder / STUDY).read_text(encoding="utf-8")
+        link = "" if brief else f"{RUN}/report.html"
+        write_page(sizing_page(result, charts, provenance, text, link), folder / "report.html")
+    if brief:
+        return
+    if wanted.figures:
+        from cosim.report.figures import write_figures
+
+        write_figures(charts, folder / "figures", wanted.figures)
+    if wanted.workbook:
+        from cosim.report.workbook import write_workbook
+
+        sheets = {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
+        write_workbook(sheets, folder / "results.xlsx")
+    if wanted.latex:
+        from cosim.report.latex import latex_table
+
+        state = "" if result.summary["holds"] else " (it does not hold)"
+        text = latex_table(
+            design_table(result), f"The design of {result.name}{state}.", result.name
+        )
+        (folder / "summary.tex").write_text(text, encoding="utf-8", newline="\n")

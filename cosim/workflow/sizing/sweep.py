@@ -1,0 +1,173 @@
+"""A sizing study's scenarios and sweep: one design for each."""
+
+import hashlib
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.io.folder import check_replaceable, whole_folder
+from cosim.io.rerun import STUDY, write_study
+from cosim.io.results import write_json
+from cosim.io.safe_text import safe_name, unguarded, write_csv
+from cosim.io.study import Study, assemble
+from cosim.model.progress import Progress, silent
+from cosim.model.result import FORMAT
+from cosim.report.page import write_page
+from cosim.report.sizing_sweep import sweep_charts, sweep_page
+from cosim.workflow.comparison_table import Row, factors_of
+from cosim.workflow.execution import Failure, Workers, check_execution
+from cosim.workflow.scenarios.batch import all_inputs
+from cosim.workflow.scenarios.expand import expand
+from cosim.workflow.scenarios.job import Job, Jobs, SentFiles, Solved
+from cosim.workflow.scenarios.store import SUBFOLDER, Store
+from cosim.workflow.sizing.output import fill_sizing_folder
+from cosim.workflow.sizing.study import size
+from cosim.workflow.sizing.tables import STAGE_FIGURES
+
+
+class Sweep(NamedTuple):
+    table: pd.DataFrame
+    reused: int
+    """How many scenarios were finished already."""
+    crashed: bool
+    """Whether any failed for another reason than its input."""
+
+
+def size_scenarios(
+    study: Study,
+    out: Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Sweep:
+    """Size each scenario and write them side by side. Those finished before are kept."""
+    check_execution(jobs, scheduler)
+    if others := [k for k in ("n_minus_1", "monte_carlo", "compare") if getattr(study.spec, k)]:
+        raise InputError(
+            f"[{others[0]}] is for `cosim run`. Remove it, size the study, and then add it to "
+            "run/study.toml in the results."
+        )
+    scenarios, maker = expand(study), Jobs(study, "tables")
+    check_replaceable(out)
+    store, rows, keys, traces = Store(out), dict[int, Row](), dict[int, str](), dict[int, str]()
+    waiting: dict[int, Job] = {}
+    for position, scenario in enumerate(scenarios):
+        try:
+            job = maker.job(scenario.settings(study))
+        except InputError as error:
+            rows[position] = Row("", "failed", " ".join(error.faults))
+            continue
+        keys[position] = hashlib.sha256(f"size {job.key}".encode()).hexdigest()[:32]
+        if (row := store.row(keys[position])) is None:
+            waiting[position] = job
+        else:
+            rows[position] = row
+    reused, positions, crashed = len(keys) - len(waiting), list(waiting), False
+    progress(len(rows), len(scenarios))
+    with Workers(partial(_solve, study.inputs.files), jobs, scheduler) as workers:
+        for number, _, solved in workers.as_finished(waiting.values()):
+            position = positions[number]
+            if isinstance(solved, Failure):
+                rows[position], traces[position] = Row("", "failed", str(solved)), solved.trace
+                crashed |= not solved.bad_input
+                del keys[position]
+            else:
+                store.add(keys[position], solved)
+                rows[position] = solved.row
+            progress(len(rows), len(scenarios))
+
+    with whole_folder(out) as folder:
+        placed, taken = [], set[str]()
+        for position, scenario in enumerate(scenarios):
+            place = f"{SUBFOLDER}/{safe_name(scenario.name, taken)}"
+            if position in keys:
+                store.place(keys[position], folder / place)
+            elif traces.get(position):
+                (folder / place).mkdir(parents=True)
+                (folder / place / "error.txt").write_text(traces[position], encoding="utf-8")
+            else:
+                place = ""
+            named = {"name": scenario.name, "factors": scenario.factors, "folder": place}
+            placed.append(replace(rows[position], **named))  # type: ignore[arg-type]
+        table = _write(study, placed, folder)
+    store.clear()
+    return Sweep(table, reused, crashed)
+
+
+def _solve(common: Mapping[str, bytes], job: Job) -> Solved:
+    result = size(assemble(job.settings, SentFiles(common, job), ""), jobs=1)
+    summary = result.summary
+    figures = {
+        "holds": summary["holds"],
+        **summary["sizes"],
+        **{key: summary[key] for key in (*STAGE_FIGURES, "capital", "payback_years")},
+        **{f"{origin}_percent": share for origin, share in summary["supply_percent"].items()},
+        "front_against": summary["front_against"],
+    }
+    with tempfile.TemporaryDirectory(prefix="cosim-") as name:
+        fill_sizing_folder(result, folder := Path(name), brief=True)
+        paths = sorted(path for path in folder.rglob("*") if path.is_file())
+        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return Solved(Row("", summary["status"], " ".join(summary["faults"]), figures), files)
+
+
+def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
+    factors, currency, wanted = factors_of(rows), study.spec.economics.currency, study.spec.output
+    table = pd.DataFrame(
+        {
+            "scenario": row.name,
+            **{key: row.factors.get(key) for key in factors},
+            "status": row.status,
+            "reason": row.reason,
+            "holds": None,
+            **{key: value for key, value in row.figures.items() if key != "front_against"},
+            "folder": row.folder,
+        }
+        for row in rows
+    )
+    for key in (*STAGE_FIGURES, "payback_years"):
+        table[key] = table[key].astype(float) if key in table else float("nan")
+    write_csv(table, folder / "designs.csv")
+    summary = {"format": FORMAT, "kind": "sizing sweep", "name": study.name}
+    counts = {"scenarios": len(rows), "holding": int(table["holds"].eq(True).sum())}
+    write_json(summary | counts, folder / "summary.json")
+    provenance = write_study(all_inputs(study), folder)
+
+    against = next(filter(None, (row.figures.get("front_against") for row in rows)), None)
+    fronts = {
+        row.name: pd.read_csv(folder / row.folder / "front.csv", encoding="utf-8-sig").rename(
+            columns=unguarded
+        )
+        for row in rows
+        if against and row.figures.get("front_against") == against
+    }
+    charts = sweep_charts(table, factors, fronts, against, currency)
+    if wanted.report:
+        pages = (f"{row.folder}/report.html" if row.folder else "" for row in rows)
+        links = [page if page and (folder / page).is_file() else "" for page in pages]
+        text = (folder / STUDY).read_text(encoding="utf-8")
+        about = study.name, study.spec.description
+        page = sweep_page(*about, table, charts, currency, links, provenance, text)
+        write_page(page, folder / "report.html")
+    if wanted.figures:
+        from cosim.report.figures import write_figures
+
+        write_figures(charts, folder / "figures", wanted.figures)
+    if wanted.workbook:
+        from cosim.report.workbook import write_workbook
+
+        write_workbook({"Designs": table}, folder / "results.xlsx")
+    if wanted.latex:
+        from cosim.report.latex import latex_table
+        from cosim.report.sizing_page import readable
+
+        shown = pd.concat([table["scenario"].rename("Scenario"), readable(table, currency)], axis=1)
+        text = latex_table(shown, f"The designs of {study.name}.", study.name)
+        (folder / "summary.tex").write_text(text, encoding="utf-8", newline="\n")
+    return table
