@@ -85,6 +85,11 @@ def read_cells(
     values, numbered = _without_totals(values, numbered, stamps, reading)
     if not layout.time:
         _check_unbroken(numbered, reading)
+        if reading.settings.step_minutes is None and len(lines) not in (1, 24, 8760, 8784):
+            raise reading.fault(
+                f"no column tells the time of its {len(lines)} rows. "
+                + reading.cure("Add one, with a row for each step", "step_minutes", 60)
+            )
     time_names = [layout.names[k] for k in layout.time]
     reading.notes.append(
         f"Data in {reading.row_word}s {numbered[0]} to {numbered[-1]}"
@@ -259,7 +264,9 @@ def _check_unbroken(lines: IntArray, reading: Reading) -> None:
 
 def _unfolded(table: RawTable, reading: Reading) -> RawTable:
     """Meter exports often have a row for each day and a column for each time of day."""
-    clocks = {k: split_stamp(name) for k, name in enumerate(table.names)}
+    numbered = table.names[:24] in ([str(h + first) for h in range(24)] for first in (0, 1))
+    numbered &= "25" not in table.names
+    clocks = {k: split_stamp(name + ":00" * numbered) for k, name in enumerate(table.names)}
     seconds = {
         k: s.seconds for k, s in clocks.items() if s and not s.date and s.seconds is not None
     }

@@ -10,13 +10,12 @@ from cosim.errors import InputError
 from cosim.io.series import zones
 from cosim.io.series.limits import check_size
 from cosim.io.series.reading import Reading
+from cosim.io.series.stamps import DEFAULT_YEAR
 from cosim.io.series.time_columns import Times
 from cosim.io.series.zones import DAY_NS, HOUR_NS, NOT_A_TIME, SECOND_NS
 from cosim.model.arrays import IntArray
 from cosim.model.time import TimeAxis
 
-DEFAULT_YEAR = 2023
-"""For typical years and files without dates: not a leap year."""
 DEFAULT_START_NS = pd.Timestamp(DEFAULT_YEAR, 1, 1).value
 
 
@@ -60,6 +59,7 @@ def make_grid(
     times: Times, lines: IntArray, reading: Reading, typical: bool = False
 ) -> tuple[Grid, IntArray, bool]:
     """The grid, each row's step on it, and whether the file is a typical year."""
+    times = _elapsed_from_midnight(times, reading)
     clock = _rounded_ns(times, reading)
     falling = np.median(np.diff(clock)) < 0 if len(clock) > 1 else False
     order = np.arange(len(clock))[:: -1 if falling else 1]
@@ -100,15 +100,29 @@ def make_grid(
     return Grid(first, step_ns, int(steps.max()) + 1, zone), steps, typical
 
 
+def _elapsed_from_midnight(times: Times, reading: Reading) -> Times:
+    """Power markets number each day's periods on through a clock change, up to 23 or 25 hours."""
+    if times.midnights_s is None or (zone := _zone(times, reading)) is None:
+        return times
+    days_s, day = np.unique(times.midnights_s.astype(np.int64), return_inverse=True)
+    offsets_s = (days_s - zones.from_clock(days_s * SECOND_NS, zone) // SECOND_NS)[day]
+    regular = len(np.unique(np.diff(times.seconds - offsets_s))) == 1
+    return replace(times, offsets_s=offsets_s, zone=str(zone)) if regular else times
+
+
 def _rounded_ns(times: Times, reading: Reading) -> IntArray:
     """Spreadsheets and loggers miss the full minute by a little."""
     seconds = times.seconds
     if np.abs(seconds).max() > (7.3e9 if times.dated else 5e9):
         raise reading.fault("the times span centuries. Check the time column.")
     minutes = np.round(seconds / 60) * 60
-    slow = len(seconds) < 2 or abs(np.median(np.diff(seconds))) > 50
-    if slow and np.abs(seconds - minutes).max() <= 5:
+    step_s = abs(np.median(np.diff(seconds))) if len(seconds) > 1 else 3600
+    if step_s > 50 and np.abs(seconds - minutes).max() <= max(5, step_s / 30):
         seconds = minutes
+    # A step that ends at 00:59 ends at 01:00.
+    may_end = (reading.settings.stamp or times.stamp) in (None, "end") and len(seconds) > 1
+    if may_end and step_s >= 300 and not ((seconds + 60) % min(step_s, 3600)).any():
+        seconds, times.stamp = seconds + 60, "end"
     return np.round(seconds * 1000).astype(np.int64) * 1_000_000
 
 
@@ -145,6 +159,11 @@ def _stamp_position_ns(clock: IntArray, step_ns: int, times: Times, reading: Rea
         reading.assume(
             "the stamps run from one step after midnight up to midnight, so each is taken as the "
             f"end of its step. If they are starts, set {reading.setting('stamp', 'start')}."
+        )
+    if stamp is None and step_ns == HOUR_NS and (clock % HOUR_NS == HOUR_NS // 2).all():
+        reading.assume(
+            "the hours are taken to start at half past, as they are stamped. If the stamps are "
+            f"their middles, set {reading.setting('stamp', 'middle')}."
         )
     if not times.counted:
         reading.notes.append(f"Each stamp marks the {stamp or 'start'} of its step.")
@@ -256,10 +275,10 @@ def _check_regular(
         first, second = order[twice.argmax()], order[twice.argmax() + 1]
         also = f" in {reading.row_word} {lines[first]}" if lines[first] else ""
         fix = "Keep one row for each step, with a column for each series"
+        change = f" For a clock change, set {reading.setting('timezone', 'Europe/Vienna')}."
         raise reading.fault(
             f"the step of {zones.describe(starts[second], zone)} already stands{also or ' above'}. "
-            + (f"{fix}." if zone else reading.cure(fix, "timezone", "Europe/Vienna"))
-            + " A clock change repeats an hour." * (zone is None),
+            f"{fix}.{change if zone is None and reading.origin != 'frame' else ''}",
             lines[second],
         )
     if (uneven := rises % step_ns != 0).any():

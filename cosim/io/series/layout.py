@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cosim.errors import did_you_mean
 from cosim.io.series.numbers import is_empty, marks_of, unit_in
-from cosim.io.series.reading import Reading, plain_name
+from cosim.io.series.reading import Reading, plain_name, quoted
 from cosim.io.series.stamps import split_stamp
 from cosim.io.series.text import Row
 from cosim.io.series.time_columns import find_time_columns, is_time_word
@@ -81,6 +81,16 @@ def find_layout(head: list[Row], reading: Reading) -> Layout:
     time = _given_time_columns(shown, reading)
     if time is None:
         time = find_time_columns(names, kinds, columns)
+        for k in range(width) if not time else ():
+            cell = columns[k][0].strip() if columns[k] else ""
+            if kinds[k] == _TEXT and (is_time_word(names[k]) or re.search(r"\d:\d", cell)):
+                raise reading.fault(
+                    f"{quoted(cell)} is not a date or time. "
+                    + reading.cure("Write times as 2024-03-01 18:00", "time_column", [])
+                    + " That takes the rows as equal steps." * (reading.origin != "frame"),
+                    head[first][0],
+                    shown[k],
+                )
     numbers = [
         k
         for k, kind in enumerate(kinds)

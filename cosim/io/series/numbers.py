@@ -19,6 +19,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_PLAINLY_POINT = re.compile(r"-?(?:0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
 _SUFFIX = re.compile(r"(.*\d)\s*([^\d\s.,].{0,11})")
 _EMPTY = {
     "", "-", "--", "---", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "#nv", "#n/d",
@@ -44,7 +45,7 @@ def _bare(cell: str) -> tuple[str, str]:
 
 
 def unit_in(cell: str) -> str:
-    return _bare(cell)[1]
+    return "" if _PLAINLY_POINT.fullmatch(cell) else _bare(cell)[1]
 
 
 @lru_cache(maxsize=65_536)
@@ -59,6 +60,8 @@ def parse_number(cell: str, mark: str, unit: str = "") -> float:
 
 def marks_of(cell: str) -> str:
     """The decimal marks with which the cell is a number."""
+    if _PLAINLY_POINT.fullmatch(cell):
+        return "."
     text = _bare(cell)[0] if len(cell) <= 400 else ""
     return "".join(mark for mark in ".," if _NUMBER[mark].fullmatch(text))
 

@@ -17,8 +17,8 @@ from cosim.io.series.cache import Cache
 from cosim.io.series.join import Placed
 from cosim.io.series.placement import Placement
 from cosim.io.series.profiles import Profiles
+from cosim.io.series.roles import role_of
 from cosim.io.series.table import Column
-from cosim.io.series.weather import role_of
 from cosim.io.series.zones import DAY_NS, HOUR_NS
 from cosim.model.arrays import FloatArray
 from cosim.resources import pv, wind

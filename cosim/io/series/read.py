@@ -217,4 +217,4 @@ def as_frame(table: Table) -> pd.DataFrame:
 
 def kept_columns(table: Table) -> list[Column]:
     """Blank columns are left out, unless they name an element."""
-    return [c for c in table.columns if c.element or not np.isnan(c.values).all()]
+    return [c for c in table.columns if c.element or c.unreadable or not np.isnan(c.values).all()]

@@ -6,6 +6,9 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+DEFAULT_YEAR = 2023
+"""For typical years and files that name no year: not a leap year."""
+
 _MONTHS = (
     "january januar janner janvier janv enero gennaio janeiro januari",
     "february februar fevrier febrero febbraio fevereiro februari",
@@ -42,6 +45,8 @@ _DATE = re.compile(
 )
 _RANGE = re.compile(r"(.*?\d:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: (?:-|\u2013|to|bis) |\u2013)\d.*")
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d)-\d\d?:\d\d")
+_HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?)")
+_NO_YEAR = re.compile(r"^(\d\d?)([/.])(\d\d?)\.? (?=\d\d?:)")
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
@@ -61,6 +66,9 @@ def split_stamp(cell: str) -> Stamp | None:
     text = " ".join(cell.casefold().lstrip("'=").replace('"', "").split())
     if match := _RANGE.fullmatch(text) or _CLOCK_RANGE.fullmatch(text):
         text = match[1]
+    if (match := _HOUR_RANGE.fullmatch(text)) and (int(match[2]) - int(match[1])) % 24 == 1:
+        text = f"{match[1]}:00"
+    text = _NO_YEAR.sub(rf"\1\2\3\g<2>{DEFAULT_YEAR} ", text)
     if match := _DATE.fullmatch(text):
         if not _date_parts(match["date"]):
             return None

@@ -102,8 +102,8 @@ def find_separator(lines: Iterator[tuple[int, str]], reading: Reading) -> str:
     # Footers may outnumber a short table's rows, so any evidence counts. None means one column.
     best = max(SEPARATORS, key=score)
     whole = sum(bool(marks_of(line)) for line in sample)
-    titled = any(best in line for line in head if not marks_of(line))
-    one_column = whole > len(sample) / 2 and not titled and len(head) > whole
+    titles = [line for line in head if not marks_of(line)]
+    one_column = whole > len(sample) / 2 and titles and not any(best in line for line in titles)
     return ";" if one_column or not score(best) else best
 
 

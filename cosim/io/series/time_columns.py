@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.io.series.numbers import marks_of, parse_number
 from cosim.io.series.reading import Reading, quoted
-from cosim.io.series.stamps import Stamp, day_number, parse_clock, split_stamp
+from cosim.io.series.stamps import DEFAULT_YEAR, Stamp, day_number, parse_clock, split_stamp
 from cosim.model.arrays import FloatArray, IntArray
 
 DAY_S = 86_400
@@ -17,6 +17,7 @@ _WORDS = {
     "year": "year yr yyyy jahr année annee año ano anno",
     "month": "month mo mon mm monat mois mes mese",
     "day": "day dy dd tag jour día dia giorno",
+    "day of year": "doy",
     "hour": "hour hours hr hrs h hh he stunde stunden std heure hora ora uur",
     "minute": "minute minutes min mn minuto",
     "second": "second seconds sec s",
@@ -42,6 +43,8 @@ class Times:
     """On the file's clock: since 1970 if ``dated``, or else since the first midnight."""
     dated: bool = True
     offsets_s: IntArray | None = None
+    midnights_s: FloatArray | None = None
+    """Each row's date, if its periods are numbered from 1."""
     zone: str | None = None
     """Of the stamps, as the file itself names it."""
     shown_zone: str | None = None
@@ -80,13 +83,16 @@ def find_time_columns(names: list[str], kinds: list[str], sample: list[list[str]
     ordered = sorted(stamps, key=lambda k: (bool(_END.search(folded[k])), "local" in folded[k]))
     dates = [k for k in ordered if stamps[k][0].date]
     clocks = [k for k in ordered if not stamps[k][0].date or stamps[k][0].date[:4] == "1899"]
-    within_day = clocks[:1] or [named[m] for m in ("hour", "minute") if m in named]
+    numbered = [named[m] for m in ("hour", "minute") if m in named and "hour" in named]
+    within_day = clocks[:1] or numbered
     if dates:
         if any(stamp.seconds for stamp in stamps[dates[0]]):
             return dates[:1]
         repeats = len(set(stamps[dates[0]])) < len(sample[dates[0]])
-        numbered = [named[m] for m in ("time", "step") if m in named and repeats][:1]
-        return dates[:1] + (within_day or numbered)
+        numbered = numbered or [named[m] for m in ("time", "step") if m in named][:1]
+        return dates[:1] + (clocks[:1] or numbered * repeats)
+    if {"year", "day of year"} <= set(named):
+        return [named["year"], named["day of year"], *within_day]
     if {"month", "day"} <= set(named):
         return [named[m] for m in ("year", "month", "day") if m in named] + within_day
     if "time" in named and _is_large(sample[named["time"]][0]):
@@ -133,6 +139,8 @@ def parse_times(
         times = cells.from_stamps()
     elif "month" in meanings and "day" in meanings:
         times = cells.from_parts(meanings)
+    elif meanings[:2] == ["year", "day of year"]:
+        times = cells.from_day_of_year()
     else:
         times = cells.from_numbers(meanings[0])
     heading = " ".join(names).casefold()
@@ -212,6 +220,7 @@ class _Cells:
             raise self.fail(len(self.columns) - 1, int(late.argmax()), "a time of day")
         times = Times(self.with_dates([stamp.date for stamp in stamps], seconds))
         times.stamp = "end" if ends else None
+        times.midnights_s = times.seconds - seconds if from_one else None
         if None not in offsets:
             times.offsets_s = np.array(offsets, dtype=np.int64)
         elif any(offset is not None for offset in offsets):
@@ -252,7 +261,7 @@ class _Cells:
     def from_parts(self, meanings: list[str | None]) -> Times:
         month, day = (self.numbers(meanings.index(part)) for part in ("month", "day"))
         leap = ((month == 2) & (day == 29)).any()
-        year = np.full(len(day), 2024.0 if leap else 2023.0)
+        year = np.full(len(day), float(DEFAULT_YEAR + leap))
         if "year" in meanings:
             year = self.numbers(meanings.index("year"))
         dates = [f"{y:.0f}/{m:g}/{d:g}" for y, m, d in zip(year, month, day, strict=True)]
@@ -265,6 +274,14 @@ class _Cells:
         if "year" not in meanings:
             self.reading.notes.append(f"The file names no year, so it is laid on {year[0]:.0f}.")
         return Times(days * DAY_S + seconds, stamp="end" if ends else None)
+
+    def from_day_of_year(self) -> Times:
+        firsts = [day_number(f"{year:.0f}/1/1", "ymd") for year in self.numbers(0)]
+        days = np.array(firsts, dtype=float) + self.numbers(1) - 1
+        if np.isnan(days).any():
+            raise self.fail(0, int(np.isnan(days).argmax()), "a year")
+        seconds, _, from_one = self.within_day(2)
+        return Times(days * DAY_S + seconds, stamp="end" if from_one else None)
 
     def from_numbers(self, meaning: str | None) -> Times:
         values, first = self.numbers(0), self.columns[0][0].strip()
@@ -282,6 +299,13 @@ class _Cells:
             return Times(seconds, stamp="end" if from_one else None)
         unit_s = {"minute": 60.0, "second": 1.0}.get(meaning or "", 3600.0)
         rise = np.median(np.diff(values)) if len(values) > 1 else 1.0
+        if (
+            meaning == "time"
+            and 0 < rise < 0.05
+            and _is_whole(np.ptp(values) * 1440 / (len(values) - 1))
+        ):
+            self.reading.notes.append("The times are a spreadsheet's fractions of a day.")
+            return Times(values * DAY_S, dated=False)
         if meaning not in ("hour", "minute", "second") and not 0.05 <= abs(rise) <= 1:
             if self.reading.settings.step_minutes is None or not rise:
                 raise self.reading.fault(
@@ -299,6 +323,10 @@ class _Cells:
             stamp="end" if ends else "start",
             counted=rise == 1 and meaning not in ("hour", "minute", "second"),
         )
+
+
+def _is_whole(minutes: float) -> bool:
+    return bool(minutes > 0.5 and abs(minutes - round(minutes)) < 0.01)
 
 
 def _unwrapped(seconds: FloatArray) -> FloatArray:

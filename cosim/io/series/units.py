@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -61,6 +62,7 @@ _BRACKETS = re.compile(r"(.*?)[\s_]*[(\[]\s*(?:in\s+)?([^()\[\]]*)[)\]](.*)", re
 _TEMPERATURE = re.compile(r"temp|^t[_ ]", re.IGNORECASE)
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     written = text.strip().strip("()[]").strip()
     if written in ("mW", "mWh"):

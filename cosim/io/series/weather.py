@@ -23,15 +23,6 @@ from cosim.resources.pv import Site
 BUNDLED = {"greensboro": "723170TYA.CSV", "sand-point": "703165TY.csv"}
 """The TMY3 years that come with pvlib."""
 
-_ROLES = {
-    "ghi": r"ghi|g\(h\)|shortwave_radiation(_instant|_sum)?|allsky_sfc_sw_dwn|swgdn|"
-    r"radiation_surface|global.horizontal.irradiance",
-    "dni": r"dni|gb\(n\)|direct_normal_irradiance(_instant)?|allsky_sfc_sw_dni",
-    "dhi": r"dhi|gd\(h\)|diffuse_radiation(_instant)?|allsky_sfc_sw_diff",
-    "poa": r"poa|poa_global|gti|g\(i\)|global_tilted_irradiance(_instant)?",
-    "temperature": r"temp|temp_air|t2m|temperature(_2m)?|air.temp(erature)?",
-    "wind": r"(wind.?speed|wind|ws)([-_ ]?(?P<height>\d+) ?m)?(_max|_mean)?",
-}
 _PVGIS_UNITS = {
     "P": "W", "T2m": "degC", "WS10m": "m/s", "RH": "%", "SP": "Pa",
     **dict.fromkeys(("G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "G(h)", "Gb(n)", "Gd(h)", "IR(h)"), "W/m2"),
@@ -47,15 +38,6 @@ _STATION_COLUMNS = {
 }
 _TMY3_CODE = -9900.0
 _BLOCKS = ("minutely_15", "hourly", "daily")
-
-
-def role_of(name: str) -> tuple[str, float | None] | None:
-    """What a column of this name holds, and for wind the height that the name gives."""
-    for role, pattern in _ROLES.items():
-        if match := re.fullmatch(pattern, name, re.IGNORECASE):
-            height = match.groupdict().get("height")
-            return role, float(height) if height and int(height) else None
-    return None
 
 
 @contextmanager

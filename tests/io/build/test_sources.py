@@ -141,11 +141,14 @@ ROTOR = {"curve": "swept_area", "swept_area_m2": 100.0, "power_coefficient": 0.4
         (TABLE, 2 * 200 / 500),
         ({**TABLE, "turbines": 3.0}, 0.6),
         ({**ROTOR, "turbines": 10.0, "air_density_kg_per_m3": 1.0}, 10 * 0.5 * 40 * 216 / 1e6),
-        ({"curve": "linear", "hub_height_m": 90.0, "shear_exponent": 0.25}, 2 * (6 * 0.9**0.25 - 3) / 9),
+        (
+            {"curve": "linear", "hub_height_m": 90.0, "shear_exponent": 0.25},
+            2 * (6 * 0.9**0.25 - 3) / 9,
+        ),
         ({"curve": "linear", "hub_height_m": 20.0}, 2 * (4 * 2 ** (1 / 7) - 3) / 9),
         ({"curve": "linear", "height_m": 10.0, "hub_height_m": 100.0, "roughness_m": 0.1}, 2 / 3),
     ],
-)  # fmt: skip
+)
 def test_wind_by_hand(wind, expected_mw):
     frame = hourly({"wind_speed_10m (m/s)": [4, 4], "wind_speed_100m (km/h)": [21.6, 21.6]})
     assert plant_mw({"rated_mw": 2.0, "wind": wind}, frame)[0] == pytest.approx(expected_mw)

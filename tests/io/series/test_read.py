@@ -21,6 +21,7 @@ from cosim.io.series.units import split_header
 CLEAN = "time,load (kW)\n2024-03-18 11:00,1500.5\n2024-03-18 12:00,250\n2024-03-18 13:00,0.25\n"
 LOAD_MW = [1.5005, 0.25, 0.00025]
 HOURS = pd.date_range("2024-03-18 11:00", periods=3, freq="h")
+DAY_OF_ENDS = pd.date_range("2024-03-18 01:00", periods=24, freq="h")
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +96,8 @@ def test_resaved_files_read_as_the_clean_one(read, content):
             "%d. März %Y, %H:%M Uhr", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%dT%H%M%S", "%Y/%m/%d %H:%M",
             "%Y年%m月%d日 %H:%M", "%d.%m.%Y %H:%M - %d.%m.%Y %H:59", "%Y-%m-%d %H:00:01",
         )),
+        ("%Y;%j;%H", "YEAR;DOY;HR"),
+        ("%Y-%m-%d %H:59", "time"),
         ("%d.%m.%Y;%H:%M", "Datum;Uhrzeit"),
         ("%H:%M;%Y-%m-%d", "Time;Date"),
         ("%Y-%m-%d;%H", "date;hour"),
@@ -123,6 +126,9 @@ def test_serial_unix_and_carried_dates(read):
         ("Stunde", [1, 2, 3], 60),
         ("time (min)", [0, 15, 30], 15),
         ("t", [0, 0.5, 1], 30),
+        ("hour", [0, 0.17, 0.33], 10),
+        ("hour", ["0-1", "1-2", "2-3"], 60),
+        ("time", [0, 0.010417, 0.020833], 15),
         ("time", ["0:00", "0:10", "0:20"], 10),
     ],
 )
@@ -146,8 +152,20 @@ def test_clock_times_run_over_midnight(read):
     assert list(frame.index) == list(pd.date_range("2023-01-01 23:00", periods=3, freq="h"))
 
 
-def test_a_row_for_each_day(read):
-    header = "date;" + ";".join(f"{h:02}:00" for h in range(1, 25))
+def test_dates_without_a_year(read):
+    frame = read(table([f" 03/18  {h}:00:00" for h in (22, 23, 24)]))
+    assert list(frame.index) == list(pd.date_range("2023-03-18 21:00", periods=3, freq="h"))
+
+
+def test_market_periods_count_on_through_a_clock_change(read):
+    stamps = [f"2024-10-{27 + k // 25};{k % 25 + 1}" for k in range(49)]
+    frame = read(table(stamps, "date;hour", range(49)), timezone="Europe/Madrid")
+    assert list(frame.index) == list(pd.date_range("2024-10-26 22:00Z", periods=49, freq="h"))
+
+
+@pytest.mark.parametrize("name", ["{:02}:00", "{}"])
+def test_a_row_for_each_day(read, name):
+    header = "date;" + ";".join(name.format(h) for h in range(1, 25))
     rows = [f"2024-03-{18 + d};" + ";".join(str(24 * d + h) for h in range(24)) for d in (0, 1)]
     frame = read("\n".join([header, *rows]), unit="MW")
     assert list(frame["value (MW)"]) == list(range(48))
@@ -195,8 +213,8 @@ def test_units_from_settings(read):
 @pytest.mark.parametrize(
     ("stamps", "header", "settings", "start"),
     [
-        (pd.date_range("2024-03-18 01:00", periods=24, freq="h"), "time", {}, "00:00"),
-        (pd.date_range("2024-03-18 01:00", periods=24, freq="h"), "time", {"stamp": "start"}, "01:00"),
+        (DAY_OF_ENDS, "time", {}, "00:00"),
+        (DAY_OF_ENDS, "time", {"stamp": "start"}, "01:00"),
         ([f"18.03.2024 {h}:00" for h in (22, 23, 24)], "time", {}, "21:00"),
         ([f"2024-03-18;{h}" for h in range(1, 25)], "date;hour", {}, "00:00"),
         ([f"2024-03-18;{k}" for k in range(1, 49)], "date;period", {}, "00:00"),
@@ -244,16 +262,36 @@ NEW_YORK = [f"2024-11-03 0{h}:00" for h in (0, 1, 1, 2, 3)]
 AMBIGUOUS = [
     (with_numbers("1,500", "250", "1,250"), 'line 2: "1,500".*decimal', {"decimal": "."}, 1.5),
     (with_numbers("0.5", "1,250", "0.7"), 'line 3.*"1,250".*decimal', {"decimal": "."}, 5e-4),
-    (table([f"01/02/2024 0{h}:00" for h in range(3)]), "01 February 2024 or 02 January 2024", {"date_order": "mdy"}, 1.5005),
+    (
+        table([f"01/02/2024 0{h}:00" for h in range(3)]),
+        "01 February 2024 or 02 January 2024",
+        {"date_order": "mdy"},
+        1.5005,
+    ),
     (table(NEW_YORK, values=[1] * 5), "line 4.*timezone", {"timezone": "America/Chicago"}, 1e-3),
-    (CLEAN.replace(",250", ",n/a"), 'line 3, column "load .kW.": "n/a" is not', {"gaps": "zero"}, 1.5005),
+    (
+        CLEAN.replace(",250", ",n/a"),
+        'line 3, column "load .kW.": "n/a" is not',
+        {"gaps": "zero"},
+        1.5005,
+    ),
     (CLEAN.replace(",250", ",-999"), "-999 is a code.*missing", {"missing": []}, 1.5005),
     (CLEAN.replace(",250", ",99999"), "99999 is a code", {"gaps": "interpolate"}, 1.5005),
-    (CLEAN.replace("13:", "14:"), "line 4: there is no row for 2024-03-18 13:00", {"gaps": "zero"}, 1.5005),
-    (CLEAN.replace("load (kW)", "load.0.p_mw (kW)"), "two units", {"units": {"load*": "W"}}, 0.0015005),
+    (
+        CLEAN.replace("13:", "14:"),
+        "line 4: there is no row for 2024-03-18 13:00",
+        {"gaps": "zero"},
+        1.5005,
+    ),
+    (
+        CLEAN.replace("load (kW)", "load.0.p_mw (kW)"),
+        "two units",
+        {"units": {"load*": "W"}},
+        0.0015005,
+    ),
     (table([0, 900, 1800]), "rise by 900.*step_minutes", {"step_minutes": 15}, 1.5005),
     ("é".encode("utf-16") + b"a", "neither a workbook nor UTF-16.*encoding", None, None),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("content", "message", "settings", "first_mw"), AMBIGUOUS)
@@ -283,6 +321,9 @@ def test_an_ambiguity_names_the_setting_that_settles_it(read, content, message, 
         (CLEAN + "time,sun (kW)\n2024-03-18 14:00,1\n", "line 5: a second table"),
         (CLEAN.replace("load (kW)", "laod.3.p_mw"), 'Did you mean "load.3.p_mw"'),
         (CLEAN.replace("load (kW)", "load.3.p (pu)"), "converts to MW"),
+        (CLEAN.replace("2024-03-18 ", "2024_03_18_"), "line 2.*is not a date.*time_column"),
+        ("hour,0,1,2\nload,1.5,2,3\nsun,0,1,2\n", "no column tells the time"),
+        (table(HOURS, name="a;b", values=["1,5;2.25"] * 3), '"2.25" is not a number'),
         ("load\n1\n2\n\n4\n", "line 4: .*no times"),
         ("load\n1\n2\noff\n4\n", "line 4"),
         (b"\x1f\x8b\x08\x00\x01\x02", "neither a workbook"),
@@ -327,7 +368,7 @@ def test_layout_settings(read):
     assert list(read(CLEAN, header_line=0)) == ["column_2"]
     both = table([f"2020-01-01 0{k}:00;{hour}" for k, hour in enumerate(HOURS)], "sent;valid")
     assert is_clean(read(both, time_column="valid"))
-    assert list(read("0,5\n1,5\n", separator=";")["column_1"]) == [0.5, 1.5]
+    assert list(read("0,5\n1,5\n", separator=";", step_minutes=60)["column_1"]) == [0.5, 1.5]
     with pytest.raises(InputError, match='Did you mean "timezone"'):
         read(CLEAN, time_zone="UTC")
 
