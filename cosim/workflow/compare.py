@@ -109,7 +109,7 @@ def compare_runs(
         reports={name: _from(out, page) for name, page in pages.items() if page.is_file()},
     )
     with whole_folder(out) as folder:
-        write_comparison(comparison, rows, folder, OutputSection())
+        write_comparison(comparison, rows, folder, OutputSection(figures=["png", "svg", "pdf"]))
     return comparison
 
 

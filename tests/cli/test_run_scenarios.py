@@ -1,0 +1,82 @@
+import pandas as pd
+import pytest
+from pytest import approx
+
+import cosim
+from cosim.workflow.scenarios import check_scenarios, job
+from cosim.workflow.scenarios.check import planned
+from tests.workflow.scenarios.studies import study_file
+
+SIZES = "[sweep]\nstorage.max_e_mwh = [1, 3]\n"
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    def call(sections, *options):
+        study = study_file(tmp_path, sections)
+        return cli("run", study, "--out", tmp_path / "out", "--jobs", 1, *options)
+
+    return call
+
+
+def test_a_second_run_says_what_it_skipped(run):
+    assert "2 scenarios, all within limits" in run(SIZES).out
+    again = run(SIZES, "--set", "sweep.storage.max_e_mwh=[1, 2, 3]")
+    assert (again.code, again.out.splitlines()[0]) == (0, "2 of 3 scenarios were finished already.")
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "said"),
+    [
+        ("generator.max_p_mw = 0.5", 0, "WARNING: Load is shed in 1 scenario"),
+        ("generator.min_p_mw = 3", 3, "odd: violated."),
+        ("generator.max_p_mw = -1", 2, "odd: failed."),
+    ],
+)
+def test_the_exit_status_is_the_worst_scenarios(run, tmp_path, change, code, said):
+    done = run(f'[[scenario]]\nname = "plain"\n[[scenario]]\nname = "odd"\n{change}')
+    assert done.code == code
+    assert said in done.out
+    assert len(pd.read_csv(tmp_path / "out/comparison.csv")) == 2
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "said"), [(KeyError, 1, "2 failed"), (KeyboardInterrupt, 130, "are kept")]
+)
+def test_a_bug_and_an_interruption_have_their_own_status(run, monkeypatch, error, code, said):
+    def fail(study):
+        raise error
+
+    monkeypatch.setattr(job, "run", fail)
+    done = run(SIZES)
+    assert done.code == code
+    assert said in done.out
+
+
+def test_options_without_effect_are_refused(cli, run, tmp_path):
+    assert "[sweep] would undo it" in run(SIZES, "--set", "storage.max_e_mwh=2").err
+    done = cli("run", study_file(tmp_path), "--out", tmp_path / "out", "--scheduler", "")
+    assert (done.code, "no scenarios" in done.err) == (2, True)
+    assert not (tmp_path / "out").exists()
+
+
+def test_check_finds_a_fault_in_a_scenario(cli, tmp_path):
+    done = cli("check", study_file(tmp_path, "[sweep]\nstorage.max_e_mwh = [1, -3]"))
+    assert (done.code, 'Scenario "max_e_mwh=-3"' in done.err) == (2, True)
+
+
+def test_no_rule_beats_the_optimiser_in_the_bundled_comparison():
+    study = cosim.load_study("cigre-strategies")
+    assert check_scenarios(study) == 9
+    day = cosim.load_study("cigre-strategies", {"scenario.2": None, "scenario.0": None})
+    table = cosim.run_scenarios(day, jobs=1)
+    assert table["scenario"].tolist() == ["S2, slp", "S2, load_following", "S2, cycle_charging"]
+    assert (table["status"] == "ok").all()
+    assert table["demand_mwh"].tolist() == approx([63.0] * 3)
+    assert table["generator_energy_mwh_diff"].min() > -1e-3
+
+
+def test_the_bundled_sweep_moves_and_resizes_the_battery():
+    study = cosim.load_study("cigre-battery")
+    batteries = [s.assembled(study).system.batteries[0] for s in planned(study)[::7]]
+    assert [(b.max_e_mwh, b.bus) for b in batteries] == [(7, 1), (14, 3), (21, 5), (28, 8)]
