@@ -17,6 +17,8 @@ from cosim.model.arrays import BoolArray, FloatArray, IntArray
 Cone = Literal["zero", "nonnegative", "second order", "semidefinite"]
 
 TOLERANCE = 1e-7
+SHARP = 2e-5
+"""A bound further than this from the solver's own objective, for each step, is tried again."""
 REACH = 100.0
 """No variable is taken to pass this many times its scale, or twice its value at the solution."""
 
@@ -126,23 +128,28 @@ class ConeProgram(Program):
                 blocks[k] = rows.only(~holds | (abs(rows.matrix) @ free > 0))
         identity = sp.eye_array(len(cost), format="csr")[free]
         ranges = _between(identity, lower[free], upper[free])
-        x, z, infeasible = _solve(cost, [*blocks, *ranges], free, fixed)
-
         matrix = sp.vstack([rows.matrix for rows in blocks], format="csr")
         const = np.concatenate([rows.const for rows in blocks])
         step = np.concatenate([rows.step for rows in blocks])
-        z = z[: len(const)]
-        if not (np.isfinite(z).all() and np.isfinite(x).all()):
-            return Proof(-inf, Expr.of(np.empty(0)))
-        near = fixed if infeasible else x
-        reach = np.maximum(REACH, 2 * np.abs(near))
-        box = np.clip(-reach, lower, upper), np.clip(reach, lower, upper)
-        reduced = (0 if infeasible else cost) - z @ matrix
-        least = float(np.minimum(reduced * box[0], reduced * box[1]).sum() - z @ const)
-        bound = (least + lp.offset_) * self._cost_unit
-        if infeasible:
-            bound = inf if least > 0 else -inf
-        return Proof(bound, self._cuts(matrix, const, step, z, box))
+
+        best = Proof(-inf, Expr.of(np.empty(0)))
+        for careful in (False, True):
+            x, z, infeasible = _solve(cost, [*blocks, *ranges], free, fixed, careful)
+            if not (np.isfinite(z).all() and np.isfinite(x).all()):
+                continue
+            z = z[: len(const)]
+            reach = np.maximum(REACH, 2 * np.abs(fixed if infeasible else x))
+            box = np.clip(-reach, lower, upper), np.clip(reach, lower, upper)
+            reduced = (0 if infeasible else cost) - z @ matrix
+            least = float(np.minimum(reduced * box[0], reduced * box[1]).sum() - z @ const)
+            if infeasible:
+                least = inf if least > 0 else -inf
+            if (bound := (least + lp.offset_) * self._cost_unit) > best.bound:
+                best = Proof(bound, self._cuts(matrix, const, step, z, box))
+            # The objective is about 1 for each step at peak demand.
+            if least == inf or abs(cost @ x - least) < SHARP * (step.max(initial=0) + 1):
+                break
+        return best
 
     def _cuts(
         self,
@@ -185,7 +192,7 @@ def _between(matrix: sp.csr_array, lower: FloatArray, upper: FloatArray) -> list
 
 
 def _solve(
-    cost: FloatArray, blocks: list[_Rows], free: BoolArray, fixed: FloatArray
+    cost: FloatArray, blocks: list[_Rows], free: BoolArray, fixed: FloatArray, careful: bool
 ) -> tuple[FloatArray, FloatArray, bool]:
     """The primal and dual solutions, and whether the dual is a ray that shows infeasibility.
 
@@ -207,6 +214,8 @@ def _solve(
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.chordal_decomposition_enable = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
+    # The rows come scaled, and doing without these two is three times as fast.
+    settings.equilibrate_enable = settings.iterative_refinement_enable = careful
     settings.direct_solve_method, settings.max_threads = "qdldl", 1
     size = int(free.sum())
     quadratic, linear = sp.csc_matrix((size, size)), sp.csc_matrix(-matrix.tocsc()[:, free])

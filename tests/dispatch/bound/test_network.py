@@ -7,12 +7,13 @@ import pytest
 from cosim.dispatch.bound.network import Limits
 from cosim.dispatch.bound.relaxation import Effort, Relaxation
 from cosim.grid.compiled import compile_grid
-from tests.grid.nets import MESHED, NETS, WIDE_LIMITS, cable, runpp, study_of
+from tests.grid.nets import MESHED, NETS, WIDE_LIMITS, cable, line, runpp, study_of
 
 
-def least(study):
+def least(study, triangles=np.inf):
     system = study.system
-    relaxation = Relaxation(system, (compile_grid(system), Limits.of(system.network)), Effort(10.0))
+    network = compile_grid(system), Limits.of(system.network)
+    relaxation = Relaxation(system, network, Effort(10.0, triangles))
     relaxation.allow_shedding(0.0)
     return relaxation.least_objective(enough=np.inf)
 
@@ -21,16 +22,21 @@ def bought_mw(solved):
     return solved.res_ext_grid.p_mw.sum() + solved.res_gen.p_mw.sum()
 
 
-@pytest.mark.parametrize("name", sorted(NETS.keys() - MESHED))
-def test_is_exact_without_loops(name):
+@pytest.mark.parametrize("name", NETS)
+def test_is_the_load_flow(name):
     net = NETS[name]()
+    study, flow_mw = study_of(net), bought_mw(runpp(net))
+    assert -1e-8 < flow_mw - least(study) < 2e-5
+    # Cones alone are exact too, unless power can choose its way round a loop.
+    loose_mw = flow_mw - least(study, triangles=0)
+    assert 1e-4 < loose_mw < 0.02 if name in MESHED else -1e-8 < loose_mw < 2e-5
+
+
+def test_is_the_load_flow_where_loops_share_lines():
+    net = NETS["phase_shifter"]()
+    for start, end in ((0, 2), (1, 3), (4, 1)):
+        line(net, start, end, km=4.0, x_ohm_per_km=0.1 * (1 + end))
     assert -1e-8 < bought_mw(runpp(net)) - least(study_of(net)) < 2e-5
-
-
-@pytest.mark.parametrize("name", sorted(MESHED))
-def test_lies_between_the_load_and_the_load_flow_with_loops(name):
-    net = NETS[name]()
-    assert net.load.p_mw.sum() + 1e-3 < least(study_of(net)) < bought_mw(runpp(net))
 
 
 @pytest.mark.parametrize(
@@ -97,8 +103,8 @@ def test_a_unit_holds_its_voltage_only_while_it_runs(running_cost):
     assert -1e-8 < min(costs) - least(study) < 1e-4
 
 
-def test_the_whole_circle_of_an_inverter_counts():
-    """At full sun and no reactive power the polygon is exact; this bound must not be lower."""
+def test_an_inverter_stays_within_its_circle():
+    """The enclosing polygon alone would let the plant give 0.5 % too much."""
     net = cable()
     pp.create_sgen(net, 3, 2.0, sn_mva=1.0)
     bound = least(study_of(net, dispatch={"reactive": True}))
@@ -110,7 +116,7 @@ def test_the_whole_circle_of_an_inverter_counts():
 
 
 def test_an_inverter_may_work_between_the_polygons_corners():
-    """Only a point near the circle, midway along a side of the polygon, lifts the voltage enough."""
+    """Only a point on the circle, midway along a side of the polygon, lifts the voltage enough."""
     net, angle = cable(), 5 * np.pi / 32
     net.line[["r_ohm_per_km", "x_ohm_per_km"]] = 2 * np.cos(angle), 2 * np.sin(angle)
     pp.create_sgen(net, 3, np.cos(angle), np.sin(angle), sn_mva=1.0)
