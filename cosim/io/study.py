@@ -1,7 +1,7 @@
 """A study: from its file, or from Python objects, to a System and the options to run it."""
 
-from collections.abc import Mapping
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
