@@ -7,6 +7,7 @@ from cosim.dispatch.program import Solution
 from cosim.model.arrays import BoolArray, FloatArray
 
 REACH = 10.0
+"""Room to mend an error even with assets that move it only weakly."""
 
 
 class MoveLimits:

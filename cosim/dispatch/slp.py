@@ -12,6 +12,7 @@ from cosim.dispatch.program import Program, Solution, SolverError
 from cosim.errors import InputError
 from cosim.grid.flow import Gradients, LoadFlow, Setpoints, Simulator, settled
 from cosim.grid.simulators import topology_of
+from cosim.model.arrays import BoolArray
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
@@ -21,6 +22,7 @@ ACCURACY = 5e-5
 MAX_ROUNDS = 80
 FREE_ROUNDS = 4
 """Rounds of plain cuts, before move limits set in."""
+MAX_FAILURES = 8
 MAX_PATTERNS = 8
 """MILPs solved in search of the best integer decisions on a network."""
 BLOCKING_PRESSURE = 0.2
@@ -100,7 +102,7 @@ class _Search:
         self._accuracy_mw = ACCURACY * max(
             demand_mw, 0.1 * self._system.scale_mw * self._system.steps
         )
-        self._rounds = 0
+        self._rounds, self._failures = 0, np.zeros(self._system.steps, dtype=int)
         guess = _first_guess(self._system, simulator)
         # The last setpoints known to converge. An unloaded network is sure to.
         self._anchor = replace(guess, p_mw=0 * guess.p_mw, q_mvar=0 * guess.q_mvar)
@@ -201,24 +203,33 @@ class _Search:
             self._limits.widen(blocked, 4)
         return solution
 
-    def _simulate(self, asked: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients, np.ndarray]:
+    def _simulate(self, asked: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients, BoolArray]:
         """Linearise at these setpoints, with any step that diverges drawn back until it does
-        not. The last value says which steps were."""
+        not. The last value says which steps were.
+
+        A step that diverges round after round is left so, and the others are settled without it.
+        """
         setpoints, anchor = asked, self._anchor
         flow, gradients = self._simulator.linearise(setpoints)
-        diverged = ~flow.converged
+        self._failures = np.where(flow.converged, 0, self._failures + 1)
+        drawn_back = ~flow.converged & (self._failures <= MAX_FAILURES)
         for _ in range(12):
-            if flow.converged.all():
+            if flow.converged[drawn_back].all():
                 break
-            keep = np.where(flow.converged, 1.0, 0.7)[:, None]
+            keep = np.where(flow.converged | ~drawn_back, 1.0, 0.6)[:, None]
             setpoints = replace(
                 setpoints,
                 p_mw=keep * setpoints.p_mw + (1 - keep) * anchor.p_mw,
                 q_mvar=keep * setpoints.q_mvar + (1 - keep) * anchor.q_mvar,
             )
             flow, gradients = self._simulator.linearise(setpoints)
-        self._anchor = setpoints
-        return setpoints, flow, gradients, diverged
+        solved = flow.converged[:, None]
+        self._anchor = replace(
+            setpoints,
+            p_mw=np.where(solved, setpoints.p_mw, anchor.p_mw),
+            q_mvar=np.where(solved, setpoints.q_mvar, anchor.q_mvar),
+        )
+        return setpoints, flow, gradients, drawn_back
 
 
 def _first_guess(system: System, simulator: Simulator) -> Setpoints:
