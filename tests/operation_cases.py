@@ -2,11 +2,17 @@
 
 import copy
 from functools import cache
+from importlib import import_module
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import cosim
+from cosim.dispatch.replay import Agreement, Replay
+from cosim.grid.flow import Setpoints, settled
+from cosim.io.files import Files
+from cosim.io.study import assemble
 from tests.builders import single_bus
 
 SECTIONS = ("generator", "grid", "storage", "renewable", "load", "ev", "dump")
@@ -69,11 +75,19 @@ def study_on(place, load_mw, sun_mw=None, step_minutes=60, **sections):
     for section in SECTIONS:
         for entry in settings.get(section, []):
             entry["bus"] = int(section not in ("generator", "grid", "storage"))
-    return cosim.build_study(two_buses(), **settings)
+    return assemble(settings, Files(None), "", two_buses())
+
+
+def _batched_replay(system, schedule, simulator, *_):
+    setpoints = Setpoints.of(system, schedule, simulator.topology)
+    flow = simulator.run(setpoints)
+    return Replay(settled(system, schedule, setpoints, flow), flow, Agreement(0, 0.0, 0.0, 0.0))
 
 
 def run_on(place, *arguments, ok=True, **sections):
-    result = cosim.run(study_on(place, *arguments, **sections))
+    """The AC check is the batched load flow's alone: pandapower's would take most of the time."""
+    with mock.patch.object(import_module("cosim.workflow.run"), "replay", _batched_replay):
+        result = cosim.run(study_on(place, *arguments, **sections))
     assert result.ok == ok, result.violations
     return result
 

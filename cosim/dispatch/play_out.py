@@ -7,7 +7,7 @@ import numpy as np
 from cosim.dispatch.options import Options, Plan, Rolling
 from cosim.dispatch.rolling import Solve, automatic_windows, joined, roll
 from cosim.dispatch.slp import slp
-from cosim.dispatch.windows import state_after, window_of
+from cosim.dispatch.windows import safe_ceiling_mwh, state_after, window_of
 from cosim.grid.flow import Simulator
 from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.assets import Generator
@@ -83,7 +83,7 @@ def _keep_to_plan(window: System, plan: Schedule, energy_mwh: FloatArray, step: 
     firm = bool(shed_mw > POWER_TOLERANCE * window.scale_mw)
     following_mw = plan.p_mw[step + 1 : step + 2].T
     return Handover(
-        energy_mwh=tuple(Aim(level, firm=firm) for level in energy_mwh.tolist()),
+        energy_mwh=tuple(Aim(level, max(level, safe_ceiling_mwh(unit)), firm) for unit, level in zip(window.batteries, energy_mwh.tolist(), strict=True)),
         p_mw=tuple(
             _within_a_ramp(unit, following_mw[k], window.time.step_h)
             for k, unit in enumerate(window.generators)

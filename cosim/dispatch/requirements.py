@@ -199,7 +199,7 @@ class Requirements:
     def _inverter(
         self, unit: Inverter, p_mw: FloatArray, forms: BoolArray
     ) -> Iterator[Requirement]:
-        """The rating binds whatever forms the grid or is dispatched; the power factor the latter."""
+        """The rating binds what forms the grid or is dispatched; the power factor the latter."""
         dispatched, q_mvar = self.system.reactive_dispatch, self.q_mvar[unit]
         if unit.sn_mva is not None:
             s_mva = np.where(forms | dispatched, np.hypot(p_mw, q_mvar), np.nan)

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from cosim.dispatch.options import Plan, Rolling
-from cosim.dispatch.windows import state_after, window_of, with_cycle_closed
+from cosim.dispatch.windows import safe_ceiling_mwh, state_after, window_of, with_cycle_closed
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery
 from cosim.model.handover import Aim, Handover
@@ -94,6 +94,7 @@ def _handover(
         if rolling.soc_end != "free":
             percent = unit.soc_initial_percent if rolling.soc_end == "initial" else rolling.soc_end
             low = max(low, unit.energy_mwh(min(percent, unit.soc_max_percent)))
+        high = min(high, safe_ceiling_mwh(unit))
         aims.append(Aim(min(low, high), high))
     credit = None if pace is None else Aim(float(pace[0][stop - 1]), firm=pace[1])
     return Handover(tuple(aims), credit)

@@ -44,6 +44,14 @@ def _open_stays(
     return tuple(stays)
 
 
+def safe_ceiling_mwh(unit: Battery) -> float:
+    """The most to hand over: an overcharged battery may have no discharge start left to end it."""
+    care = unit.care
+    if care is None or care.max_overcharge_steps is None or care.max_discharge_starts is None:
+        return np.inf
+    return unit.energy_mwh(care.overcharge_soc_percent)
+
+
 def with_cycle_closed(system: System, initial_mwh: FloatArray) -> System:
     """Each cyclic battery tied to the level that has been chosen for it."""
     batteries = tuple(

@@ -29,12 +29,14 @@ class Bank:
         self.ceiling_mwh = self.capacity_mwh * window[:, 1:]
         self.energy_mwh = wide(field_of(state.batteries, "energy_mwh") * size)
         self.max_discharge_mw = wide(island.rating(units, "max_discharge_mw"))
-        self._max_charge_mw = wide(island.rating(units, "max_charge_mw"))
-        self.drawn_h = wide(step_h / field_of(units, "discharge_efficiency"))
+        self._full_charge_mw = -wide(island.rating(units, "max_charge_mw"))
+        self._drawn_h = wide(step_h / field_of(units, "discharge_efficiency"))
         """MWh that leave the store for each MW discharged through a step."""
         self.stored_h = wide(step_h * field_of(units, "charge_efficiency"))
         self._retention = np.array([unit.retention(step_h) for unit in units]).reshape(-1, 1)
         self._leaks = bool((self._retention < 1).any())
+        outside = (self.energy_mwh < self.floor_mwh) | (self.energy_mwh > self.ceiling_mwh)
+        self._strays = self._leaks or bool(outside.any())
         self._surplus_only = field_of(units, "surplus_only") > 0
         self._any_surplus_only = bool(self._surplus_only.any())
         self._island, self._none = island, np.zeros(shape)
@@ -47,20 +49,23 @@ class Bank:
         energy_mwh, none = self.energy_mwh, self._none
         if self._leaks:
             energy_mwh = self.energy_mwh = energy_mwh * self._retention
-        self.usable_mwh = np.maximum(energy_mwh - self.floor_mwh, none)
-        out_mw = np.minimum(self.usable_mwh / self.drawn_h, self.max_discharge_mw)
-        room_mwh = np.maximum(self.ceiling_mwh - energy_mwh, none)
-        in_mw = np.minimum(room_mwh / self.stored_h, self._max_charge_mw)
+        usable_mwh, room_mwh = energy_mwh - self.floor_mwh, energy_mwh - self.ceiling_mwh
+        if self._strays:
+            usable_mwh, room_mwh = np.maximum(usable_mwh, none), np.minimum(room_mwh, none)
+        self.lasting_mw = usable_mwh / self._drawn_h
+        """The discharge that would empty each battery in one step."""
+        high_mw = np.minimum(self.lasting_mw, self.max_discharge_mw)
+        low_mw = np.maximum(room_mwh / self.stored_h, self._full_charge_mw)
         if not self._island.supplied[step]:
-            out_mw = in_mw = none
+            high_mw = low_mw = none
         if self._any_surplus_only:
             surplus_mw = renewable_mw - self._island.total_wanted_mw[step]
-            allowed = share(surplus_mw, total(in_mw * self._surplus_only))
-            in_mw = np.where(self._surplus_only, in_mw * allowed, in_mw)
+            allowed = share(surplus_mw, -total(low_mw * self._surplus_only))
+            low_mw = np.where(self._surplus_only, low_mw * allowed, low_mw)
         if self._leaks:
-            self.upkeep_mw = np.clip((self.floor_mwh - energy_mwh) / self.stored_h, 0, in_mw)
-            in_mw = in_mw - self.upkeep_mw
-        self._set_range(-in_mw, out_mw)
+            self.upkeep_mw = np.clip((self.floor_mwh - energy_mwh) / self.stored_h, 0, -low_mw)
+            low_mw = low_mw + self.upkeep_mw
+        self._set_range(low_mw, high_mw)
 
     def keep_to(self, timetable_mw: FloatArray) -> FloatArray:
         """Let each battery go from idle to its setpoint, and no further. Returns the sum."""
@@ -88,7 +93,7 @@ class Bank:
         if self.upkeep_mw is not None:
             p_mw = p_mw - self.upkeep_mw
         # Efficiencies are at most 1, so the larger product is the one for this direction.
-        self.energy_mwh = self.energy_mwh - np.maximum(p_mw * self.drawn_h, p_mw * self.stored_h)
+        self.energy_mwh = self.energy_mwh - np.maximum(p_mw * self._drawn_h, p_mw * self.stored_h)
         return p_mw
 
 

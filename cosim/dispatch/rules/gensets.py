@@ -1,7 +1,8 @@
 """An island's generators, and the table of combinations from which every rule commits them."""
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from math import prod
 
 import numpy as np
@@ -27,6 +28,7 @@ class Table:
         order = np.argsort((on * fleet.rated_mw).sum(axis=1), axis=0, kind="stable")
         self.on = on = np.take_along_axis(on, order[:, None], axis=0)
         self._fleet, self._designs = fleet, np.arange(on.shape[2])
+        self._second_row = self._designs + len(self._designs)
         self._flat_on = on.transpose(0, 2, 1).reshape(len(on) * on.shape[2], on.shape[1])
         self.rated_mw = (on * fleet.rated_mw).sum(axis=1)
         self.low_mw = (on * low_mw).sum(axis=1)
@@ -47,7 +49,7 @@ class Table:
             fits[-1] = True
             row = fits.argmax(axis=0)
         elif len(self._best_so_far_mw) == 1:
-            row = self._best_so_far_mw[0] < need_mw
+            return np.where(self._best_so_far_mw[0] < need_mw, self._second_row, self._designs)
         else:
             row = (self._best_so_far_mw < need_mw).sum(axis=0)
         return row * len(self._designs) + self._designs
@@ -74,7 +76,14 @@ class Fleet:
         # A unit that is the slack throughout has no place among the choices.
         committable = (field_of(units, "committable") > 0) & ~island.slack.all(axis=0)[:, None]
         self._always = ~committable & (island.size(units) > 0)
-        self._rows, self.complete = _combinations(committable[:, 0], self.rated_mw, self.min_mw)
+        ramped = [min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units]
+        self.ramped = any(ramped)
+        # What a unit with a ramp limit can give depends on its own past, so it is like no other.
+        likeness = [
+            k if ramped[k] else (self.rated_mw[k].tobytes(), self.min_mw[k].tobytes())
+            for k in range(len(units))
+        ]
+        self._rows, self.complete = _combinations(committable[:, 0], likeness)
         self.table = self._table(np.broadcast_to(self._always, shape), ~self._built)
         """With no unit held on or off."""
         self._tables: dict[bytes, Table] = {}
@@ -83,7 +92,6 @@ class Fleet:
         self._rise_mw, self._fall_mw = (
             time.step_h * island.rating(units, f"ramp_{way}_mw_per_h") for way in ("up", "down")
         )
-        self.ramped = any(min(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h) < np.inf for u in units)
         self.on = np.broadcast_to(field_of(state.generators, "on") > 0, shape)
         self._hours = field_of(state.generators, "hours")
         known = (np.nan if unit.p_mw is None else unit.p_mw for unit in state.generators)
@@ -138,21 +146,16 @@ def outputs_mw(
     return least_mw + span_mw * share(asked_mw - total(least_mw), total(span_mw))
 
 
-def _combinations(
-    committable: BoolArray, rated_mw: FloatArray, min_mw: FloatArray
-) -> tuple[BoolArray, bool]:
+def _combinations(committable: BoolArray, likeness: Sequence[Hashable]) -> tuple[BoolArray, bool]:
     """(rows, generators), and whether that is all of them. Of like units the first go first."""
-    alike: dict[bytes, list[int]] = {}
+    alike: dict[Hashable, list[int]] = {}
     for unit in np.flatnonzero(committable).tolist():
-        alike.setdefault(rated_mw[unit].tobytes() + min_mw[unit].tobytes(), []).append(unit)
+        alike.setdefault(likeness[unit], []).append(unit)
     groups = list(alike.values())
     if prod(len(group) + 1 for group in groups) > MAX_ROWS:
         count = np.arange(committable.sum() + 1)
         return committable & (np.cumsum(committable) <= count[:, None]), False
-    rows = []
-    for counts in sorted(product(*(range(len(group) + 1) for group in groups)), key=sum):
-        row = np.zeros(len(committable), dtype=bool)
-        for group, number in zip(groups, counts, strict=True):
-            row[group[:number]] = True
-        rows.append(row)
-    return np.array(rows), True
+    choices = product(*([group[:n] for n in range(len(group) + 1)] for group in groups))
+    # Among rows of one rating, this order decides: fewer units, then those listed first.
+    rows = sorted((sorted(chain(*choice)) for choice in choices), key=lambda row: (len(row), row))
+    return np.array([np.isin(np.arange(len(committable)), row) for row in rows]), True

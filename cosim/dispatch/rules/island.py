@@ -138,4 +138,4 @@ def total(parts: FloatArray) -> FloatArray:
 
 def share(part: FloatArray, whole: FloatArray) -> FloatArray:
     """``part / whole`` within 0 and 1."""
-    return np.minimum(np.maximum(part, 0), whole) / np.maximum(whole, 1e-300)
+    return np.minimum(np.maximum(part, 0), whole) / np.where(whole > 0, whole, np.inf)

@@ -50,7 +50,7 @@ def follow_rule(
             steps = slice(start, min(start + WINDOW_STEPS, system.steps))
             controllers, taken, left = _cover_losses(sheet, simulator, members, controllers, steps)
             rounds, unsettled = max(rounds, taken), unsettled + left
-    notices = rule_notices(system, rule, options.rules, controllers)
+    notices = rule_notices(system, rule, options, controllers)
     if unsettled:
         notices.append(f"The losses did not settle in {unsettled} steps; the slack takes the rest.")
     return Plan(sheet.schedule, rounds, notices=tuple(notices), free_end=True)

@@ -5,6 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from cosim.dispatch.options import Options
 from cosim.dispatch.rules.batteries import soc_window_percent
 from cosim.dispatch.rules.controller import Controller
 from cosim.dispatch.rules.options import RuleName, RuleOptions
@@ -22,10 +23,12 @@ _MISSED: dict[RuleName, str] = {
 def rule_notices(
     system: System,
     rule: RuleName,
-    options: RuleOptions,
+    options: Options,
     controllers: Sequence[Controller],
 ) -> list[str]:
-    notices = [*_settings(system, rule, options), *_batteries(system)]
+    notices = [*_settings(system, rule, options.rules), *_batteries(system)]
+    if options.rolling is not None or system.forecast is not None:
+        notices.append("A rule does not plan ahead, so windows and forecasts have no effect on it.")
     for controller in controllers:
         if missed := int(controller.strategy.missed_steps[0]):
             notices.append(_MISSED[rule].format(missed, system.steps))
