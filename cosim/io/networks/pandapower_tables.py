@@ -105,6 +105,8 @@ def _take_parameters(net: PandapowerNet, parts: dict[str, Any], notes: list[str]
     for table, named in types.items() if isinstance(types, dict) else ():
         if isinstance(named, dict) and not _foreign_kinds(named):
             net.std_types[table] = named
+        else:
+            notes.append(f"The standard types for {table:.40} are left out, as they are not data.")
     for option, value in options.items() if isinstance(options, dict) else ():
         if option in MODEL_OPTIONS and isinstance(value, str | int | float):
             net.user_pf_options[option] = value
