@@ -51,6 +51,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{path}: the results have format {summary['format']}, and this release of cosim reads "
             f"up to format {FORMAT}. Upgrade with: pip install --upgrade cosim-grid"
         )
+    with _reading(path):
+        if missing := {"name", "status", "step_h"} - summary.keys():
+            raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     return summary
 
 

@@ -47,7 +47,7 @@ def open_page(request):
 
     yield opened
     context.close()
-    assert not problems
+    assert not problems, problems
 
 
 def chart(page, title):
