@@ -48,7 +48,7 @@ class Component:
         """The multiples of ``step`` from ``low`` to ``high``."""
         assert self.step is not None and self.high is not None
         first, last = np.ceil(self.low / self.step - 1e-9), np.floor(self.high / self.step + 1e-9)
-        return np.round(self.step * np.arange(first, last + 1), 12)
+        return np.round(self.step * np.arange(first, last + 1), 12) + 0.0
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,8 @@ class Space:
         """The nearest allowed points."""
         step = np.where(self.step > 0, self.step, 1.0)
         whole = self.low + step * np.round((points - self.low) / step)
-        return np.round(self.clip(np.where(self.step > 0, whole, points)), 12)
+        # Adding zero turns -0.0, which would be printed so, into 0.0.
+        return np.round(self.clip(np.where(self.step > 0, whole, points)), 12) + 0.0
 
     def axes(self, levels: int) -> list[FloatArray]:
         """Each variable's values in a table; ``levels`` of them if it is continuous."""

@@ -172,6 +172,7 @@ class _Books:
             + priced(generated_mwh, units, "co2_kg_per_mwh")
             + overall["co2_kg"],
             nonrenewable_import_mwh=overall["nonrenewable"],
+            curtailed_mwh=total(curtailed_mwh),
             use=dict(zip(keys, [*amount["on"], *cycles], strict=True)),
         )
 
