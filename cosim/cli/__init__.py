@@ -5,13 +5,12 @@ Each command imports what it needs when it runs, so that ``--help`` answers at o
 
 import io
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from cosim import __version__
+from cosim.cli import check, compare, convert, export, init, read, reproduce, run, simulate, size
 from cosim.cli.common import BAD_INPUT
 from cosim.errors import InputError
 
@@ -21,20 +20,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in (
-    "run",
-    "simulate",
-    "size",
-    "compare",
-    "reproduce",
-    "init",
-    "check",
-    "read",
-    "convert",
-    "export",
+for command in (
+    run.run,
+    simulate.simulate,
+    size.size,
+    compare.compare,
+    reproduce.reproduce,
+    init.init,
+    check.check,
+    read.read,
+    convert.convert,
+    export.export,
 ):
-    if find_spec(f"cosim.cli.{name}"):
-        app.command()(getattr(import_module(f"cosim.cli.{name}"), name))
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:
