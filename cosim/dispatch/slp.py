@@ -22,6 +22,9 @@ ACCURACY = 5e-5
 MAX_ROUNDS = 80
 FREE_ROUNDS = 4
 """Rounds of plain cuts, before move limits set in."""
+LOSS_ACCURACY = 0.1
+"""Where energy is free, those rounds go on until the losses are known to this share. Without
+them, the tie-break for the least loss would stop at the first vertex."""
 MAX_FAILURES = 8
 MAX_PATTERNS = 8
 """MILPs solved in search of the best integer decisions on a network."""
@@ -179,6 +182,9 @@ class _Search:
             network.update(solution, setpoints, flow, gradients)
             unsettled = error.priced_mw > self._accuracy_mw / (4 * system.steps)
             limits.follow(solution, unsettled & (number >= FREE_ROUNDS), pressure)
+            rough = error.avoidable_mw.sum() > LOSS_ACCURACY * np.nansum(flow.losses_mw)
+            if rough and number < FREE_ROUNDS:
+                continue
             left_mw = max(unsafe_mw, error.avoidable_mw.max(), error.priced_mw.max())
             ending = doubt_mw <= self._accuracy_mw / 2 or number > MAX_ROUNDS - 15
             cheap = error.avoidable_mw > 10 * error.priced_mw
