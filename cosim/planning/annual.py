@@ -40,6 +40,7 @@ class Sized:
     """The chosen design as the representative days saw it."""
     days: Days | None
     rounds: int
+    """Of sizing on representative days."""
 
 
 class CopperPlate:
@@ -69,7 +70,7 @@ class CopperPlate:
         front, feedback = self._approach.front, self.feedback
         if self._day_count is None:
             chosen, points = explore(self.year, feedback.limits, front, progress)
-            return Sized(chosen, chosen.aim, self._table(points), None, None, 1)
+            return Sized(chosen, chosen.aim, self._table(points), None, None, 0)
         sized = None
         for number in range(1, self._approach.max_rounds + 1):
             solver = self._on_days()

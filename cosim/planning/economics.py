@@ -93,7 +93,7 @@ class Prices:
 
     def life(self, use_per_year: Value) -> Value:
         """Years until age or use wears it out."""
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return np.minimum(self.life_years, np.divide(self.life_use, use_per_year))
 
 

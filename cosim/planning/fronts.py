@@ -29,11 +29,15 @@ class Front:
 
 
 def undominated(values: FloatArray, tolerance: float = 1e-7) -> BoolArray:
-    """Of rows to be minimised, those that no other beats. Of equal rows, the first."""
-    slack = tolerance * np.abs(values).max(axis=0, initial=0.0)
-    no_worse = (values[:, None] <= values[None] + slack).all(axis=2)
-    beats = no_worse & (~no_worse.T | np.tri(len(values), k=-1, dtype=bool).T)
-    return ~beats.any(axis=0)
+    """Of rows of two figures to be minimised, those that no other beats. Of equal rows, one."""
+    first, second = values.T
+    slack = tolerance * np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0, initial=0.0)
+    order = np.lexsort((second, first))
+    lowest_before = np.minimum.accumulate(np.r_[np.inf, second[order]])[:-1]
+    order = order[second[order] < lowest_before - slack[1]]
+    kept = np.zeros(len(values), dtype=bool)
+    kept[order] = np.diff(first[order], append=np.inf) > slack[0]
+    return kept
 
 
 def explore(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.dispatch.expr import Amount, Expr
 from cosim.dispatch.program import Program
-from cosim.model.assets import Generator
+from cosim.model.arrays import FloatArray
 from cosim.planning.economics import HOURS_PER_YEAR, Finance, Prices, replacements, unit_cost
 from cosim.planning.problem import Problem
 
@@ -23,14 +23,14 @@ def ownership_totals(
     generators run all year.
     """
     finance = problem.finance
-    generators = {unit.key: unit for unit in problem.system.generators}
+    generators = {unit.key for unit in problem.system.generators}
     yearly = finance.fixed_cost_per_year + finance.grid_fee_per_year
     cost = Expr.of(finance.fixed_capital + finance.present_worth * yearly)
     made_kg = Expr.of(finance.fixed_co2_kg)
     all_sizes = problem.all_sizes(sizes)  # type: ignore[arg-type]
     for part in problem.components:
         size, prices = Expr.of(all_sizes[part.name]), part.prices
-        is_generator = isinstance(generators.get(part.asset), Generator)
+        is_generator = part.asset in generators
         use = HOURS_PER_YEAR if is_generator and part.asset not in duty else 0.0
         made_kg += size * prices.co2_kg * (1 + replacements(prices.life(use), finance.years))
         worn = part.asset in duty and (is_generator or part.rating == "energy")
@@ -40,7 +40,7 @@ def ownership_totals(
         most = HOURS_PER_YEAR if is_generator else MOST_CYCLES_PER_YEAR
         lines = wear_lines(prices, finance, most)
         # In MW-like units, which the program scales well.
-        used, price = program.variables(), float(np.abs(lines[:, 0]).max())
+        used, price = program.variables(), max(prices.capital, prices.replacement)
         program.at_most(duty[part.asset] / most, used)
         owned = program.variables()
         program.at_most((size * lines[:, 0] + used * most * lines[:, 1]) / price, owned)
@@ -48,7 +48,7 @@ def ownership_totals(
     return cost * finance.capital_recovery, made_kg / finance.years
 
 
-def wear_lines(prices: Prices, finance: Finance, most_use: float) -> np.ndarray:
+def wear_lines(prices: Prices, finance: Finance, most_use: float) -> FloatArray:
     """Rows (a, b) of the convex envelope ``max(a + b * use)`` of a unit's present cost."""
     calendar_use = min(prices.life_use / prices.life_years, most_use)
     uses = np.unique(np.r_[0.0, np.linspace(calendar_use, most_use, 25)])

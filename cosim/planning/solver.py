@@ -22,6 +22,8 @@ from cosim.planning.whole_units import best_whole
 WALK_FROM_STEPS = 2000
 """From this length on, the cutting planes save more than they cost."""
 WALK_TOLERANCE = 1e-3
+AMPLE = 3.0
+"""Times the plausible sizes: renewables that could supply all the energy."""
 BREACH_RANK = 30.0
 """A broken limit counts this many times unpriced load."""
 LIMIT_RANK = 100.0
@@ -72,7 +74,7 @@ class Solver:
         self.model, self._options, self._simulator = model, options, simulator
         self._program, self._box = model.program, model.box
         self._size_cols = model.sizes.cols[:, 0]
-        self._last = model.box.scale
+        self._last, self._walked = model.box.scale, False
         self._breach = model.account("breach_mwh")
         self._faults = _columns(self._breach)
         self._limit_rows: dict[Measure, tuple[IntArray, float]] = {}
@@ -173,7 +175,11 @@ class Solver:
             whole = bool(box.step.any())
             exact = whole or ruled
             tolerance = max(self._options.mip_gap, 1e-6) if exact else WALK_TOLERANCE
-            self._last, floor = walk(self._evaluate, box, self._last, tolerance)
+            # Without a surplus a battery looks useless, so one start has plenty of both.
+            starts = [self._last, *([AMPLE * box.scale] if ruled and not self._walked else [])]
+            walks = [walk(self._evaluate, box, start, tolerance) for start in starts]
+            self._last, _, floor = min(walks, key=lambda walked: walked.value)
+            self._walked = True
             self._evaluate(self._last)
             bound = floor if whole and not ruled and np.isfinite(floor) else None
             near = _whole_held(box, self._last)

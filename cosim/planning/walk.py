@@ -6,6 +6,7 @@ fixed, a year solves again in a fraction of a second, and the reduced costs give
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,13 +31,20 @@ class Box:
         return np.clip(whole, self.low, self.high)
 
 
+class Walked(NamedTuple):
+    sizes: FloatArray
+    value: float
+    bound: float
+    """No sizes beat it, if the function is convex."""
+
+
 def walk(
     evaluate: Callable[[FloatArray], tuple[float, FloatArray]],
     box: Box,
     start: FloatArray,
     tolerance: float,
-) -> tuple[FloatArray, float]:
-    """The best sizes found, and a bound that no sizes beat if the function is convex.
+) -> Walked:
+    """Down from ``start``, until less than the share ``tolerance`` is left to gain.
 
     Each step minimises the cuts within a trust region about the best point.
     """
@@ -44,7 +52,9 @@ def walk(
     sizes, radius, best, bound = box.snapped(start), 0.3, 0, -np.inf
     for number in range(MAX_STEPS):
         value, slope = evaluate(sizes)
-        points.append(sizes), values.append(value), slopes.append(slope)  # type: ignore[func-returns-value]
+        points.append(sizes)
+        values.append(value)
+        slopes.append(slope)
         if number and value < values[best]:
             stride = np.abs(sizes - points[best]) / np.maximum(box.scale, points[best])
             best, radius = number, min(radius * (1.5 if stride.max() > 0.99 * radius else 1), 1.0)
@@ -63,7 +73,7 @@ def walk(
             bound = values[best] + hoped * unit
             if hoped > -tolerance or not box.step.any():
                 break
-    return points[best], bound
+    return Walked(points[best], values[best], bound)
 
 
 def _lowest(

@@ -12,9 +12,10 @@ from cosim.io.study import Study
 from cosim.model.arrays import FloatArray
 from cosim.model.progress import Progress, silent
 from cosim.planning.found import Found
+from cosim.planning.fronts import undominated
 from cosim.planning.problem import FIGURES, Goal, Problem, size_column
 from cosim.planning.search.designs import Judge, Runner
-from cosim.planning.search.driver import SearchName, search, table_size, undominated
+from cosim.planning.search.driver import SearchName, search, table_size
 from cosim.planning.search.space import Settings
 from cosim.planning.search.years import Year
 from cosim.workflow.execution import Workers, check_execution
@@ -142,7 +143,7 @@ def _natural_opponent(problem: Problem) -> Goal:
 def _front(table: pd.DataFrame, against: Goal) -> pd.DataFrame:
     sound = table[table["fails"] == ""]
     figures = sound[[FIGURES["cost"], FIGURES[against]]].to_numpy()
-    return sound[undominated(*figures.T)].sort_values(FIGURES["cost"])
+    return sound[undominated(figures)].sort_values(FIGURES["cost"])
 
 
 def _compromise(front: pd.DataFrame, against: Goal, cost_weight: float) -> int:

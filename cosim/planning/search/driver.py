@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cosim.model.arrays import BoolArray, FloatArray
+from cosim.model.arrays import FloatArray
 from cosim.model.progress import Progress, silent
 from cosim.planning.search.library import nsga2, particle_swarm
 from cosim.planning.search.space import Scores, Search, Settings, Space
@@ -96,15 +96,3 @@ def search(
 def _scores(rows: list[FloatArray]) -> Scores:
     table = np.array(rows)
     return Scores(table[:, :-1], table[:, -1])
-
-
-def undominated(first: FloatArray, second: FloatArray) -> BoolArray:
-    """The points that no other beats in one figure without losing in the other.
-
-    Of equal points the first is kept.
-    """
-    order = np.lexsort((second, first))
-    lowest_before = np.minimum.accumulate(np.r_[np.inf, second[order]])[:-1]
-    kept = np.zeros(len(first), dtype=bool)
-    kept[order] = second[order] < lowest_before
-    return kept

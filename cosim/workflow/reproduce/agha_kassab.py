@@ -118,11 +118,10 @@ def benchmark_study(campus: Study, file: Path, pv_mw: float | None) -> Study:
         raise InputError(f"{file}: the column Ppv1k needs 8760 numbers. Restore the file.")
     hour = np.arange(8760)
     weight = 1.0 + ((hour // 24 % 7 < 5) & (hour % 24 >= 8) & (hour % 24 < 18))
-    settings = dict(campus.inputs.settings)
+    settings = {key: value for key, value in campus.inputs.settings.items() if key != "profiles"}
     components = {k: dict(v) for k, v in settings["component"].items() if k != "teaching_converter"}
     settings |= {
         "time": {"steps": 8760},
-        "profiles": {},
         "load": [{"name": "Base", "p_mw": (LOAD_MWH * weight / weight.sum()).tolist()}],
         "renewable": [
             {

@@ -80,10 +80,11 @@ class Operated:
 
 
 def operating_options(study: Study) -> Options:
-    """The cascade's second stage sees one day at a time."""
-    if study.spec.sizing.cascade and study.options.rolling is None:
-        return replace(study.options, rolling=Rolling(window_h=24.0, lookahead_h=0.0))
-    return study.options
+    """The cascade's second stage sees one day at a time. A certificate is made only on request."""
+    options = study.options
+    if study.spec.sizing.cascade and options.rolling is None:
+        options = replace(options, rolling=Rolling(window_h=24.0, lookahead_h=0.0))
+    return replace(options, bound="never") if options.bound == "auto" else options
 
 
 def operate(

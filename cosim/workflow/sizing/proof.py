@@ -69,15 +69,15 @@ def best_of(tried: list[Operated], aim: Aim) -> Operated:
     return min(reversed(tried), key=lambda operated: operated.trouble.sum())
 
 
-def why_none_holds(operated: Operated, rounds: int, max_rounds: int) -> str:
+def why_none_holds(operated: Operated, out_of_rounds: bool) -> str:
     parts = operated.problem.candidates
     full = [p.name for p in parts if p.high and operated.design.sizes[p.name] >= p.high * 0.9999]
     cures = [f"raise the largest size of {', '.join(full)}"] if full else []
     if operated.problem.system.network is not None:
         cures += ["offer buses nearer to the load", "reinforce the network"]
-        cures += ["raise max_rounds under [sizing]"] * (rounds >= max_rounds)
     else:
         cures.append("allow larger sizes, or size by a search with this dispatch inside")
+    cures = ["raise max_rounds under [sizing]"] * out_of_rounds + cures
     return (
         f"No design that holds was found. {' '.join(operated.faults)} Try to {', or '.join(cures)}."
     )

@@ -1,7 +1,7 @@
 """A sizing study from Study to SizingResult."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +12,7 @@ from cosim.model.schedule import Schedule
 from cosim.model.sizing_result import SizingResult
 from cosim.planning.annual import Approach, CopperPlate
 from cosim.planning.design import Design
+from cosim.planning.feedback import figure
 from cosim.planning.found import Found
 from cosim.planning.fronts import Front, aim_near
 from cosim.planning.model import Measure
@@ -34,6 +35,8 @@ class _Proposal:
     prices: Mapping[Measure, float] | None = None
     schedules: list[Schedule] | None = None
     """Given if the model is the very dispatch that the study asks for."""
+    rounds: int = 0
+    """Of sizing on representative days."""
 
 
 def size(
@@ -80,7 +83,8 @@ def size(
             tried += corrected(study, problem, aim, planned, tried[0], operated, notices)
     chosen = best_of(tried, aim)
     if chosen.faults and problem.candidates:
-        notices.append(why_none_holds(chosen, len(tried) - 1, settings.max_rounds))
+        rounds = len(tried) - 1 if system.network else proposal.rounds if proposal else 0
+        notices.append(why_none_holds(chosen, rounds >= settings.max_rounds))
     if abs(problem.per_year - 1) > 0.01:
         hours = system.steps * system.time.step_h
         notices.append(f"The study covers {hours:g} h. Its totals are scaled to a year of 8760 h.")
@@ -94,12 +98,20 @@ def size(
         stages[-1] = Stage.of(stages[-1].name, chosen, True)
     baseline = None
     if (sizes := _baseline_sizes(study, problem, plate)) is not None:
-        baseline = chosen if sizes == chosen.design.sizes else operated(Design(sizes))
+        # It is what would be built without the limits, so it is not held to them.
+        baseline, unlimited = chosen, replace(problem, limits={})
+        if sizes != chosen.design.sizes:
+            baseline = operate(study, unlimited, Design(sizes), progress=progress)
         stages.append(Stage.of("baseline", baseline, False))
-        if baseline.faults:
-            notices.append(f"The baseline does not hold: {' '.join(baseline.faults)}")
-            allowed = BASELINE_UNSERVED_PERCENT / 100 * baseline.appraisal.served_mwh
-            baseline = baseline if baseline.appraisal.unserved_mwh <= allowed else None
+        shed_percent = figure(baseline.appraisal, "unserved")
+        if baseline.faults and shed_percent > BASELINE_UNSERVED_PERCENT:
+            notices.append(
+                f"No payback is given, as the baseline leaves {shed_percent:.3g} % of the demand "
+                "unserved."
+            )
+            baseline = None
+        elif baseline.faults:
+            notices.append("The payback is against a baseline that does not hold.")
     seconds = {"solve_seconds": solve_seconds, "total_seconds": perf_counter() - started}
     found = proposal.found if proposal else None
     return sizing_result(study, found, tried, chosen, baseline, stages, seconds, notices)
@@ -139,9 +151,8 @@ def _by_lp(study: Study, problem: Problem, plate: CopperPlate, progress: Progres
         summary={"gap": point.gap},
         notices=tuple(notices),
     )
-    return _Proposal(
-        found, stages, sized.aim, point.prices, point.schedules if is_dispatch else None
-    )
+    schedules = point.schedules if is_dispatch else None
+    return _Proposal(found, stages, sized.aim, point.prices, schedules, sized.rounds)
 
 
 def _by_search(

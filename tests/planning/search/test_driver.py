@@ -2,11 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from cosim.planning.search.designs import Judge, Runner
-from cosim.planning.search.driver import SEARCHES, search, undominated
+from cosim.planning.search.driver import SEARCHES, search
 from cosim.planning.search.space import Scores, Settings, Space
 from cosim.workflow.sizing.problem import sizing_problem
 from tests.builders import single_bus
@@ -118,13 +116,3 @@ def test_particles_go_the_pulled_share_of_the_way_to_the_best():
 def test_wolves_without_daring_meet_amid_their_three_leaders():
     _, ranked, second = second_round("gwo", a0=1e-12)
     assert second == pytest.approx(np.tile(ranked[:3].mean(axis=0), (8, 1)))
-
-
-@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1, max_size=30))
-def test_a_front_is_every_undominated_point_once(points):
-    def beaten(p):
-        return any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in points)
-
-    kept = undominated(*np.array(points, dtype=float).T)
-    front = [point for point, keep in zip(points, kept, strict=True) if keep]
-    assert sorted(front) == sorted({point for point in points if not beaten(point)})
