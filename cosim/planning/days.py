@@ -11,6 +11,10 @@ from cosim.model.assets import Charger, Stay
 from cosim.model.system import System
 from cosim.planning.design import with_assets
 
+ENERGY_WEIGHT = 3.0
+"""Extra weight on a day's mean. By their hours alone, days of all seasons look alike if their wind
+does, and PV then seems to work in winter."""
+
 
 @dataclass(frozen=True, eq=False)
 class Days:
@@ -43,8 +47,9 @@ def pick_days(system: System, count: int, critical: Collection[int] = ()) -> Day
         series += [tie.import_price_per_mwh, tie.export_price_per_mwh]
         series += [tie.co2_kg_per_mwh, tie.available]
     values = columns(series, system.steps)[: days * steps]
-    spread = np.ptp(values, axis=0)
-    features = (values / np.where(spread > 0, spread, np.inf)).reshape(days, -1)
+    spread = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), np.inf)
+    scaled = (values / spread).reshape(days, steps, -1)
+    features = (scaled + ENERGY_WEIGHT * scaled.mean(axis=1, keepdims=True)).reshape(days, -1)
 
     peak = int(demand_mw[: days * steps].argmax()) // steps
     alone = sorted({peak, *(min(day, days - 1) for day in critical)})

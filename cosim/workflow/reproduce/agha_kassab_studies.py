@@ -230,8 +230,8 @@ def study_c(folder: Path) -> Section:
         shed = row["unserved_mwh"]
         lines.append(Line(f"{case}: shed day by day, MWh", None, shed, "not published"))
     remark = (
-        "S2 and S4 may shed, and S3 and S4 schedule the cars. Stage 1 sizes for uncontrolled cars, "
-        "so S3 has the sizes of S1, and S4 those of S2. Shedding is charged in each of the 20 "
-        "years; the thesis charges it once, and so builds less."
+        "S2 and S4 may shed, and S3 and S4 schedule the cars. Stage 1 sizes for cars that charge "
+        "on arrival, so S3 has about the sizes of S1, and S4 those of S2. Shedding is charged in "
+        "each of the 20 years; the thesis charges it once."
     )
     return Section("Study C: the cascade at least cost (Table 12)", lines, remark)

@@ -46,6 +46,8 @@ def _resizing(asset: Asset, power: float, energy: float) -> dict[str, Any]:
     made = resized(asset, power, energy)
     if isinstance(made, GridTie) and not power:
         return {"max_import_mw": 0.0, "max_export_mw": 0.0}
+    if isinstance(made, Battery) and energy and not power:
+        return {"scale": float(energy), "max_p_mw": 0.0, "p_mw": 0.0, "q_mvar": 0.0}
     entry: dict[str, Any] = {"scale": float(power)}
     if isinstance(made, Generator):
         costs = "cost_per_running_hour", "start_cost", "start_fuel_l"

@@ -49,16 +49,17 @@ class Operated:
     @cached_property
     def faults(self) -> list[str]:
         """Why the design does not hold; none if it does."""
-        found = []
-        for system, result in zip(self.systems, self.results, strict=True):
+        found, years = [], (1, self.problem.finance.years)
+        for year, system, result in zip(years, self.systems, self.results, strict=False):
+            when = f"Year {year}: " if len(self.systems) > 1 else ""
             if len(result.violations):
                 worst = result.violations.sort_values("hours", ascending=False, kind="stable")
-                found.append(describe_violation(next(worst.itertuples())))
+                found.append(when + describe_violation(next(worst.itertuples())))
             if self.problem.max_unserved_percent is None and _sheds_unpriced(system, result):
                 causes = result.shedding.groupby("cause")["unserved_mwh"].sum()
                 amount = result.summary["unserved_mwh"]
                 found.append(
-                    f"{amount:.4g} MWh of load is shed, most of it for: {causes.idxmax()}."
+                    f"{when}{amount:.4g} MWh of load is shed, most of it for: {causes.idxmax()}."
                 )
         for measure, value in missed_limits(self.problem, self.appraisal).items():
             key = "unserved_percent" if measure == "unserved" else FIGURES[measure]

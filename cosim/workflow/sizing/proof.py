@@ -11,6 +11,7 @@ from cosim.planning.model import Measure
 from cosim.planning.problem import Problem
 from cosim.planning.siting import NETWORK_DAYS, Siting
 from cosim.planning.solver import Aim
+from cosim.workflow.sizing.cautions import at_largest
 from cosim.workflow.sizing.operate import Operated
 
 Operate = Callable[[Design, Mapping[Measure, float]], Operated]
@@ -70,13 +71,12 @@ def best_of(tried: list[Operated], aim: Aim) -> Operated:
 
 
 def why_none_holds(operated: Operated, out_of_rounds: bool) -> str:
-    parts = operated.problem.candidates
-    full = [p.name for p in parts if p.high and operated.design.sizes[p.name] >= p.high * 0.9999]
+    full = at_largest(operated.problem, operated.design)
     cures = [f"raise the largest size of {', '.join(full)}"] if full else []
     if operated.problem.system.network is not None:
         cures += ["offer buses nearer to the load", "reinforce the network"]
     else:
-        cures.append("allow larger sizes, or size by a search with this dispatch inside")
+        cures.append("raise the least sizes, or size by a search with this dispatch inside")
     cures = ["raise max_rounds under [sizing]"] * out_of_rounds + cures
     return (
         f"No design that holds was found. {' '.join(operated.faults)} Try to {', or '.join(cures)}."

@@ -18,6 +18,7 @@ from cosim.planning.fronts import Front, aim_near
 from cosim.planning.model import Measure
 from cosim.planning.problem import Problem
 from cosim.planning.solver import Aim
+from cosim.workflow.sizing.cautions import cautions
 from cosim.workflow.sizing.operate import Operated, operate, operating_options
 from cosim.workflow.sizing.problem import sizing_problem
 from cosim.workflow.sizing.proof import best_of, corrected, why_none_holds
@@ -85,9 +86,7 @@ def size(
     if chosen.faults and problem.candidates:
         rounds = len(tried) - 1 if system.network else proposal.rounds if proposal else 0
         notices.append(why_none_holds(chosen, rounds >= settings.max_rounds))
-    if abs(problem.per_year - 1) > 0.01:
-        hours = system.steps * system.time.step_h
-        notices.append(f"The study covers {hours:g} h. Its totals are scaled to a year of 8760 h.")
+    notices += cautions(problem, chosen.design, holds=not chosen.faults)
 
     stages = list(proposal.stages if proposal else ())
     if proposal is None or proposal.schedules is None:

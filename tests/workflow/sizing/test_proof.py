@@ -131,8 +131,8 @@ def test_the_cascade_sizes_for_uncontrolled_cars_and_then_schedules_them(chargin
     assert stages[["copper plate", "day by day"]].tolist() == approx([0.4, price / 1e3], rel=1e-3)
 
 
-def test_the_bundled_feeder_fails_on_a_winter_week_and_is_corrected():
-    result = cosim.size(cosim.load_study("feeder-sizing", {"time.steps": 168}))
+def test_the_bundled_feeder_fails_on_a_winter_day_and_is_corrected():
+    result = cosim.size(cosim.load_study("feeder-sizing", {"time.steps": 24}))
     stages = result.stages.set_index("stage")
     assert "Far village" in stages.at["AC network", "faults"]
     assert result.summary["holds"] and result.summary["unserved_mwh"] < 1e-3

@@ -1,0 +1,54 @@
+import pytest
+from pytest import approx
+
+import cosim
+from cosim.workflow.execution import Workers
+from cosim.workflow.reproduce import agha_kassab, agha_kassab_studies
+from cosim.workflow.sizing import sweep
+
+
+@pytest.fixture(scope="module")
+def campus():
+    return cosim.load_study("campus-sizing")
+
+
+def test_the_constants_are_those_of_the_formulas(campus):
+    lines = agha_kassab.constants(campus).lines
+    assert [line.computed for line in lines] == approx([line.published for line in lines], rel=1e-4)
+
+
+def test_the_published_sizes_cost_what_was_worked_out_apart(campus):
+    lcoe, _, _, battery_kg, off_peak, peak = agha_kassab.published_sizes(campus).lines
+    found = [line.computed for line in (lcoe, battery_kg, off_peak, peak)]
+    assert found == approx([2.316, 0.063, 0.356, 0.396], abs=5e-4)
+
+
+def test_the_model_meets_an_independent_solution(campus, shared):
+    lines = agha_kassab.benchmark(campus, agha_kassab.find_ouessant(shared / "data")).lines
+    assert len(lines) == 9
+    assert [line.computed for line in lines] == approx([line.published for line in lines], rel=5e-3)
+
+
+def test_without_the_data_the_lines_say_what_to_give(campus, tmp_path):
+    lines = agha_kassab.benchmark(campus, agha_kassab.find_ouessant(tmp_path)).lines
+    assert all(line.computed is None and "--data" in line.reason for line in lines)
+    (tmp_path / agha_kassab.OUESSANT).write_text("a,b\n1,2\n", encoding="utf-8")
+    with pytest.raises(cosim.InputError, match="not the Ouessant year"):
+        agha_kassab.benchmark(campus, agha_kassab.find_ouessant(tmp_path))
+
+
+def test_the_three_studies_on_one_summer_day(tmp_path, monkeypatch):
+    def on_a_day(name, changes):
+        day = {"time.start": "2023-06-05", "time.steps": 24, "output.report": False}
+        return cosim.load_study(name, changes | day)
+
+    monkeypatch.setattr(agha_kassab_studies, "load_study", on_a_day)
+    monkeypatch.setattr(sweep, "Workers", lambda work, *_: Workers(work, 1, None))
+    found = agha_kassab.reproduce(tmp_path, None).table().set_index("figure")["computed"]
+    assert found["islanded: LCOE, EUR/kWh"] > found["120 kVA: LCOE, EUR/kWh"]
+    # Without a grid, every size and cost grows with the load.
+    assert found["LCOE with 30 % more load, islanded (published: under 1), %"] == approx(0, abs=0.1)
+    assert found["Mean LCOE, PCM"] < found["Mean LCOE, Systovi"]
+    for city in ("sand-point", "greensboro"):
+        assert found[f"{city} S3: LCOE, EUR/kWh"] <= 1.001 * found[f"{city} S1: LCOE, EUR/kWh"]
+    assert found["S3: LCOE, day by day"] <= found["S1: LCOE, day by day"] * 1.001
