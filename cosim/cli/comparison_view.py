@@ -9,7 +9,7 @@ from rich.table import Table
 
 from cosim.cli.terminal import MOST_LISTED, console, say
 from cosim.report import comparison_documents as documents
-from cosim.report.comparison import FIGURES, Comparison
+from cosim.report.comparison import Comparison
 from cosim.report.text import cell_text, is_numeric, plain
 
 MOST_ROWS = 30
@@ -24,9 +24,8 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
         "bold red" if len(troubled) else "bold green",
     )
     if len(comparison.statistics):
-        shown = documents.statistics_table(comparison).drop(columns=["Draws", "Median"])
-        first = shown["Figure"].isin([FIGURES[key].heading for key in comparison.figures[:3]])
-        _show_table(shown[first], "statistics.csv")
+        shown = documents.statistics_table(comparison, comparison.figures[:3])
+        _show_table(shown, "statistics.csv")
     else:
         shown = documents.figure_table(comparison, comparison.figures[:3])
         _show_table(shown, "comparison.csv")
@@ -52,4 +51,4 @@ def _show_table(shown: pd.DataFrame, whole: str) -> None:
         table.add_row(*(cell_text(value, decimals.get(key)) for key, value in row.items()))
     console().print(table)
     if len(shown) > MOST_ROWS:
-        say(f"{len(shown) - MOST_ROWS:,} more rows are in {whole}.")
+        say(f"The rest is in {whole}.")

@@ -15,6 +15,7 @@ from cosim.io.schema.study import StudySpec
 _KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."]+?))\s*(?:\.(?=.)|$)""")
 _WHOLE_TABLES = ("objective", "select")
 """Keys whose table is one value, so that it replaces the old one rather than joining it."""
+_PROFILE_ORIGINS = {"file", "weather"}
 _SOURCE_KEYS = {*LoadSource.model_fields, *RenewableSource.model_fields}
 
 
@@ -126,6 +127,10 @@ def _assign(node: dict[str, Any], model: type[BaseModel], keys: list[str], value
     if key not in fields:
         raise InputError(f'"{key}" is an unknown key. {did_you_mean(key, fields)}')
     if not rest:
+        if key in _PROFILE_ORIGINS <= fields.keys() and value is not None:
+            # TOML cannot remove a key, so the one gives way to the other.
+            for origin in _PROFILE_ORIGINS - {key}:
+                node.pop(origin, None)
         return _put(node, key, value)
     container, inner = _shape(fields[key].annotation)
     if inner is None and container is not dict:

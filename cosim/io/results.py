@@ -52,7 +52,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"up to format {FORMAT}. Upgrade with: pip install --upgrade cosim-grid"
         )
     with _reading(path):
-        if missing := {"name", "status", "step_h"} - summary.keys():
+        # Only the summary of one run has no kind.
+        needed = {"name", "status"} | (set() if "kind" in summary else {"step_h"})
+        if missing := needed - summary.keys():
             raise ValueError(f"it lacks {', '.join(sorted(missing))}")
     return summary
 

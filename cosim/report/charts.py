@@ -9,6 +9,7 @@ import pandas as pd
 
 from cosim.model.arrays import FloatArray
 from cosim.report.colours import Scale
+from cosim.report.text import telling_decimals
 
 Values = Any
 """Anything that ``floats`` takes: a list, an array or a Series. NaN leaves a gap."""
@@ -69,6 +70,11 @@ class Lines(Titled):
         held = [len(series.values) for series in self.series if series.style != "line"]
         return with_end(self.x, max(held)) if held else pd.Index(self.x)
 
+    @property
+    def dotted(self) -> bool:
+        """Whether lines mark their points: a few computed cases, rather than a course in time."""
+        return len(self.x) <= (1 if isinstance(self.x, pd.DatetimeIndex) else 20)
+
 
 @dataclass(frozen=True, eq=False)
 class Bars(Titled):
@@ -79,6 +85,11 @@ class Bars(Titled):
     x_label: str = ""
     stacked: bool = False
     limits: Sequence[Limit] = ()
+
+    @property
+    def decimals(self) -> int:
+        """Of the numbers at the bars' ends."""
+        return telling_decimals(floats([series.values for series in self.series]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +129,11 @@ class HeatMap(Titled):
     @property
     def colours(self) -> Scale:
         return self.scale or Scale.fitted(floats(self.values), self.centre)
+
+    @property
+    def decimals(self) -> int:
+        """Of the numbers in the cells."""
+        return telling_decimals(floats(self.values))
 
 
 @dataclass(frozen=True)

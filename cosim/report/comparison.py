@@ -20,9 +20,9 @@ class Figure(NamedTuple):
 FIGURES = {
     "fuel_l": Figure("Fuel", "L"),
     "generator_energy_mwh": Figure("Generators", "MWh"),
-    "unserved_mwh": Figure("Unserved", "MWh"),
     "cost": Figure("Cost"),
     "import_mwh": Figure("Import", "MWh"),
+    "unserved_mwh": Figure("Unserved", "MWh"),
     "curtailed_mwh": Figure("Curtailed", "MWh"),
     "losses_mwh": Figure("Losses", "MWh"),
     "co2_kg": Figure("CO₂", "kg"),
@@ -50,6 +50,8 @@ FIGURES = {
 }
 """The figures that get differences, by their keys in a summary."""
 _HEADLINES = list(FIGURES)[:10]
+FACTOR_HEADINGS = {"case": "Scenario", "outage": "Outage", "draw": "Draw", "run": "Run"}
+"""A swept setting goes by its path."""
 NOISE = 1e-6
 """Less than this, in any figure's unit, is rounding."""
 VERDICTS = {
@@ -96,8 +98,15 @@ class Comparison:
         keys = [key for key in _HEADLINES if (self.values(key).abs() > NOISE).any()]
         if "unserved_mwh" in self.table and "unserved_mwh" not in keys:
             keys = [key for key in _HEADLINES if key in (*keys, "unserved_mwh")]
-        if "outage" in self.factors:
-            keys.sort(key=lambda key: key != "unserved_mwh")
+        # One that some runs lack, as litres without a fuel curve, cannot lead.
+        solved = self.values("steps").notna()
+        keys.sort(key=lambda key: bool(self.values(key)[solved].isna().any()))
+        if self.varies("unserved_mwh"):
+            # A saving means little without the load that was shed for it.
+            keys.remove("unserved_mwh")
+            keys.insert(0 if "outage" in self.factors else 1, "unserved_mwh")
+        if "draw" in self.factors and keys and self.varies(extra := f"forecast_error_{keys[0]}"):
+            keys.insert(2, extra)
         # Fuel cannot be compared without what each run took from its batteries.
         return keys + ["stored_change_mwh"] * self.varies("stored_change_mwh")
 

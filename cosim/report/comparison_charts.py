@@ -7,8 +7,8 @@ import pandas as pd
 
 from cosim.report.charts import Bars, Chart, HeatMap, Lines, Series
 from cosim.report.colours import CYCLE
-from cosim.report.comparison import FIGURES, NOISE, Comparison
-from cosim.report.text import decimals_for, is_numeric
+from cosim.report.comparison import FACTOR_HEADINGS, FIGURES, NOISE, Comparison
+from cosim.report.text import is_numeric
 
 MOST_FIGURES = 4
 MOST_BARS = 24
@@ -41,8 +41,8 @@ def difference_bars(comparison: Comparison) -> dict[str, Chart]:
         charts[f"difference_{key}"] = Bars(
             figure.name,
             others.loc[differences.index, "scenario"].tolist(),
-            [Series("Difference", differences.round(decimals_for(differences.abs().max())))],
-            f"{figure.heading} less the baseline's",
+            [Series("Difference", differences)],
+            f"{figure.name}, change from the baseline" + f" ({figure.unit})" * bool(figure.unit),
             note=note,
             half=True,
         )
@@ -61,7 +61,8 @@ def sweep_charts(comparison: Comparison) -> dict[str, Chart]:
     if "draw" in comparison.factors:
         table = table[table["draw"] > 0]
         remarks.append("Means over the draws.")
-    if len(factors) == 1 and is_numeric(table[factors[0]]):
+    # Nothing lies between two buses' numbers.
+    if len(factors) == 1 and is_numeric(table[factors[0]]) and not factors[0].endswith("bus"):
         means = table.groupby(factors[0])[keys].mean()
         return {
             f"sweep_{key}": Lines(
@@ -101,8 +102,8 @@ def _heat_map(table: pd.DataFrame, key: str, pair: tuple[str, str], note: str) -
         [_label(value) for value in rows],
         [_label(value) for value in columns],
         FIGURES[key].heading,
-        across,
-        down,
+        FACTOR_HEADINGS.get(across, across),
+        FACTOR_HEADINGS.get(down, down),
         note=note + " A grey cell has no result." * bool(np.isnan(values).any()),
         half=len(columns) <= 8,
     )
@@ -148,7 +149,9 @@ def curve_charts(comparison: Comparison) -> dict[str, Chart]:
                 continue
             x, x_label = hours[0], "Hours from the start"
         for key, (title, unit) in CURVES.items():
-            if not any((frame[key].abs() > NOISE).any() for frame in frames):
+            # Far below the other runs' curves, one is only the solver's tolerance magnified.
+            largest = max(frame[key].abs().max() for frame in comparison.curves.values())
+            if not any((frame[key].abs() > NOISE + largest / 1000).any() for frame in frames):
                 continue
             # A power holds through its step. Every other curve is dashed, as many coincide.
             series = [
@@ -158,5 +161,6 @@ def curve_charts(comparison: Comparison) -> dict[str, Chart]:
                 for k, (name, frame) in enumerate(zip(names, frames, strict=True))
             ]
             stem = key + f"_{number}" * (len(groups) > 1)
-            charts[stem] = Lines(title, x, series, unit, x_label, from_zero=True, half=True)
+            y_label = f"{title} ({unit})"
+            charts[stem] = Lines(title, x, series, y_label, x_label, from_zero=True, half=True)
     return charts

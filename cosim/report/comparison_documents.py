@@ -6,16 +6,25 @@ import pandas as pd
 
 from cosim.report import comparison_charts
 from cosim.report.charts import Chart
-from cosim.report.comparison import FIGURES, NOISE, VERDICTS, Comparison
+from cosim.report.comparison import FACTOR_HEADINGS, FIGURES, NOISE, VERDICTS, Comparison
 from cosim.report.latex import latex_table
 from cosim.report.page import Block, Facts, Listing, Notice, Page, Section, Table, Tile, Tiles, Tone
-from cosim.report.text import column_decimals, counted, number
+from cosim.report.text import column_decimals, counted, decimals_for, number, telling_decimals
 
 _MOST_PAPER_FIGURES = 5
 _MOST_FACTORS = 3
 """Up to this many get a column each, in place of the scenario's name."""
-_HEADINGS = {"case": "Scenario", "outage": "Outage", "draw": "Draw", "run": "Run"}
-_TONES: dict[str, Tone] = {"violated": "bad", "diverged": "bad", "failed": "bad"}
+_STATISTICS = {
+    "perfect_forecast": "perfect forecast",
+    "mean": "mean",
+    "standard_error": "standard error",
+    "p5": "5th percentile",
+    "p50": "median",
+    "p95": "95th percentile",
+}
+_RISKS = ("unserved_mwh", "loading_max_percent", "vm_max_pu", "violations")
+"""Figures of which the highest is the one to know."""
+_TONES: dict[str, Tone] = {status: "bad" for status in VERDICTS if status != "ok"}
 
 
 def chart_groups(comparison: Comparison) -> dict[str, dict[str, Chart]]:
@@ -34,6 +43,11 @@ def shedding(comparison: Comparison) -> pd.Series:
     return comparison.values("unserved_mwh") > NOISE
 
 
+def _statuses(comparison: Comparison) -> pd.Series:
+    statuses = comparison.table["status"]
+    return statuses.map(VERDICTS).mask((statuses == "ok") & shedding(comparison), "load shed")
+
+
 def verdict(comparison: Comparison) -> str:
     counts = comparison.table["status"].value_counts()
     scenarios = counted(len(comparison.table), "scenario")
@@ -47,10 +61,8 @@ def shedding_warning(comparison: Comparison) -> str:
     if not (count := int(shedding(comparison).sum())):
         return ""
     worst = comparison.table.loc[comparison.table["unserved_mwh"].idxmax()]
-    return (
-        f"Load is shed in {counted(count, 'scenario')}, the most in "
-        f'"{worst["scenario"]}": {number(worst["unserved_mwh"])} MWh.'
-    )
+    many = f"{count:,} scenarios, the most in " * (count > 1)
+    return f'Load is shed in {many}"{worst["scenario"]}": {number(worst["unserved_mwh"])} MWh.'
 
 
 def storage_warning(comparison: Comparison) -> str:
@@ -76,9 +88,9 @@ def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
     table = comparison.table
     columns = {"Scenario": table["scenario"]}
     if 0 < len(comparison.factors) <= _MOST_FACTORS:
-        columns = {_HEADINGS.get(key, key): table[key] for key in comparison.factors}
+        columns = {FACTOR_HEADINGS.get(key, key): table[key] for key in comparison.factors}
     if (table["status"] != "ok").any():
-        columns["Status"] = table["status"].map(VERDICTS)
+        columns["Status"] = _statuses(comparison)
     for key in figures:
         columns[FIGURES[key].heading] = _denoised(table[key])
         if key == figures[0]:
@@ -88,14 +100,17 @@ def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
 
 
 def decimals(shown: pd.DataFrame) -> dict[str, int]:
-    """Voltages differ in their fourth decimal, and a swept value shows as it was written."""
-    found = {}
+    """A swept value shows as it was written, and a difference as finely as its figure or finer."""
+    found: dict[str, int] = {}
     for name, column in shown.select_dtypes(float).items():
         if "." in name:
             exact = (n for n in range(12) if column.round(n).equals(column))
             found[name] = next(exact, column_decimals(column))
+        elif name.startswith("Δ"):
+            of_figure = found.get(shown.columns[shown.columns.get_loc(name) - 1], 0)
+            found[name] = max(of_figure, decimals_for(column.abs().max()) - 2)
         else:
-            found[name] = 4 if name.endswith("(pu)") else column_decimals(column)
+            found[name] = 4 if name.endswith("(pu)") else telling_decimals(column.to_numpy())
     return found
 
 
@@ -145,41 +160,41 @@ def _tiles(comparison: Comparison) -> list[Tile]:
     for key in comparison.figures[:4]:
         values, figure = _denoised(comparison.table[key]), FIGURES[key]
         digits = 4 if figure.unit == "pu" else max(column_decimals(values) - 1, 0)
-        ends = dict.fromkeys(number(end, digits) for end in (values.min(), values.max()))
-        least = comparison.table.at[values.idxmin(), "scenario"]
-        ties = int((values <= values.min() + NOISE).sum()) - 1
-        detail = f"least: {least}" + f" and {ties:,} more" * bool(ties)
+        ends = dict.fromkeys(number(v, digits if v else 0) for v in (values.min(), values.max()))
+        word, at = ("highest", values.idxmax()) if key in _RISKS else ("lowest", values.idxmin())
+        ties = int(((values - values[at]).abs() <= NOISE).sum()) - 1
+        detail = f"{word}: {comparison.table.at[at, 'scenario']}" + f" and {ties:,} more" * bool(
+            ties
+        )
         tiles.append(
             Tile(figure.name, " to ".join(ends), figure.unit, detail if len(ends) > 1 else "in all")
         )
     return tiles
 
 
-def statistics_table(comparison: Comparison) -> pd.DataFrame:
-    statistics = comparison.statistics
-    chosen = statistics[statistics["figure"].isin(comparison.figures)]
-    columns = {
-        "perfect_forecast": "Perfect forecast",
-        "mean": "Mean",
-        "standard_error": "Standard error",
-        "p5": "5 %",
-        "p50": "Median",
-        "p95": "95 %",
-    }
-    return pd.DataFrame(
+def statistics_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
+    """A column for each figure, and a row for each statistic of each scenario."""
+    rows = [
         {
-            "Scenario": chosen["scenario"],
-            "Figure": chosen["figure"].map(lambda key: FIGURES[key].heading),
-            "Draws": chosen["draws"],
-            **{heading: _denoised(chosen[key]) for key, heading in columns.items()},
+            "Scenario": name,
+            "Statistic": heading,
+            **{
+                FIGURES[key].heading: value
+                for key, value in _denoised(group.set_index("figure")[column])
+                .reindex(figures)
+                .items()
+            },
         }
-    )
+        for name, group in comparison.statistics.groupby("scenario", sort=False)
+        for column, heading in _STATISTICS.items()
+    ]
+    return pd.DataFrame(rows)
 
 
 def _statistics(comparison: Comparison) -> Table:
-    shown = statistics_table(comparison)
+    shown = statistics_table(comparison, comparison.figures)
     note = "The standard error is that of the mean. Failed draws are left out."
-    return Table(shown, "Over the draws", note, dict.fromkeys(shown.columns[3:], 3), shown=20)
+    return Table(shown, "Over the draws", note, decimals(shown), shown=4 * len(_STATISTICS))
 
 
 def _causes(comparison: Comparison, tones: list[Tone]) -> list[Block]:
@@ -192,7 +207,7 @@ def _causes(comparison: Comparison, tones: list[Tone]) -> list[Block]:
     shown = pd.DataFrame(
         {
             "Scenario": table["scenario"],
-            "Status": table["status"].map(VERDICTS),
+            "Status": _statuses(comparison)[table.index],
             "Reason": table["reason"],
         }
     )
@@ -229,11 +244,12 @@ def comparison_sheets(comparison: Comparison) -> dict[str, pd.DataFrame]:
 
 def comparison_latex(comparison: Comparison) -> str:
     """Of a Monte Carlo study, the statistics rather than every draw."""
-    if len(comparison.statistics):
-        shown = statistics_table(comparison)
-        caption = f"{comparison.name}: statistics over the draws of forecast error."
-        return latex_table(shown, caption, comparison.name, dict.fromkeys(shown.columns[3:], 3))
     figures = comparison.figures[: None if comparison.chosen else _MOST_PAPER_FIGURES]
+    if len(comparison.statistics):
+        shown = statistics_table(comparison, figures)
+        caption = f"{comparison.name}: statistics over the draws of forecast error."
+        return latex_table(shown, caption, comparison.name, decimals(shown))
     shown = figure_table(comparison, figures)
-    caption = f"{comparison.name}. {baseline_sentence(comparison)}".replace('"', "")
+    about = (comparison.description or comparison.name).rstrip(".")
+    caption = f"{about}. {baseline_sentence(comparison)}".replace('"', "")
     return latex_table(shown, caption, comparison.name, decimals(shown))

@@ -113,13 +113,15 @@ def _voltage_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     lowest, highest = np.fmin.reduce(vm_pu, axis=1), np.fmax.reduce(vm_pu, axis=1)
     limits = outer_limits(buses["limit_min_pu"], buses["limit_max_pu"], "pu")
     band = Series("Lowest to highest bus", highest, "band", lower=lowest)
-    sides = [Series("Highest bus", highest), Series("Lowest bus", lowest)]
-    curves = duration_curves(view, "Voltage duration curves", sides, _VOLTAGE)
-    return {
+    charts: dict[str, Chart] = {
         "voltage": Lines("Voltage envelope", view.edges, [band], _VOLTAGE, limits=limits),
         "voltage_map": heat_map,
-        "voltage_duration": replace(curves, limits=limits, half=True),
     }
+    if view.is_long:
+        sides = [Series("Highest bus", highest), Series("Lowest bus", lowest)]
+        curves = duration_curves(view, "Voltage duration curves", sides, _VOLTAGE)
+        charts["voltage_duration"] = replace(curves, limits=limits, half=True)
+    return charts
 
 
 def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
@@ -146,17 +148,20 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     # Over a long period each curve is a band, and those of single branches would hide one another.
     if view.steps <= coarse.MOST_STEPS:
         top = order[:_BRANCH_LINES]
-        series = [Series(heat_map.rows[k], percent[:, k], "step") for k in top]
+        # Branches in series carry nearly the same current, so every other curve is dashed.
+        series = [
+            Series(heat_map.rows[k], percent[:, k], "step", dashed=rank % 2 == 1)
+            for rank, k in enumerate(top)
+        ]
         if len(order) > len(top):
             others = highest(~np.isin(np.arange(len(peaks)), top))
             series.append(Series("Highest of the others", others, "step", GREY))
-    curves = duration_curves(view, "Loading duration curves", kinds, _LOADING)
-    lines = Lines("Most loaded branches", view.edges, series, _LOADING)
-    return {
-        "loading": replace(lines, limits=limits, from_zero=True),
-        "loading_map": heat_map,
-        "loading_duration": replace(curves, limits=limits, from_zero=True, half=True),
-    }
+    lines = Lines("Most loaded branches", view.edges, series, _LOADING, "", limits, from_zero=True)
+    charts: dict[str, Chart] = {"loading": lines, "loading_map": heat_map}
+    if view.is_long:
+        curves = duration_curves(view, "Loading duration curves", kinds, _LOADING)
+        charts["loading_duration"] = replace(curves, limits=limits, from_zero=True, half=True)
+    return charts
 
 
 def _network(view: RunView, voltage: HeatMap, loading: HeatMap) -> NetworkMap:

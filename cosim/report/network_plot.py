@@ -1,4 +1,4 @@
-"""The network diagram in matplotlib, with each element at its worst."""
+"""The network diagram in matplotlib, with each element's extremes over the whole period."""
 
 from collections import Counter
 from typing import Any
@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import offset_copy
 
 from cosim.model.arrays import FloatArray
-from cosim.report import coarse
-from cosim.report.charts import HeatMap, NetworkMap, floats
+from cosim.report.charts import NetworkMap, floats
 from cosim.report.colours import ALARM, GREY, INK
 from cosim.report.plots import Keys, add_colour_bar, add_legend, beyond_limits, cell_colours
 from cosim.report.text import plain
@@ -22,19 +23,21 @@ _MOST_NAMED = 40
 _MOST_BADGES = 12
 """Of one kind, on a network too large for names."""
 _MOST_STRETCH = 1.6
+_HALVES: tuple[tuple[Any, str], ...] = ("top", "Highest"), ("bottom", "Lowest")
+_COILS = Path.make_compound_path(Path.circle((-0.55, 0)), Path.circle((0.55, 0)))
 
 
 def plot_network(chart: NetworkMap, axes: Any) -> None:
     xy, keys = chart.xy, Keys()
-    radius_pt = float(np.clip(32 / np.sqrt(len(xy)), 1.1, 4.8))
-    _, bus_colours, bus_alarm = _worst(chart.voltage)
-    loading, branch_colours, branch_alarm = _worst(chart.loading)
-    shares = np.nan_to_num(np.clip(loading / chart.loading.colours.high, 0, 1))
+    radius_pt = float(np.clip(34 / np.sqrt(len(xy)), 1.1, 5.6))
+    loading = np.fmax.reduce(floats(chart.loading.values), axis=1, keepdims=True)
+    branch_colours = cell_colours(chart.loading, loading)[:, 0]
+    shares = np.nan_to_num(np.clip(loading[:, 0] / chart.loading.colours.high, 0, 1))
 
     live = [link for link in chart.links if link.closed]
     colours = [branch_colours[link.branch] if link.branch >= 0 else to_rgba(GREY) for link in live]
     widths = [
-        radius_pt * (0.33 + (0.4 * shares[link.branch] if link.branch >= 0 else 0)) for link in live
+        radius_pt * (0.3 + (0.35 * shares[link.branch] if link.branch >= 0 else 0)) for link in live
     ]
     ends = [xy[[link.start, link.end]] for link in live]
     axes.add_collection(LineCollection(ends, colors=colours, linewidths=widths))
@@ -44,14 +47,12 @@ def plot_network(chart: NetworkMap, axes: Any) -> None:
         keys.append((Line2D([], [], **dashed), "Open"))
     if coils := [k for k, link in enumerate(live) if link.transformer]:
         middles = np.array([ends[k].mean(axis=0) for k in coils]).T
-        rims, area = [colours[k] for k in coils], (2 * radius_pt) ** 2
-        axes.scatter(*middles, area, "white", "D", edgecolors=rims, linewidths=1.4, zorder=3)
-        look: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "linestyle": ""}
-        keys.append((Line2D([], [], color=GREY, **look), "Transformer"))
-    rim = {"edgecolors": INK, "linewidths": radius_pt / 9}
-    axes.scatter(*xy.T, (2 * radius_pt) ** 2, bus_colours, zorder=4, **rim)
-    keys = _add_badges(chart, axes, radius_pt) + keys
-    if bus_alarm or branch_alarm:
+        rims = {"edgecolors": [colours[k] for k in coils], "linewidths": radius_pt / 4}
+        axes.scatter(*middles, (2.8 * radius_pt) ** 2, "white", marker=_COILS, zorder=3, **rims)
+        look: dict[str, Any] = {"marker": _COILS, "markersize": 11, "markerfacecolor": "white"}
+        keys.append((Line2D([], [], color=GREY, linestyle="", **look), "Transformer"))
+    keys = _add_badges(chart, axes, radius_pt) + keys + _add_buses(chart, axes, radius_pt)
+    if any(beyond_limits(of, floats(of.values)).any() for of in (chart.voltage, chart.loading)):
         keys.append((Patch(color=ALARM), "Beyond its limit"))
     if len(xy) <= _MOST_NAMED:
         beside = offset_copy(axes.transData, axes.figure, -radius_pt, radius_pt, "points")
@@ -62,18 +63,25 @@ def plot_network(chart: NetworkMap, axes: Any) -> None:
     _frame(axes, xy)
     add_colour_bar(chart.voltage, axes, cax=axes.inset_axes((1.02, 0.54, 0.022, 0.44)))
     add_colour_bar(chart.loading, axes, cax=axes.inset_axes((1.02, 0.02, 0.022, 0.44)))
-    for bar, word in zip(axes.child_axes, ("Worst", "Highest"), strict=True):
-        bar.set_ylabel(f"{word} {bar.get_ylabel().lower()}")
+    axes.child_axes[-1].set_ylabel(f"Highest {chart.loading.value_label.lower()}")
     add_legend(axes, keys)
 
 
-def _worst(chart: HeatMap) -> tuple[FloatArray, FloatArray, bool]:
-    """Each row's most extreme value, its colour, and whether any row is beyond its limit."""
-    values = floats(chart.values)
-    worst = coarse.farthest(values.T, values.shape[1], chart.centre or 0.0).T
-    colours, beyond = cell_colours(chart, worst)[:, 0], beyond_limits(chart, values).any(axis=1)
-    colours[beyond] = to_rgba(ALARM)
-    return worst[:, 0], colours, bool(beyond.any())
+def _add_buses(chart: NetworkMap, axes: Any, radius_pt: float) -> Keys:
+    """Discs with the highest voltage in the upper half and the lowest in the lower."""
+    values = floats(chart.voltage.values)
+    extremes = np.c_[np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)]
+    colours, area = cell_colours(chart.voltage, extremes), (2 * radius_pt) ** 2
+    lower_half = MarkerStyle("o", fillstyle="bottom")
+    axes.scatter(*chart.xy.T, area, colours[:, 0], zorder=4, linewidths=0)
+    axes.scatter(*chart.xy.T, area, colours[:, 1], marker=lower_half, zorder=4, linewidths=0)
+    axes.scatter(*chart.xy.T, area, "none", zorder=4, edgecolors=INK, linewidths=radius_pt / 10)
+    look: dict[str, Any] = {"marker": "o", "markersize": 7, "markeredgewidth": 0.5, "linestyle": ""}
+    return [
+        (Line2D([], [], color=INK, fillstyle=half, **look), f"{word} voltage")
+        for half, word in _HALVES
+        if values.shape[1] > 1
+    ]
 
 
 def _add_badges(chart: NetworkMap, axes: Any, radius_pt: float) -> Keys:

@@ -77,7 +77,7 @@ class Table:
     links: Sequence[str] = ()
     """A relative path for each row's first cell, or an empty string."""
     shown: int = 12
-    """The rows that show, and print, until the reader asks for all."""
+    """The rows that show until the reader asks for all. A table of up to 60 prints whole."""
     half: bool = False
 
 

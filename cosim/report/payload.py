@@ -84,9 +84,11 @@ class Payload:
                 }
                 if isinstance(chart, Lines):
                     axis = self._axis(chart.edges)
-                    return {"kind": "lines", **shared, **axis, "fromZero": chart.from_zero}
+                    marks = {"fromZero": chart.from_zero, "dotted": chart.dotted}
+                    return {"kind": "lines", **shared, **axis, **marks}
                 names = [plain(name) for name in chart.categories]
-                return {"kind": "bars", **shared, "categories": names, "stacked": chart.stacked}
+                look = {"stacked": chart.stacked, "decimals": chart.decimals}
+                return {"kind": "bars", **shared, "categories": names, **look}
             case Scatter():
                 groups = [
                     {
@@ -118,7 +120,7 @@ class Payload:
         if isinstance(chart.columns, pd.DatetimeIndex):
             columns = self._axis(with_end(chart.columns, np.shape(chart.values)[1]))
         else:
-            columns = {"columns": [plain(name) for name in chart.columns]}
+            columns = {"columns": list(map(plain, chart.columns)), "decimals": chart.decimals}
         return {
             **columns,
             "rows": [plain(name) for name in chart.rows],

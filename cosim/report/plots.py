@@ -16,9 +16,12 @@ from cosim.model.arrays import FloatArray
 from cosim.report import coarse
 from cosim.report.charts import Bars, HeatMap, Lines, Scatter, floats, with_end
 from cosim.report.colours import ALARM, INK, MISSING, Scale, nth
-from cosim.report.text import duration, number, plain
+from cosim.report.text import cell_text, duration, plain
 
 _MOST_NAMES = 38
+_MOST_MEANS = 130
+"""Blocks of a long stack, whose layers blur when they are any narrower."""
+_MOST_NUMBERED = 40
 _LIMIT: dict[str, Any] = {"color": ALARM, "linestyle": (0, (5, 3)), "linewidth": 0.8}
 
 Keys = list[tuple[Any, str]]
@@ -58,6 +61,8 @@ def _x_axis(axes: Any, edges: pd.Index, label: str, remark: str = "") -> FloatAr
     x = floats(edges) if not isinstance(edges, pd.DatetimeIndex) else _time_axis(axes, edges)
     if len(x) > 1 and x[-1] > x[0]:
         axes.set_xlim(x[0], x[-1])
+        if (x[0], x[-1]) == (0, 24):
+            axes.set_xticks(range(0, 25, 3))
     if isinstance(edges, pd.DatetimeIndex) and not label:
         first, last = edges[0], edges[-1] - pd.Timedelta(seconds=1)
         days = dict.fromkeys(f"{day.day} {day:%b %Y}" for day in (first, last))
@@ -83,8 +88,10 @@ def _time_axis(axes: Any, edges: pd.DatetimeIndex) -> FloatArray:
 def plot_lines(chart: Lines, axes: Any) -> None:
     """A long stack shows means over blocks of steps; other long series show their ranges."""
     edges = chart.edges
-    size = coarse.block_size(edges, coarse.MOST_STEPS)
     averaged = any(series.style == "area" for series in chart.series)
+    size = coarse.block_size(edges, coarse.MOST_STEPS)
+    if averaged and size > 1:
+        size = coarse.block_size(edges, _MOST_MEANS)
     remark = ""
     if size > 1 and isinstance(edges, pd.DatetimeIndex):
         span = duration(size * coarse.step_hours(edges))
@@ -102,7 +109,7 @@ def plot_lines(chart: Lines, axes: Any) -> None:
             above, below = above + np.maximum(means, 0), below + np.minimum(means, 0)
             handle = Patch(color=colour, linewidth=0)
         elif series.style == "line" and size == 1:
-            axes.plot(x[: len(values)], values, marker="o" if len(values) == 1 else "", **stroke)
+            axes.plot(x[: len(values)], values, marker="o" * chart.dotted, markersize=3, **stroke)
         else:
             lower = values if series.lower is None else floats(series.lower)
             if averaged:
@@ -151,7 +158,11 @@ def plot_bars(chart: Bars, axes: Any) -> None:
         values, colour = np.nan_to_num(floats(series.values)), nth(k, series.colour)
         base = np.where(values < 0, left, right) * chart.stacked
         tops = np.arange(count) + 0.13 + (0 if chart.stacked else k * thickness)
-        axes.barh(tops, values, thickness, base, align="edge", color=colour, linewidth=0)
+        bars = axes.barh(tops, values, thickness, base, align="edge", color=colour, linewidth=0)
+        if not chart.stacked and count * len(chart.series) <= _MOST_NUMBERED:
+            texts = [cell_text(value, chart.decimals) for value in floats(series.values)]
+            axes.bar_label(bars, texts, padding=2, size=7)
+            axes.margins(x=0.12)
         right, left = right + np.maximum(values, 0), left + np.minimum(values, 0)
         keys.append((Patch(color=colour, linewidth=0), series.name))
     for limit in chart.limits:
@@ -231,7 +242,7 @@ def plot_heat_map(chart: HeatMap, axes: Any) -> None:
     if not isinstance(chart.columns, pd.DatetimeIndex) and rows <= 20 and columns <= 10:
         for (row, column), value in np.ndenumerate(values):
             ink = "white" if colours[row, column, :3] @ (0.3, 0.6, 0.1) < 0.53 else INK
-            text = "" if np.isnan(value) else number(value)
+            text = cell_text(value, chart.decimals)
             axes.text(column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", size=7.5)
     _name_ticks(axes.yaxis, chart.rows)
     axes.set(ylim=(rows, 0), ylabel=plain(chart.y_label))

@@ -32,6 +32,7 @@ def power_charts(view: RunView) -> dict[str, Chart]:
     charts = {
         "dispatch": _dispatch(view),
         "availability": _availability(view),
+        "mean_day": _mean_day(view),
         "monthly_energy": _monthly_energy(view),
         "power_duration": _power_duration(view),
         "soc": _soc(view),
@@ -106,8 +107,24 @@ def _availability(view: RunView) -> Lines | None:
     return Lines(title, view.edges, [*areas, _demand(view)], y_label)
 
 
+def _mean_day(view: RunView) -> Lines | None:
+    slots = round(24 / view.step_h)
+    if not view.is_long or slots < 4 or not np.isclose(slots * view.step_h, 24):
+        return None
+    starts = view.edges[:-1]
+    slot = (3600 * starts.hour + 60 * starts.minute + starts.second).to_numpy() * slots // 86_400
+    series = [
+        replace(
+            one, values=pd.Series(floats(one.values)).groupby(slot).mean().reindex(range(slots))
+        )
+        for one in (*_stack(view), _demand(view))
+    ]
+    hours, y_label = np.linspace(0, 24, slots + 1), f"Mean power ({view.power_unit})"
+    return Lines("The mean day", hours, series, y_label, "Hour of the day", from_zero=True)
+
+
 def _monthly_energy(view: RunView) -> Bars | None:
-    if view.steps * view.step_h < 24 * _FEWEST_DAYS_BY_MONTH:
+    if view.days < _FEWEST_DAYS_BY_MONTH:
         return None
     month, names = pd.factorize(view.edges[:-1].tz_localize(None).to_period("M"))
     series = [
@@ -119,7 +136,7 @@ def _monthly_energy(view: RunView) -> Bars | None:
 
 
 def _power_duration(view: RunView) -> Lines | None:
-    if view.steps == 1:
+    if not view.is_long:
         return None
     balance, demand = view.result.balance, _demand(view)
     available_mw = sum(balance[f"{kind}_available_mw"] for kind, _, _ in _RENEWABLES)

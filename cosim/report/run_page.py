@@ -41,11 +41,11 @@ def run_page(
     notes = [n for n in result.summary["notices"] if not (result.ok and "no AC check" in n)]
     noted = [Notice("Notes", details=notes)] if notes else []
     on_top = len(notes) <= _MOST_NOTES_ON_TOP
-    dispatch = [*drawn("dispatch", "availability", "monthly_energy"), run_tables.cost_table(view)]
+    dispatch = drawn("dispatch", "availability", "mean_day", "monthly_energy")
     sections = [
         Section("", [*verdict(view), headline(view), *(noted if on_top else [])]),
         *extra,
-        Section("Dispatch", present(*dispatch)),
+        Section("Dispatch", present(*dispatch, run_tables.cost_table(view))),
         Section("Storage", present(charts.get("soc"), assets.pop("Batteries", None))),
     ]
     if "voltage" in charts:
@@ -69,12 +69,9 @@ def run_page(
 def _subtitle(view: RunView) -> str:
     start = view.edges[0]
     period = f"{counted(view.steps, 'step')} of {duration(view.step_h)} from {start:%Y-%m-%d %H:%M}"
-    parts = (
-        view.result.inputs.settings.get("description"),
-        period + (f" ({start.tz})" if start.tz else ""),
-        counted(len(view.result.buses), "bus", "buses") if view.has_network else "single bus",
-    )
-    return " · ".join(filter(None, parts))
+    period += f" ({start.tz})" if start.tz else ""
+    size = counted(len(view.result.buses), "bus", "buses") if view.has_network else "single bus"
+    return f"{view.result.inputs.settings.get('description', '')}\n{period} · {size}".strip()
 
 
 def _violations(view: RunView) -> list[Block]:

@@ -89,16 +89,25 @@ def _headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> 
 
 
 _WHO = {"name": "Name", "element": "Element"}
+_SHOWN = 8
+_INDICES = (
+    "The power index is the peak power over the rating. "
+    "The energy index is all the discharge over the usable capacity."
+)
 
 
 def asset_tables(view: RunView) -> dict[str, Table]:
     tables = {}
     for title, kinds, headings in _ASSET_TABLES:
-        assets = view.of_kind(*kinds).sort_values("unserved_mwh", ascending=False, kind="stable")
+        assets = view.of_kind(*kinds)
+        if len(assets) > _SHOWN:
+            # A folded table shows those that went short, and then the largest.
+            order = np.lexsort((-assets["peak_mw"], -assets["unserved_mwh"].fillna(0).round(6)))
+            assets = assets.iloc[order]
         if len(assets):
             placed = assets.assign(bus=assets["bus"].map(view.label))
             frame = _headed(view, placed, {**_WHO, "bus": "Bus", **headings})
-            tables[title] = Table(frame, title, shown=8)
+            tables[title] = Table(frame, title, _INDICES * (title == "Batteries"), shown=_SHOWN)
     return tables
 
 
@@ -123,7 +132,9 @@ def bus_table(view: RunView) -> Table:
     decimals = {heading: 4 for heading in headings.values() if "(pu)" in heading}
     title = "Buses, those nearest to a limit first"
     frame = _headed(view, buses, headings)
-    return Table(frame, title, decimals=decimals | {"Rated (kV)": 2}, tones=_tones(buses), shown=8)
+    return Table(
+        frame, title, decimals=decimals | {"Rated (kV)": 2}, tones=_tones(buses), shown=_SHOWN
+    )
 
 
 def branch_table(view: RunView) -> Table:
@@ -137,7 +148,9 @@ def branch_table(view: RunView) -> Table:
         "violation_hours": "In violation (h)",
     }
     frame, title = _headed(view, branches, headings), "Branches, the most loaded first"
-    return Table(frame, title, decimals={"Highest loading (%)": 1}, tones=_tones(branches), shown=8)
+    return Table(
+        frame, title, decimals={"Highest loading (%)": 1}, tones=_tones(branches), shown=_SHOWN
+    )
 
 
 def worst_first(violations: pd.DataFrame) -> pd.DataFrame:
@@ -189,8 +202,10 @@ def shedding_table(view: RunView) -> Table:
 
 def cost_table(view: RunView) -> Table | None:
     parts = view.result.balance.filter(regex="^cost_").sum()
+    parts = parts[parts.abs() >= 0.005]
     if len(parts) < 2:
         return None
     names = [key.removeprefix("cost_").replace("_", " ").capitalize() for key in parts.index]
     frame = pd.DataFrame({"Component": names, "Cost": parts.to_numpy()})
-    return Table(frame, "Operating cost", "In the currency of the study's prices.", {"Cost": 2})
+    note = "In the currency of the study's prices."
+    return Table(frame, "Operating cost", note, {"Cost": 2}, half=True)

@@ -22,6 +22,15 @@ class RunView:
     def step_h(self) -> float:
         return float(self.result.summary["step_h"])
 
+    @property
+    def days(self) -> float:
+        return self.steps * self.step_h / 24
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the steps are too many to read off one by one, so that statistics help."""
+        return self.days > 3 and self.steps > 24
+
     @cached_property
     def edges(self) -> pd.DatetimeIndex:
         """The start of each step, and the end of the last."""

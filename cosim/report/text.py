@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.model.arrays import FloatArray
+
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
@@ -30,6 +32,15 @@ def column_decimals(column: pd.Series) -> int:
     if not len(values) or (values == np.round(values)).all():
         return 0
     return decimals_for(np.abs(values).max())
+
+
+def telling_decimals(values: FloatArray) -> int:
+    """One count for all, with up to two more than usual where they differ only that far in."""
+    finite = values[np.isfinite(values)]
+    if (finite == np.round(finite)).all():
+        return 0
+    usual = decimals_for(np.abs(finite).max())
+    return min(max(usual, decimals_for(np.ptp(finite)) - 1), usual + 2)
 
 
 def number(value: float, decimals: int | None = None) -> str:

@@ -168,7 +168,9 @@ def shared_notices(rows: Sequence[Row]) -> list[str]:
         )
     counts = Counter(notice for row in solved for notice in row.notices)
     for notice, count in counts.most_common(_MOST_NOTICES):
-        notices.append(notice if count == len(solved) else f"In {count} of {len(rows)}: {notice}")
+        first = next(row.name for row in solved if notice in row.notices)
+        where = f'In "{first}"' + f" and {count - 1:,} more" * (count > 1)
+        notices.append(notice if count == len(solved) else f"{where}: {notice}")
     if len(counts) > _MOST_NOTICES:
         notices.append("More notices are in each scenario's summary.json.")
     return notices

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cosim.errors import InputError
 from cosim.io.folder import whole_folder
 from cosim.io.rerun import STUDY, read_study, write_study
-from cosim.io.results import read_summary, read_tables, write_tables
+from cosim.io.results import LAYOUTS, read_summary, read_tables, write_tables
 from cosim.io.schema.output import OutputSection
 from cosim.io.schema.scenarios import ScenarioSections
 from cosim.model.result import Result
@@ -23,7 +24,14 @@ def write_result(result: Result, out: str | Path) -> None:
 def load_result(folder: str | Path) -> Result:
     """Read a result folder back. Raises ``InputError`` if it is none, or is of a newer format."""
     path = Path(folder)
-    return Result(read_summary(path), **read_tables(path), inputs=read_study(path))
+    summary = read_summary(path)
+    if "kind" in summary:
+        runs = sorted(path.glob(f"**/{LAYOUTS}"))
+        raise InputError(
+            f"{path} holds a {summary['kind']}, and not one run. Name a run's folder"
+            + (f", such as {runs[0].parent}." if runs else ".")
+        )
+    return Result(summary, **read_tables(path), inputs=read_study(path))
 
 
 def fill_folder(

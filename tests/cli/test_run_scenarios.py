@@ -28,7 +28,7 @@ def test_a_second_run_says_what_it_skipped(run):
 @pytest.mark.parametrize(
     ("change", "code", "said"),
     [
-        ("generator.max_p_mw = 0.5", 0, "WARNING: Load is shed in 1 scenario"),
+        ("generator.max_p_mw = 0.5", 0, 'WARNING: Load is shed in "odd"'),
         ("generator.min_p_mw = 3", 3, "odd: violated."),
         ("generator.max_p_mw = -1", 2, "odd: failed."),
     ],

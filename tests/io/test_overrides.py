@@ -50,6 +50,13 @@ def test_a_path_reaches_the_elements_that_it_names(overrides, demand_mw):
     assert before == BASE
 
 
+def test_a_weather_file_takes_the_place_of_a_bundled_year():
+    bundled = {"profiles": {"site": {"weather": "greensboro"}}}
+    own = with_overrides(bundled, {"profiles.site.file": "site.epw"})
+    assert own == {"profiles": {"site": {"file": "site.epw"}}}
+    assert with_overrides(own, {"profiles.site.weather": "greensboro"}) == bundled
+
+
 def test_a_condition_chooses_by_type():
     assert system({"renewable.type:pv.scale": 2}).available_mw[0].tolist() == [6, 5]
 

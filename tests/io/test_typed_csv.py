@@ -24,14 +24,18 @@ AWKWARD = [*HOSTILE, "'quoted", " =1", "-2", "@x", "\tx", "a\rb", "a\r\nb", 'a,"
 def test_any_text_reads_back_and_none_is_a_formula(tmp_path_factory, names):
     path = tmp_path_factory.getbasetemp() / "list.csv"
     frame = pd.DataFrame({"=name": pd.Series(names, dtype=object), "value": -1.5})
-    pd.testing.assert_frame_equal(typed_csv.read_list(path, typed_csv.write_list(frame, path)), frame)
+    pd.testing.assert_frame_equal(
+        typed_csv.read_list(path, typed_csv.write_list(frame, path)), frame
+    )
     with path.open(encoding="utf-8-sig", newline="") as stream:
         rows = list(csv.reader(stream))
     assert not any(row[0].lstrip().startswith(("=", "+", "-", "@")) for row in rows)
     assert {row[1] for row in rows[1:]} == {"-1.5"}
 
 
-@pytest.mark.parametrize("zone", [None, "UTC", ZoneInfo("Europe/Rome"), timezone(timedelta(hours=-3.5))])
+@pytest.mark.parametrize(
+    "zone", [None, "UTC", ZoneInfo("Europe/Rome"), timezone(timedelta(hours=-3.5))]
+)
 def test_times_read_back_across_a_clock_change(tmp_path, zone):
     index = pd.date_range("2023-10-29", periods=6, freq="h", tz=zone, name="time")
     series = pd.DataFrame({"x": [0.1 + 0.2, 1e-300, np.nan, -0.0, 1e22, 1 / 3], "on": 1}, index)
@@ -39,7 +43,9 @@ def test_times_read_back_across_a_clock_change(tmp_path, zone):
     path = tmp_path / "table.csv"
     read = typed_csv.read_series(path, typed_csv.write_series(series, path, 3))
     pd.testing.assert_frame_equal(read, series, check_exact=True)
-    pd.testing.assert_frame_equal(typed_csv.read_list(path, typed_csv.write_list(things, path)), things)
+    pd.testing.assert_frame_equal(
+        typed_csv.read_list(path, typed_csv.write_list(things, path)), things
+    )
 
 
 def test_a_large_table_is_rounded_and_written_in_pieces(tmp_path, monkeypatch):

@@ -40,7 +40,9 @@ def two_islands():
         pp.create_line_from_parameters(net, ring[a], ring[b], 1, 1, 1, 0, 0.05, name)
     pp.create_bus(net, 10.0, name="Spare")
     pp.create_loads(net, [2, ring[2]], 0.1)
-    loads = hourly({"load.0.p_mw": [0.2, 0.4, 1.6, 90, 0.1], "load.1.p_mw": [0.5, 0.6, 1.2, 0.4, 0]})
+    loads = hourly(
+        {"load.0.p_mw": [0.2, 0.4, 1.6, 90, 0.1], "load.1.p_mw": [0.5, 0.6, 1.2, 0.4, 0]}
+    )
     return cosim.simulate(cosim.build_study(net, loads, name=HOSTILE[5]))
 
 

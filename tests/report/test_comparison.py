@@ -111,9 +111,29 @@ def test_draws_give_a_distribution_and_statistics_in_the_paper():
     (curve,) = chart_groups(made)["Forecast error"].values()
     assert curve.series[0].values.tolist() == [2, 3, 7]
     assert curve.x == approx(np.array([0, 1, 2, 3]) * 100 / 3)
-    assert "study & Cost & 3 & 1.000 & 4.000 & 1.528 & 2.100 & 3.000 & 6.600" in comparison_latex(
-        made
+    expected = {
+        "perfect forecast": 1, "mean": 4, "standard error": (7 / 3) ** 0.5,
+        "5th percentile": 2.1, "median": 3, "95th percentile": 6.6,
+    }  # fmt: skip
+    for name, value in expected.items():
+        assert f"study & {name} & {value:.3f}" in comparison_latex(made)
+
+
+def test_the_leading_figure_is_one_that_every_run_has_and_shed_load_follows_it():
+    made = comparison(
+        [{"case": "a"}, {"case": "b"}],
+        steps=lambda _: 1,
+        fuel_l={"a": None, "b": 5.0}.get,
+        generator_energy_mwh=lambda _: 2.0,
+        cost=lambda _: 3.0,
+        unserved_mwh={"a": 0.0, "b": 1.0}.get,
     )
+    assert made.figures == ["generator_energy_mwh", "unserved_mwh", "cost", "fuel_l"]
+
+
+def test_no_curve_joins_buses():
+    made = comparison([{"storage.bus": bus} for bus in (1, 5)], cost=float)
+    assert not chart_groups(made)["Sweep"] and chart_groups(made)["Differences"]
 
 
 def test_unequal_stores_at_the_end_are_pointed_out():

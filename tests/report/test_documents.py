@@ -22,7 +22,9 @@ def test_a_workbook_holds_text_numbers_and_times_as_such(tmp_path):
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     assert book.sheetnames == ["a b", "A B 2"]
     sheet = book["a b"]
-    assert [(cell.value, cell.data_type) for cell in sheet["A"]] == [(n, "s") for n in ["=A1", *names]]
+    assert [(cell.value, cell.data_type) for cell in sheet["A"]] == [
+        (n, "s") for n in ["=A1", *names]
+    ]
     assert [cell.value for cell in sheet[2]][1:] == [1.5, datetime(2023, 7, 1, 13), "a b"]
     assert sheet["B3"].value is sheet["B4"].value is None
 

@@ -9,7 +9,7 @@ from cosim.report.charts import Bars, HeatMap, Lines, Points, Scatter, Series
 from cosim.report.colours import ALARM
 from cosim.report.figures import new_figure, paper_style, plot, write_figures
 from cosim.report.network_charts import network_charts
-from cosim.report.run_charts import power_charts
+from cosim.report.run_charts import duration_curves, power_charts
 from cosim.report.run_view import RunView
 from tests.report.browser import HOSTILE
 from tests.report.runs import two_islands, village, year
@@ -62,8 +62,10 @@ def test_a_years_figures_keep_its_extremes_and_its_energy():
     envelope = axes_of(charts["voltage"])
     assert "ranges over 24 h" in envelope.get_xlabel()
     assert envelope.dataLim.y0 == pytest.approx((1 + np.sqrt(1 - 4 * 0.06)) / 2)
-    daily_mw = axes_of(charts["dispatch"]).lines[0].get_ydata()[::2]
-    assert 24 * daily_mw.sum() == pytest.approx(8761)
+    weekly_mw = axes_of(charts["dispatch"]).lines[0].get_ydata()[::2]
+    assert weekly_mw @ ([168] * 52 + [24]) == pytest.approx(8761)
+    mean_day_mw = charts["mean_day"].series[-1].values.tolist()
+    assert mean_day_mw == pytest.approx([1] * 13 + [366 / 365] + [1] * 10)
     cells = axes_of(charts["voltage_map"]).images[0].get_array()
     assert np.argwhere((cells == mpl.colors.to_rgba(ALARM)).all(axis=2)).tolist() == [[1, 181]]
     assert charts["power_duration"].series[0].values[:3].tolist() == [2, 1, 1]
@@ -83,12 +85,15 @@ def test_rows_that_share_a_line_keep_their_violation():
 
 def test_the_diagram_marks_what_ever_broke_a_limit():
     axes = axes_of(network_charts(RunView(two_islands()))["network"])
-    branches, buses = axes.collections
+    branches, highest, lowest, _ = axes.collections
     red = mpl.colors.to_rgba(ALARM)
-    assert np.flatnonzero((buses.get_facecolor() == red).all(axis=1)).tolist() == [2]
+    assert np.flatnonzero((lowest.get_facecolor() == red).all(axis=1)).tolist() == [2]
+    assert not (highest.get_facecolor() == red).all(axis=1).any()
     assert np.flatnonzero((branches.get_color() == red).all(axis=1)).tolist() == [2]
 
 
 def test_duration_curves_put_diverged_steps_last():
-    lowest = network_charts(RunView(two_islands()))["voltage_duration"].series[1].values
+    result = two_islands()
+    series = [Series("", result.vm_pu.min(axis=1))]
+    lowest = duration_curves(RunView(result), "", series, "").series[0].values
     assert (np.diff(lowest[:4]) < 0).all() and np.isnan(lowest[4])

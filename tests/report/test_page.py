@@ -85,7 +85,8 @@ def test_bars_points_and_cells_zoom(show):
     )
     drag(bars := chart(page, "Bars"), (0.5, 0.3), (0.5, 0.7))
     assert hover(bars, 0.5, 0.1) == ["b", "S", "-2.0000"]
-    assert hover(points := chart(page, "Points"), 0.5, 0.5) == []
+    points = chart(page, "Points")
+    assert hover(points, 0.5, 0.5) == []
     drag(points, (0.38, 0.82), (0.58, 0.99))
     assert hover(points, 0.5, 0.5)[0] == "v"
     drag(cells := chart(page, "Cells"), (0.6, 0.6), (0.9, 0.9))

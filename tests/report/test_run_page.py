@@ -34,8 +34,8 @@ def test_the_paper_day_has_every_part_and_prints(report, paper_day):
     page = report(paper_day)
     assert page.locator("main > section > *").first.inner_text().startswith("Within all limits")
     assert page.locator("h2").all_inner_texts() == [
-        "Dispatch", "Storage", "Voltages", "Loadings", "Network", "Violations", "Duration curves",
-        "Assets", "Checks", "Inputs",
+        "Dispatch", "Storage", "Voltages", "Loadings", "Network", "Violations", "Assets",
+        "Checks", "Inputs",
     ]  # fmt: skip
     assert f"{paper_day.summary['generator_energy_mwh']:.3f} MWh" in tile(page, "Generators")
     assert hover(chart(page, "State of charge"), 0.001) == ["2023-01-18 00:00", "Battery", "50.000"]
@@ -43,13 +43,17 @@ def test_the_paper_day_has_every_part_and_prints(report, paper_day):
     assert (cell[0], cell[-1]) == ("Bus 11", f"{paper_day.vm_pu['bus.11'].iloc[19]:.5f}")
     assert "24 of 24" in page.locator("dl").nth(1).inner_text()
     assert 4 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 9
+    page.emulate_media(media="print")
+    assert page.locator("pre").is_visible() and not page.locator("tbody tr:not(:visible)").count()
 
 
 def test_a_single_bus_with_shed_load(report):
     page = report(village())
     assert page.title() == page.locator("h1").inner_text() == HOSTILE[0]
     assert "no AC check" in page.locator(".notice.good").inner_text()
-    assert "10.00 kWh of load is shed, 11.1 % of demand" in page.locator(".warning").first.inner_text()
+    assert (
+        "10.00 kWh of load is shed, 11.1 % of demand" in page.locator(".warning").first.inner_text()
+    )
     assert "20.00 kWh curtailed" in tile(page, "Renewables used")
     assert "Network" not in page.locator("h2").all_inner_texts()
     said = hover(chart(page, "Supply and demand"), 0.5)

@@ -31,7 +31,7 @@ def test_the_default_folder(tmp_path):
     names = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
     assert names - ALWAYS == {
         "report.html", "results.xlsx", "summary.tex",
-        "figures/dispatch.png", "figures/availability.png", "figures/power_duration.png",
+        "figures/dispatch.png", "figures/availability.png",
     }  # fmt: skip
     book = openpyxl.load_workbook(tmp_path / "results.xlsx")
     assert dict(book["summary"].values)["unserved_mwh"] == pytest.approx(0.01)
@@ -70,7 +70,10 @@ def test_every_table_loads_back(tmp_path, paper_day):
 def test_a_folder_runs_again_when_its_sources_are_gone(tmp_path, cli):
     home, first, second = tmp_path / "home", tmp_path / "first", tmp_path / "second"
     # The two names differ only in their folders and their case.
-    for name, column, values in (("a/=Day.csv", "town_mw", (1, 3)), ("b/=day.csv", "sun_mw", (2, 1))):
+    for name, column, values in (
+        ("a/=Day.csv", "town_mw", (1, 3)),
+        ("b/=day.csv", "sun_mw", (2, 1)),
+    ):
         (home / name).parent.mkdir(parents=True)
         rows = (f"2023-06-01 0{hour}:00,{value}" for hour, value in enumerate(values))
         (home / name).write_text("\n".join([f"time,{column}", *rows]), encoding="utf-8")
@@ -124,9 +127,14 @@ def test_added_sections_follow_the_headline(tmp_path):
 @pytest.mark.parametrize(
     ("name", "edit", "said"),
     [
-        ("summary.json", lambda text: text.replace('"format": 1', '"format": 2'), "format 2.*Upgrade"),
+        (
+            "summary.json",
+            lambda text: text.replace('"format": 1', '"format": 2'),
+            "format 2.*Upgrade",
+        ),
         ("summary.json", lambda text: "[1]", "summary.json is missing or is not as"),
         ("summary.json", lambda text: '{"format": 1}', "summary.json is missing or is not as"),
+        ("summary.json", lambda text: text.replace("{", '{"kind": "sizing",', 1), "not one run"),
         ("summary.json", None, "is not a result folder"),
         ("buses.csv", None, "buses.csv is missing"),
         ("schedule.csv", lambda text: text.replace(",", ";"), "schedule.csv .* Restore"),

@@ -7,7 +7,7 @@ class Bars extends Chart {
   }
 
   draw() {
-    const { categories, stacked, limits, xLabel } = this.spec;
+    const { categories, stacked, limits, xLabel, decimals } = this.spec;
     const [from, to] = this.view?.y ?? [0, categories.length];
     const series = this.shown(this.series);
     const lanes = stacked ? 1 : Math.max(series.length, 1);
@@ -24,8 +24,14 @@ class Bars extends Chart {
     const range = padded(extent([0, ...bars.map((bar) => bar.end), ...limits.map(([, value]) => value)]));
     const height = clamp((to - from) * (10 + 12 * lanes), 40, 560);
     const numbered = !stacked && height / (to - from) / lanes >= 13;
-    if (numbered) range.forEach((end, k) => (range[k] += (Math.sign(end) * (range[1] - range[0]) * 50) / this.width));
     const box = this.begin(height + 48, { left: this.nameWidth(categories), bottom: 40 });
+    if (numbered) {
+      // Each side that has bars makes room for their numbers.
+      const room = Math.max(0, ...bars.map((bar) => textWidth(fixed(bar.end, decimals)))) + 6;
+      const share = Math.min(room / (box.right - box.left), 0.3);
+      const span = (range[1] - range[0]) / (1 - share * range.filter(Boolean).length);
+      range.forEach((end, k) => (range[k] += Math.sign(end) * share * span));
+    }
     const x = this.xAxis(range, xLabel, { grid: true });
     const y = this.rowNames(categories, from, to);
     const thickness = (0.74 * (y(1) - y(0))) / lanes;
@@ -35,7 +41,7 @@ class Bars extends Chart {
       svg(this.area, "rect", { x: x(Math.min(start, end)), y: top, width, height: thickness, fill: colour });
       if (!numbered) continue;
       const [gap, anchor] = end < 0 || range[1] <= 0 ? [-4, "end"] : [4, "start"];
-      label(this.root, x(end) + gap, top + thickness / 2, number(end, 4), anchor, { class: "halo" });
+      label(this.root, x(end) + gap, top + thickness / 2, fixed(end, decimals), anchor, { class: "halo" });
     }
     const upright = (value) => `M${x(value)},${box.top}V${box.bottom}`;
     svg(this.root, "path", { d: upright(0), stroke: INK });

@@ -101,7 +101,7 @@ class Chart {
   }
 
   // A fresh drawing. The data go into this.area, which is clipped to this.box.
-  begin(height, { left, right = 18, top = 8, bottom = 24 }) {
+  begin(height, { left, right = 24, top = 8, bottom = 24 }) {
     const viewBox = `0 0 ${this.width} ${height}`;
     this.root = svg(null, "svg", { viewBox, role: "img", "aria-label": this.spec.title });
     this.plot.replaceChildren(this.root);
@@ -119,6 +119,7 @@ class Chart {
     const { left, right, top, bottom } = this.box;
     const x = linear(range, [left, right]);
     const count = (right - left) / 70;
+    if (range[0] === 0 && range[1] === 24) ticks ??= Array.from({ length: 9 }, (_, k) => [3 * k, `${3 * k}`]);
     ticks ??= offsets ? timeTicks(offsets, range, count) : numberTicks(range, count * 0.8);
     for (const [value, text] of ticks) {
       const d = `M${x(value)},${grid ? top : bottom}V${bottom + 4}`;

@@ -88,8 +88,9 @@ class Heat extends Chart {
         const colour = this.cells.colour(row, value);
         const [x, y] = [place.x + i * width, place.y + j * height];
         svg(this.area, "rect", { x, y, width, height, fill: css(colour), "shape-rendering": "crispEdges" });
-        const text = number(value, 4);
-        if (this.spec.offsets || height < 14 || width < 7 * text.length + 4) continue;
+        if (this.spec.offsets || Number.isNaN(value)) continue;
+        const text = fixed(value, this.spec.decimals);
+        if (height < 14 || width < textWidth(text) + 4) continue;
         const dark = 0.3 * colour[0] + 0.6 * colour[1] + 0.1 * colour[2] < 135;
         label(this.area, x + width / 2, y + height / 2, text).style.fill = dark ? "#fff" : INK;
       }

@@ -39,7 +39,7 @@ class Lines extends Chart {
 
   draw() {
     const { spec } = this;
-    const [first, to] = stepsIn(this.x, this.view?.x);
+    const [first, to] = this.x.length > 1 ? stepsIn(this.x, this.view?.x) : [0, 0];
     const size = this.blockSize(to - first);
     const cuts = [];
     for (let at = first - (first % size); at < to; at += size) cuts.push(at);
@@ -64,6 +64,7 @@ class Lines extends Chart {
     this.remarkOnBlocks(size, averaged ? "Means" : "Ranges");
 
     const starts = cuts.map((at) => this.x[at]);
+    if (!shapes.length || !this.x.length) return;
     const hover = (pixel) => this.valuesAt(shapes, starts, x, pixel, averaged);
     this.interact("x", hover, (span) => ({ x: stepsIn(this.x, span.map(x.invert)).map((at) => this.x[at]) }));
   }
@@ -82,6 +83,9 @@ class Lines extends Chart {
     const fill = () => runs.map((run) => `M${[...trace(run, high), ...trace(run, low).reverse()].join("L")}Z`).join("");
     const { colour, style } = series;
     if (style === "area") return svg(this.area, "path", { d: fill(), fill: colour });
+    for (const k of joined && this.spec.dotted ? runs.flat() : []) {
+      svg(this.root, "circle", { cx: pixels[k], cy: at(high[k]), r: 2.6, fill: colour });
+    }
     const wide = style === "band" || ranged;
     if (wide) svg(this.area, "path", { d: fill(), fill: colour, opacity: 0.25 });
     svg(this.area, "path", {
@@ -99,7 +103,7 @@ class Lines extends Chart {
     const { offsets, xLabel } = this.spec;
     const joined = shapes.every((shape) => shape.joined);
     let k = Math.max(Math.min(locate(starts, x.invert(pixel)), starts.length - 2), 0);
-    if (joined && pixel > x((starts[k] + starts[k + 1]) / 2)) k++;
+    if (joined && k + 1 < starts.length && pixel > x((starts[k] + starts[k + 1]) / 2)) k++;
     const rows = shapes.map(({ series, low, high, values }) => {
       const [from, to] = (values ? [values[k], values[k]] : [low[k], high[k]]).map((v) => number(v));
       return [cut(series.name, 40), from === to ? to : `${from} to ${to}`, series];

@@ -1,5 +1,5 @@
 const KINDS = { lines: Lines, bars: Bars, scatter: Scatter, heat: Heat, network: Network };
-const PRINT_WIDTH = 800;
+const PRINT_WIDTH = 900;
 
 document.querySelectorAll(".table").forEach(enhanceTable);
 for (const figure of document.querySelectorAll("figure[data-chart]")) {
@@ -7,7 +7,8 @@ for (const figure of document.querySelectorAll("figure[data-chart]")) {
   new KINDS[spec.kind](figure, spec);
 }
 
-const redrawAll = (width) => CHARTS.forEach((chart) => chart.redraw(width));
+const redrawAll = () => CHARTS.forEach((chart) => chart.redraw());
+const listings = document.querySelectorAll("details");
 let [drawnWidth, printing] = [document.body.clientWidth, false];
 redrawAll();
 addEventListener("resize", () => {
@@ -17,7 +18,8 @@ addEventListener("resize", () => {
 });
 addEventListener("beforeprint", () => {
   printing = true;
-  redrawAll(PRINT_WIDTH);
+  listings.forEach((listing) => (listing.open = true));
+  for (const chart of CHARTS) chart.redraw(PRINT_WIDTH * (chart.figure.classList.contains("half") ? 0.48 : 1));
 });
 addEventListener("afterprint", () => {
   printing = false;

@@ -1,4 +1,6 @@
 // Sorting by any column, and folding of long tables. Empty cells always sort last.
+const MOST_PRINTED = 60;
+
 function enhanceTable(block) {
   const body = block.querySelector("tbody");
   const headings = [...block.querySelectorAll("th")];
@@ -15,6 +17,7 @@ function enhanceTable(block) {
     [...body.rows].forEach((row, k) => (row.hidden = folded && k >= few));
     block.classList.toggle("short", (folded ? few : total) <= 20);
     toggle.textContent = folded ? `${few} of ${fixed(total, 0)} rows. ` : "";
+    block.classList.toggle("whole", total <= MOST_PRINTED);
     html(toggle, "span", {}, folded ? "Show all" : "Show fewer");
   }
 

@@ -185,7 +185,7 @@ def _write(study: Study, outcomes: list[_Outcome], store: Store, folder: Path) -
         curves={row.name: curves_of(load_result(folder / row.folder)) for row in few},
         reports={name: page for name, page in pages.items() if (folder / page).is_file()},
         facts=[
-            *((entry["source"], f"SHA-256 {entry['sha256']}") for entry in provenance["inputs"]),
+            *((entry["file"], f"SHA-256 {entry['sha256']}") for entry in provenance["inputs"]),
             ("Versions", ", ".join(f"{k} {v}" for k, v in provenance["versions"].items())),
         ],
         study=(folder / "study.toml").read_text(encoding="utf-8"),

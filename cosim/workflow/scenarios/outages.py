@@ -84,10 +84,21 @@ def _holds_voltage(source: Source) -> bool:
     return source.grid_forming or (isinstance(source, Generator) and source.control == "slack")
 
 
+def _island(net: Any, bus: int) -> set[int]:
+    from pandapower.topology import connected_component, create_nxgraph
+
+    graph = create_nxgraph(net, include_dclines=False)
+    return set(connected_component(graph, bus)) if bus in graph else set()
+
+
 def _loss(system: System, key: str, lost: Asset, section: OutageSection) -> Outage:
     overrides = {f"{key}.+": [{"select": lost.index, "in_service": False}]}
-    left = [source for source in system.sources if source is not lost]
-    if system.network is None or any(map(_holds_voltage, left)):
+    if system.network is None or not (isinstance(lost, Source) and _holds_voltage(lost)):
+        return Outage(lost.label, overrides)
+    others = [source for source in system.sources if source is not lost]
+    island = _island(system.network.net, lost.bus)
+    left = [source for source in others if source.bus in island]
+    if any(map(_holds_voltage, left)):
         return Outage(lost.label, overrides)
     ratings = {
         "generator": {s: s.max_p_mw for s in left if isinstance(s, Generator)},
@@ -100,9 +111,12 @@ def _loss(system: System, key: str, lost: Asset, section: OutageSection) -> Outa
                 {"select": heir.index, "grid_forming": True}
             )
             return Outage(lost.label, overrides, f"{heir.label} takes over as the slack.")
+    cure = ' If a battery can form the grid, add "storage" to takeover.' * (
+        bool(ratings["storage"]) and "storage" not in section.takeover
+    )
+    if any(map(_holds_voltage, others)):
+        return Outage(lost.label, overrides, f"No unit is left to hold its island's voltage.{cure}")
+    remark = f"No unit is left to hold the voltage, so all load is lost.{cure}"
     cars_mwh = sum(stay.energy_mwh for charger in system.chargers for stay in charger.stays)
-    remark = "No unit is left to hold the voltage, so all load is lost."
-    if ratings["storage"] and "storage" not in section.takeover:
-        remark += ' If a battery can form the grid, add "storage" to takeover.'
     demand_mwh = float(system.demand_mw.sum()) * system.time.step_h + cars_mwh
     return Outage(lost.label, overrides, remark, demand_mwh)

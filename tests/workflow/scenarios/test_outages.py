@@ -43,6 +43,19 @@ def test_the_largest_generator_takes_over_from_the_slack():
     assert row["reason"].startswith("Large (gen.2) takes over")
 
 
+def test_each_island_finds_its_own_heir():
+    net = feeder(2, r_ohm=0.01, x_ohm=0.01)
+    far = pp.create_bus(net, 10.0)
+    pp.create_gen(net, far, 0.0, 1.0, slack=True, min_p_mw=0, max_p_mw=9, name="Far")
+    pp.create_loads(net, [1, far], [1.0, 4.0])
+    spare = [{"name": "Spare", "bus": 1, "max_p_mw": 0.75}]
+    study = cosim.build_study(net, time={"steps": 1}, generator=spare, n_minus_1={"line": False})
+    table = outcome(study)
+    assert table["unserved_mwh"].tolist() == approx([0, 0.25, 4, 0], abs=1e-3)
+    assert table["reason"].iloc[1].startswith("Spare (gen.2) takes over")
+    assert table["reason"].iloc[2].startswith("No unit is left to hold its island's voltage")
+
+
 def test_a_battery_takes_over_only_if_the_study_says_so():
     battery = {"bus": 1, "max_e_mwh": 10, "max_p_mw": 2, "soc_final": "free"}
     dark = outcome(chain(storage=[battery], n_minus_1={"line": False})).iloc[1]
