@@ -85,10 +85,17 @@ def demand_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
     }
     table = _runs(sites.values(), list(cases.values()))
     lines = [
-        _ours(f"{row.site}, demand {case}: Renewable share, %", row.renewable_percent)
-        for row, case in zip(table.itertuples(), list(cases) * len(sites), strict=True)
+        _ours(f"{row['site']}, demand {case}: {label}", row[key])
+        for key, label in (
+            ("renewable_percent", "Renewable share, %"),
+            ("unserved_percent", "Unserved, %"),
+        )
+        for row, case in zip(table.to_dict("records"), list(cases) * len(sites), strict=True)
     ]
-    remark = "The article finds that the share falls as demand rises."
+    remark = (
+        "The article finds that the renewable share falls as demand rises, and that the battery "
+        "absorbs a higher peak hour. It does so here only where the unserved share stays level."
+    )
     return table, Section("Demand", lines, remark)
 
 
@@ -108,7 +115,11 @@ def resource_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
 
 
 def battery_case(
-    site: Site, size_h: float, charge: float = 0.35, discharge: float = 0.3, care: tuple[int, ...] = (2, 2)
+    site: Site,
+    size_h: float,
+    charge: float = 0.35,
+    discharge: float = 0.3,
+    care: tuple[int, ...] = (2, 2),
 ) -> Factors:
     """The defaults are the middle rates and the loosest care."""
     capacity_mwh = size_h * site.peak_mw
@@ -135,13 +146,18 @@ def battery_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
         ]
         cost = solve_week(site, battery_case(site, size))["cost"]
         lines.append(_ours(f"{head}: Week's cost at 0.35 C in, 0.3 C out, L = 2", cost, 0))
-    for key, name in (("overcharge_steps", "L_max"), ("deep_steps", "L_min")):
-        spread = np.ptp(table.groupby(key)["savings_percent"].mean())
-        lines.append(_ours(f"Savings moved by {name} from 0 to 2, points", spread, 3))
+    spreads = {
+        name: np.ptp(table.groupby(key)["savings_percent"].mean())
+        for key, name in (("overcharge_steps", "L_max"), ("deep_steps", "L_min"))
+    }
+    lines += [_ours(f"Savings moved by {k} from 0 to 2, points", v, 3) for k, v in spreads.items()]
+    verdict = (
+        "as here" if spreads["L_max"] > spreads["L_min"] else "which these runs do not confirm"
+    )
     remark = (
         "Percentages are means over the other factors, as the article's appear to be. Savings are "
-        "against serving all demand with diesel. The article finds that L_max matters and L_min "
-        "does not."
+        "against serving all demand with diesel. The article finds that L_max, the overcharged "
+        f"steps allowed, matters more than L_min, the deep ones, {verdict}."
     )
     return table, Section("Battery, on Providencia", lines, remark)
 
@@ -150,11 +166,15 @@ def unserved_cost_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Sect
     cases = [Factors(unserved_over_diesel=ratio) for ratio in (0.8, 0.9, 1.0, 1.1, 1.2)]
     table = _runs(sites.values(), cases)
     lines = [
-        _ours(f"{row.site}, at {row.unserved_over_diesel:g} x diesel: Unserved, %", row.unserved_percent)
+        _ours(
+            f"{row.site}, at {row.unserved_over_diesel:g} x diesel: Unserved, %",
+            row.unserved_percent,
+        )
         for row in table.itertuples()
     ]
     remark = (
         "The article finds unserved demand at its floor once it costs as much as diesel. At "
-        "exactly that cost, serving and shedding are equally good."
+        "exactly that cost the two tie, and cosim serves the load. Some is still shed where "
+        "serving it would take the diesel's minimum load or the battery's losses."
     )
     return table, Section("Cost of unserved demand", lines, remark)

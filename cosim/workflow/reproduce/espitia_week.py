@@ -101,8 +101,12 @@ def _columns(file: InputFile, names: list[str]) -> FloatArray:
 def day_system(site: Site, day: int, factors: Factors) -> System:
     demand_mw = factors.demand * site.demand_mw[day]
     demand_mw[demand_mw.argmax()] *= factors.peak_hour_demand
-    pv_mw = site.modules(factors.solar_share) * MODULE_MW * linear_power_pu(site.irradiance_w_m2[day])
-    turbine_mw = swept_area_power_mw(site.wind_m_s[day], 75.4, 0.78 * 0.48, 1.28, 1.85, RATED_M_S, 25)
+    pv_mw = (
+        site.modules(factors.solar_share) * MODULE_MW * linear_power_pu(site.irradiance_w_m2[day])
+    )
+    turbine_mw = swept_area_power_mw(
+        site.wind_m_s[day], 75.4, 0.78 * 0.48, 1.28, 1.85, RATED_M_S, 25
+    )
     wind_mw = site.turbines(factors.wind_share) * turbine_mw
     diesel = Generator(
         min_p_mw=0.2 * site.peak_mw,
@@ -133,7 +137,9 @@ def day_system(site: Site, day: int, factors: Factors) -> System:
             Renewable(kind="pv", available_mw=pv_mw, cost_per_mwh=PV_PER_MWH),
             Renewable(index=1, kind="wind", available_mw=wind_mw, cost_per_mwh=WIND_PER_MWH),
         ),
-        loads=(Load(p_mw=demand_mw, shed_cost_per_mwh=factors.unserved_over_diesel * DIESEL_PER_MWH),),
+        loads=(
+            Load(p_mw=demand_mw, shed_cost_per_mwh=factors.unserved_over_diesel * DIESEL_PER_MWH),
+        ),
         dumps=(DumpLoad(index=1, max_p_mw=site.peak_mw),),
         objective=Objective(fuel=0, cost=1),
     )

@@ -7,6 +7,7 @@ from cosim.io.results import write_tables
 from cosim.io.study import build_study
 from cosim.model.result import Result
 from cosim.workflow.reproduce import mojela_day as day
+from cosim.workflow.reproduce import mojela_sizing
 from cosim.workflow.reproduce.comparison import Line, Reproduction, Section
 from cosim.workflow.run import run
 
@@ -34,7 +35,7 @@ STAND_INS = "recovered wind speeds, stand-in tariff"
 
 
 def reproduce(folder: Path, data: Path | None) -> Reproduction:
-    return Reproduction(TITLE, lp_sections(folder))
+    return Reproduction(TITLE, [*lp_sections(folder), *mojela_sizing.sections(folder)])
 
 
 def lp_sections(folder: Path) -> list[Section]:
