@@ -15,6 +15,8 @@ from cosim.model.progress import Progress, silent
 from cosim.model.state import State
 from cosim.model.system import System
 
+NOTABLE_GAP = 0.01
+
 
 class Method(Protocol):
     def __call__(
@@ -34,7 +36,19 @@ def dispatch(
     system: System, options: Options, simulator: Simulator | None, progress: Progress = silent
 ) -> Plan:
     """Schedule a whole study by the chosen method."""
+    plan = _schedule(system, options, simulator, progress)
+    if plan.mip_gap is None or plan.mip_gap <= max(2 * options.mip_gap, NOTABLE_GAP):
+        return plan
+    notice = (
+        f"The search stopped at a MILP gap of {100 * plan.mip_gap:.1f} %, so a better schedule may "
+        "exist. Raise time_limit_s under [dispatch], or shorten the windows in [dispatch.rolling]."
+    )
+    return replace(plan, notices=(*plan.notices, notice))
 
+
+def _schedule(
+    system: System, options: Options, simulator: Simulator | None, progress: Progress
+) -> Plan:
     def solve(window: System, state: State) -> Plan:
         return METHODS[options.method](window, options, simulator, state)
 

@@ -83,7 +83,10 @@ def _keep_to_plan(window: System, plan: Schedule, energy_mwh: FloatArray, step: 
     firm = bool(shed_mw > POWER_TOLERANCE * window.scale_mw)
     following_mw = plan.p_mw[step + 1 : step + 2].T
     return Handover(
-        energy_mwh=tuple(Aim(level, max(level, safe_ceiling_mwh(unit)), firm) for unit, level in zip(window.batteries, energy_mwh.tolist(), strict=True)),
+        energy_mwh=tuple(
+            Aim(level, max(level, safe_ceiling_mwh(unit)), firm)
+            for unit, level in zip(window.batteries, energy_mwh.tolist(), strict=True)
+        ),
         p_mw=tuple(
             _within_a_ramp(unit, following_mw[k], window.time.step_h)
             for k, unit in enumerate(window.generators)

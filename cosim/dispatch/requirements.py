@@ -80,7 +80,8 @@ class Requirements:
         low, high = np.where(on, unit.min_p_mw, 0.0), np.where(on, unit.max_p_mw, 0.0)
         yield Requirement(unit, "power", "MW", p_mw, low, high)
         needed = self.slack[unit] | (supplied & (not unit.committable))
-        if unit.grid_forming and self.system.network is None:
+        formers = [other for other in self.system.generators if other.grid_forming]
+        if self.system.network is None and formers[:1] == [unit]:
             needed |= self._total([np.asarray(tie.available) for tie in self.system.grids]) == 0
         yield Requirement(unit, "running state", "", on.astype(float), needed.astype(float))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.model.arrays import FloatArray, PerStep, columns
+from cosim.model.arrays import BoolArray, FloatArray, PerStep, columns
 from cosim.model.assets import (
     Asset,
     Battery,
@@ -130,6 +130,28 @@ class System:
         demand = sum((np.abs(load.p_mw) for load in self.loads), np.zeros(self.steps))
         demand = sum((charger.limit_mw for charger in self.chargers), demand)
         return float(demand.max() or np.abs(self.available_mw).sum(axis=1).max() or 1.0)
+
+    @cached_property
+    def ample_mw(self) -> float:
+        """A finite stand-in for "no limit", above what all limited assets could give or take."""
+        ratings_mw = np.array(
+            [
+                *(unit.max_p_mw for unit in self.generators),
+                *(mw for tie in self.grids for mw in (tie.max_import_mw, tie.max_export_mw)),
+                *(max(unit.max_charge_mw, unit.max_discharge_mw) for unit in self.batteries),
+                *(dump.max_p_mw for dump in self.dumps),
+            ]
+        )
+        peaks_mw = self.scale_mw + np.abs(self.available_mw).sum(axis=1).max()
+        return float(100 * peaks_mw + ratings_mw[np.isfinite(ratings_mw)].sum())
+
+    @cached_property
+    def forms_single_bus(self) -> BoolArray:
+        """(steps, generators). As on a network, the first grid-forming generator has to run
+        whenever no grid tie is connected."""
+        alone = ~columns((tie.available for tie in self.grids), self.steps).any(axis=1)
+        forms = np.array([unit.grid_forming for unit in self.generators], dtype=bool)
+        return alone[:, None] & forms & (np.cumsum(forms) == 1)
 
     @property
     def shed_prices(self) -> list[PerStep | None]:

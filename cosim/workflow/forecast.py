@@ -56,7 +56,7 @@ def describe_error(figures: dict[str, float | None]) -> str:
         "unserved_mwh": "MWh unserved",
     }
     parts = [
-        f"{value:+,.{0 if abs(value) >= 1000 else 3}f} {unit}"
+        f"{value:+,.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 3}f} {unit}"
         for key, unit in units.items()
         if abs(value := figures[f"forecast_error_{key}"] or 0.0) >= 5e-4
     ]

@@ -12,9 +12,23 @@ from tests.builders import feeder
 LOAD_MW = (0.6, 2.2, 0.9, 1.3)
 PRICE, VM_MIN_PU, R_PU, X_PU = 100.0, 0.95, 0.02, 0.01
 UNITS = (
-    {"bus": 1, "min_p_mw": 0.3, "max_p_mw": 1.0, "cost_per_mwh": 95, "cost_per_running_hour": 8, "start_cost": 3},
-    {"bus": 2, "min_p_mw": 0.4, "max_p_mw": 1.2, "cost_per_mwh": 108, "cost_per_running_hour": 2, "start_cost": 5},
-)  # fmt: skip
+    {
+        "bus": 1,
+        "min_p_mw": 0.3,
+        "max_p_mw": 1.0,
+        "cost_per_mwh": 95,
+        "cost_per_running_hour": 8,
+        "start_cost": 3,
+    },
+    {
+        "bus": 2,
+        "min_p_mw": 0.4,
+        "max_p_mw": 1.2,
+        "cost_per_mwh": 108,
+        "cost_per_running_hour": 2,
+        "start_cost": 5,
+    },
+)
 
 
 def load_flow(load_mw, near_mw, far_mw):
@@ -44,7 +58,9 @@ def least_hourly_cost(load_mw, on):
         found = minimize_scalar(function, bounds=(low, high), options={"xatol": 1e-7})
         return min(found.fun, function(low), function(high))
 
-    best = least(lambda far: least(lambda near: cost(near, far), near_low, near_high), far_low, far_high)
+    best = least(
+        lambda far: least(lambda near: cost(near, far), near_low, near_high), far_low, far_high
+    )
     return best + sum(u["cost_per_running_hour"] * runs for u, runs in zip(UNITS, on, strict=True))
 
 
@@ -55,8 +71,12 @@ def test_the_optimum_is_the_best_of_all_patterns():
     for pattern in product(states, repeat=len(LOAD_MW)):
         runs = ["0" + "".join(str(on[k]) for on in pattern) for k in range(2)]
         if "010" not in runs[1]:  # the far unit's two hours of minimum up time
-            starts = sum(u["start_cost"] * run.count("01") for u, run in zip(UNITS, runs, strict=True))
-            costs[pattern] = starts + sum(hour[on] for hour, on in zip(hourly, pattern, strict=True))
+            starts = sum(
+                u["start_cost"] * run.count("01") for u, run in zip(UNITS, runs, strict=True)
+            )
+            costs[pattern] = starts + sum(
+                hour[on] for hour, on in zip(hourly, pattern, strict=True)
+            )
     best = min(costs, key=costs.get)
 
     units = [unit | {"committable": True} for unit in UNITS]

@@ -21,7 +21,9 @@ def steps_of(low, high):
 
 
 def table(**keys):
-    return st.fixed_dictionaries({k: v if isinstance(v, st.SearchStrategy) else st.just(v) for k, v in keys.items()})
+    return st.fixed_dictionaries(
+        {k: v if isinstance(v, st.SearchStrategy) else st.just(v) for k, v in keys.items()}
+    )
 
 
 GENSETS = table(
@@ -91,7 +93,9 @@ def test_windows_keep_every_rule_and_never_beat_the_whole(system, rolling):
 @QUICK
 @given(SYSTEMS, st.integers(0, 99))
 def test_a_play_out_keeps_every_rule_and_never_beats_foresight(system, seed):
-    sections = dict(system, forecast={"load_error_percent": 20, "pv_error_percent": 40, "seed": seed})
+    sections = dict(
+        system, forecast={"load_error_percent": 20, "pv_error_percent": 40, "seed": seed}
+    )
     result = run_on("bus", sections.pop("load_mw"), dispatch={"objective": "cost"}, **sections)
     check_books(result, system)
     assert result.summary["forecast_error_cost"] >= -1e-2

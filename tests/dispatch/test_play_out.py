@@ -29,7 +29,7 @@ def test_sun_that_fails_to_come_is_bought_at_the_peak(place):
     assert result.ok
     assert series(result, "ext_grid.0") == near([1, 2])
     assert result.summary["forecast_error_cost"] == pytest.approx(1 + 18 - 3, abs=1e-3)
-    assert any("+16.000 in cost" in notice for notice in result.summary["notices"])
+    assert any("+16.0 in cost" in notice for notice in result.summary["notices"])
 
 
 def test_a_right_forecast_costs_nothing():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.dispatch import methods
 from cosim.dispatch.options import Plan
 from cosim.dispatch.rolling import joined
 from cosim.model.schedule import Schedule
@@ -60,7 +61,9 @@ def test_short_windows_still_reach_the_final_soc_without_shedding(place):
 def test_the_first_window_chooses_a_cyclic_level_and_the_last_returns_to_it():
     unit = battery(4, soc_final="cyclic")
     dispatch = windows(1, 1, "fuel")
-    result = run_on("bus", [4, 0, 4, 0], [0, 4, 0, 4], generator=[genset()], storage=[unit], dispatch=dispatch)
+    result = run_on(
+        "bus", [4, 0, 4, 0], [0, 4, 0, 4], generator=[genset()], storage=[unit], dispatch=dispatch
+    )
     assert result.summary["generator_energy_mwh"] == near(0)
     assert series(result, "storage.0", "soc_percent") == near([0, 100, 0, 100])
 
@@ -81,7 +84,7 @@ def test_ramps_pass_the_border():
 def test_care_counts_pass_the_border_and_end_at_midnight():
     unit = battery(1000, soc_initial_percent=100, care={"max_discharge_starts": 1})
     result = run_on(
-        "bus", [1, 1, 0, 1] + [0, 1, 0, 1], step_minutes=360, generator=[genset()],
+        "bus", [1, 1, 0, 1, 0, 1, 0, 1], step_minutes=360, generator=[genset()],
         storage=[unit], dispatch=windows(6, objective="fuel"),
     )  # fmt: skip
     assert series(result, "storage.0") == near([-1, -1, 0, 0, 0, -1, 0, 0])
@@ -144,3 +147,13 @@ def test_a_long_network_study_is_cut_into_windows_with_a_notice():
 
 def test_a_long_single_bus_lp_is_solved_in_one_piece():
     assert run_on("bus", [1] * 400, generator=[genset()]).summary["iterations"] == 1
+
+
+@pytest.mark.parametrize(("gap", "said"), [(0.005, False), (0.2, True)])
+def test_a_wide_gap_is_pointed_out(monkeypatch, gap, said):
+    study = study_on("bus", [1])
+    plan = Plan(Schedule.from_profiles(study.system), mip_gap=gap)
+    monkeypatch.setitem(methods.METHODS, "slp", lambda *_: plan)
+    assert (
+        "gap of 20.0 %" in "".join(methods.dispatch(study.system, study.options, None).notices)
+    ) == said

@@ -24,7 +24,13 @@ from cosim.model.schedule import Schedule
 from cosim.model.system import Columns, Reserve, System
 from cosim.model.time import TimeAxis
 
-KINDS = dict(zip((Generator, GridTie, Battery, Renewable, Load, Charger, DumpLoad), Columns._fields, strict=True))
+KINDS = dict(
+    zip(
+        (Generator, GridTie, Battery, Renewable, Load, Charger, DumpLoad),
+        Columns._fields,
+        strict=True,
+    )
+)
 
 
 def found(powers, q_mvar=None, on=None, step_h=1.0, **rules):
@@ -89,7 +95,12 @@ CAR = Charger(limit_mw=np.array([2.0, 2, 2]), stays=(Stay(0, 2, 3.0),))
         (cell(soc_final="initial"), [1, -1], [1, -0.99], "final SOC"),
         (cell(soc_final="cyclic"), [1, -1], [1, -1.01], "final SOC"),
         (cell(soc_final=60), [1], [0.99], "final SOC"),
-        (care(max_discharge_starts=1), [-1, -1, -1], [-1, 0, -1], "daily count of discharge starts"),
+        (
+            care(max_discharge_starts=1),
+            [-1, -1, -1],
+            [-1, 0, -1],
+            "daily count of discharge starts",
+        ),
         (care(max_deep_steps=1), [-4, -1], [-4.01, 0], "daily count of deep-discharge steps"),
         (care(max_overcharge_steps=1), [4, 1], [4.01, 0], "daily count of overcharge steps"),
         (plant(2), [2], [2.01], "power"),
@@ -143,7 +154,9 @@ def test_the_balance_of_a_single_bus():
 
 def test_charging_from_surplus():
     def charging(mw):
-        return found({GridTie(): [mw - 1], plant(3): [3], load(2): [2], cell(surplus_only=True): [mw]})
+        return found(
+            {GridTie(): [mw - 1], plant(3): [3], load(2): [2], cell(surplus_only=True): [mw]}
+        )
 
     assert (charging(1), charging(1.01)) == (set(), {"charging from surplus"})
 
@@ -213,5 +226,7 @@ def test_the_validator_imports_nothing_of_the_optimiser():
     for module in (requirements, validate):
         tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
         imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-        ours = {name for name in imported if name.startswith(("cosim.dispatch", "cosim.model.state"))}
+        ours = {
+            name for name in imported if name.startswith(("cosim.dispatch", "cosim.model.state"))
+        }
         assert ours <= {"cosim.dispatch.requirements"}

@@ -28,7 +28,7 @@ Sizes = Mapping[tuple[str, Literal["power", "energy"]], Amount]
 """For sizing: a factor on an asset's ratings, by asset key. Only batteries have an energy."""
 
 KEPT_ENERGY_RANK = 2.5
-"""In the tie-break, energy left to the next window is worth more than the renewable output that
+"""In the tie-break, energy left for later is worth more than the renewable output that
 it takes (1) or than export (2), and less than import (3) or generation (4)."""
 
 

@@ -7,6 +7,9 @@ from cosim.dispatch.families.context import KEPT_ENERGY_RANK, Context, bounded_c
 from cosim.model.arrays import FloatArray, PerStep, columns
 from cosim.model.system import System
 
+UNSERVED_RANK = 5.0
+"""In the tie-break, above generation: load that costs as much to shed as to serve is served."""
+
 
 def loads(context: Context) -> tuple[Expr, Expr]:
     """Active and reactive power served::
@@ -22,6 +25,7 @@ def loads(context: Context) -> tuple[Expr, Expr]:
     cost, priority = shed_rates(system, [load.shed_cost_per_mwh for load in system.loads])
     context.book("cost", shed_mw, context.step_h * cost)
     context.book("priority_mwh", shed_mw, context.step_h * priority)
+    context.book("tie_break_mwh", shed_mw, context.step_h * UNSERVED_RANK)
     mvar_per_mw = demand_mvar / np.where(demand_mw > 0, demand_mw, np.inf)
     return demand_mw - shed_mw, demand_mvar - shed_mw * mvar_per_mw
 
@@ -45,6 +49,7 @@ def chargers(context: Context) -> Expr:
         cost, priority = shed_rates(system, [charger.shed_cost_per_mwh])
         context.book("cost", missing_mwh, cost[0])
         context.book("priority_mwh", missing_mwh, priority[0])
+        context.book("tie_break_mwh", missing_mwh, UNSERVED_RANK)
     return p_mw
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from cosim.dispatch.expr import Expr
 from cosim.dispatch.families.context import Context
-from cosim.model.arrays import columns
 from cosim.model.assets import Generator
 from cosim.model.fuel import LinearFuel
 
@@ -25,7 +24,7 @@ def generator(context: Context, column: int) -> GeneratorTerms:
     unit, program, step_h = context.system.generators[column], context.program, context.step_h
     supplied = context.supplied[:, column].astype(float)
     # A finite stand-in for "no rating", since reserve and commitment multiply by it.
-    rated_mw = unit.max_p_mw if isfinite(unit.max_p_mw) else 1e3 * context.system.scale_mw
+    rated_mw = unit.max_p_mw if isfinite(unit.max_p_mw) else context.system.ample_mw
     if unit.committable:
         on, start, stop = commitment(context, column)
         running = on
@@ -66,16 +65,18 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
         start[t-U+1] + ... + start[t] <= on[t]
         stop[t-D+1] + ... + stop[t] <= 1 - on[t]
 
-    A unit first serves out the time that it owes from before. It runs while it forms the grid.
+    A unit first serves out the time that it owes from before. It runs while it forms the grid and
+    stops in a blackout, whatever it owes.
     """
     unit, before = context.system.generators[column], context.state.generators[column]
     program, time = context.program, context.system.time
     owed_h = (unit.min_up_h if before.on else unit.min_down_h) - before.hours
     held = np.arange(context.steps) < time.steps_in(max(owed_h, 0))
     slack, supplied = context.slack[:, column], context.supplied[:, column]
-    if unit.grid_forming and context.system.network is None:
-        slack = ~columns((tie.available for tie in context.system.grids), context.steps).any(axis=1)
-    lower, upper = (slack | (held & before.on)) & supplied, (slack | ~held | before.on) & supplied
+    if context.system.network is None:
+        slack = context.system.forms_single_bus[:, column]
+    held &= ~np.logical_or.accumulate(~supplied if before.on else slack)
+    lower, upper = slack | (held & before.on), (~held | before.on) & supplied
     on = program.variables(context.steps, lower, upper, "integer")
     start = program.variables(context.steps, 0, 1, "number")
     stop = program.variables(context.steps, 0, 1, "number")

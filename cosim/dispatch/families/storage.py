@@ -62,6 +62,7 @@ def battery(context: Context, number: int) -> BatteryTerms:
     final_soc(context, unit, terms)
     if system.handover is not None and system.handover.energy_mwh:
         context.aim_at(energy[-1], system.handover.energy_mwh[number], 1.5 / unit.charge_efficiency)
+    if unit.soc_final == "free" or system.handover is not None:
         context.book("tie_break_mwh", energy[-1], -KEPT_ENERGY_RANK)
     if unit.care is not None:
         care(context, number, unit.care, terms)

@@ -41,9 +41,8 @@ def grid_tie(context: Context, number: int) -> TieTerms:
     tie = system.grids[number]
     connected = context.supplied[:, system.columns.grids.start + number] * tie.available
     # Finite stand-ins for "no limit", since the exclusion and the reserve multiply by them.
-    ample_mw = 1e2 * (system.scale_mw + float(np.abs(system.available_mw).sum(axis=1).max()))
     limits_mw: list[FloatArray] = [
-        connected * (limit if np.isfinite(limit) else ample_mw)
+        connected * (limit if np.isfinite(limit) else system.ample_mw)
         for limit in (tie.max_import_mw, tie.max_export_mw)
     ]
     capacity_mw, export_limit_mw = (limit * context.size(tie) for limit in limits_mw)

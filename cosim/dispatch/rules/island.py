@@ -40,10 +40,8 @@ class Island:
 
     @classmethod
     def single_bus(cls, system: System, factors: Factors | None = None) -> "Island":
-        """A grid-forming generator runs whenever no grid tie is there."""
-        alone = ~columns((tie.available for tie in system.grids), system.steps).any(axis=1)
-        forms = field_of(system.generators, "grid_forming").T > 0
-        return cls(system, np.ones(system.steps, dtype=bool), alone[:, None] & forms, factors or {})
+        always = np.ones(system.steps, dtype=bool)
+        return cls(system, always, system.forms_single_bus, factors or {})
 
     @cached_property
     def designs(self) -> int:

@@ -11,7 +11,7 @@ from cosim.model.assets import Battery, BatteryCare, Generator, GridTie, Load, R
 from cosim.model.fuel import LinearFuel, YieldTable
 
 _SETPOINTS = ("p_mw", "q_mvar", "available_mw")
-_COMMITMENT_KEYS = ("start_cost", "start_fuel_l", "min_up_h", "min_down_h")
+_COMMITMENT_KEYS = ("start_cost", "start_fuel_l", "min_up_h", "min_down_h", "initial_hours")
 
 
 def _fields(draft: Draft, *required: str) -> dict[str, Any]:
@@ -65,6 +65,19 @@ def make_generator(draft: Draft) -> Generator:
     _require(
         _ordered(unit, "min_p_mw", "max_p_mw"),
         _ordered(unit, "min_q_mvar", "max_q_mvar"),
+        (
+            unit.fuel is None or unit.min_p_mw >= 0,
+            f"min_p_mw is {unit.min_p_mw:g}, but a unit with a fuel curve cannot absorb power. "
+            "Set min_p_mw = 0.",
+        ),
+        (
+            unit.initially_on or not unit.committable or not unit.initial_p_mw,
+            "initial_p_mw is given for a unit that starts the study off. Set initially_on = true.",
+        ),
+        (
+            (unit.initial_p_mw or 0.0) <= max(unit.max_p_mw, 0.0),
+            "initial_p_mw is above max_p_mw. Change one of them.",
+        ),
         *(
             (
                 unit.committable or not values.get(key),
@@ -111,7 +124,7 @@ def make_battery(draft: Draft) -> Battery:
         )
     )
     if "care" in values:
-        values["care"] = BatteryCare(**values["care"])
+        values["care"] = _care(values["care"])
     unit = Battery(**values)
     final = unit.soc_min_percent if isinstance(unit.soc_final, str) else unit.soc_final
     _require(
@@ -128,6 +141,24 @@ def make_battery(draft: Draft) -> Battery:
         ),
     )
     return unit
+
+
+def _care(given: dict[str, Any]) -> BatteryCare:
+    care = BatteryCare(**given)
+    counts = {
+        "min_discharge_mw": "max_discharge_starts",
+        "deep_soc_percent": "max_deep_steps",
+        "overcharge_soc_percent": "max_overcharge_steps",
+    }
+    _require(
+        _ordered(care, "deep_soc_percent", "overcharge_soc_percent"),
+        *(
+            (count in given, f"care: {level} has no effect by itself. Add {count}.")
+            for level, count in counts.items()
+            if level in given
+        ),
+    )
+    return care
 
 
 def make_renewable(draft: Draft, steps: int) -> Renewable:

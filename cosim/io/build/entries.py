@@ -141,8 +141,8 @@ def _apply_source(entry: Entry, chosen: list[Draft], profiles: Profiles) -> None
 def _availability(outages: list[Outage], time: TimeAxis) -> FloatArray:
     """0 in each step that an outage touches."""
 
-    def hours(moment: int | datetime) -> float:
-        if isinstance(moment, int):
+    def hours(moment: float | datetime) -> float:
+        if not isinstance(moment, datetime):
             return moment
         stamp, start = pd.Timestamp(moment), time.index[0]
         if stamp.tz is not None and start.tz is None:
@@ -153,6 +153,10 @@ def _availability(outages: list[Outage], time: TimeAxis) -> FloatArray:
 
     begins_h, available = time.step_h * np.arange(len(time)), np.ones(len(time))
     for outage in outages:
+        if hours(outage.end) <= hours(outage.start):
+            raise InputError(
+                f"outages: the one from {outage.start} ends at {outage.end}. Give a later end."
+            )
         out = (begins_h + time.step_h > hours(outage.start) + 1e-9) & (
             begins_h < hours(outage.end) - 1e-9
         )

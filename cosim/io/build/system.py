@@ -15,6 +15,7 @@ from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.io.build.forecast import forecast_sections, with_forecast
 from cosim.io.build.net_rows import write_assets
+from cosim.io.build.operating_checks import endless_profit, listed, operating_notices
 from cosim.io.files import Files
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
@@ -100,9 +101,9 @@ def _system(
     if system.network and (system.network.vm_min_pu > system.network.vm_max_pu).any():
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
-    faults.add(*_system_faults(system))
+    faults.add(*_system_faults(system), *endless_profit(system, spec.dispatch))
     faults.raise_any()
-    notices += _notices(drafts, system)
+    notices += [*_notices(drafts, system), *operating_notices(system, spec.dispatch)]
     return system
 
 
@@ -161,10 +162,6 @@ def _system_faults(system: System) -> list[str]:
 
 
 def _notices(drafts: Drafts, system: System) -> list[str]:
-    def listed(chosen: list[Draft]) -> str:
-        more = f" and {len(chosen) - 3} more" if len(chosen) > 3 else ""
-        return ", ".join(draft.label for draft in chosen[:3]) + more
-
     active = [d for table in ("load", "sgen") for d in drafts[table].values() if d.in_service]
     notices = []
     if scaled := [draft for draft in active if draft.profiled and draft.scaling != 1]:

@@ -1,9 +1,9 @@
 """The asset sections. A key that is named like a field of the model sets that field."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cosim.io.schema.base import (
     BusRef,
@@ -81,9 +81,14 @@ class GeneratorEntry(Entry):
     initial_p_mw: NonNegative | None = None
 
 
+def _stamp(value: object) -> object:
+    """Left to itself, pydantic would read "18" as seconds since 1970."""
+    return datetime.fromisoformat(str(value)) if isinstance(value, str | date) else value
+
+
 Moment = Annotated[
-    Annotated[int, Field(strict=True)] | Annotated[datetime, Field(strict=False)],
-    expecting('a date and time such as "2024-03-01 18:00", or whole hours from the start'),
+    NonNegative | Annotated[datetime, BeforeValidator(_stamp)],
+    expecting('a date and time such as "2024-03-01 18:00", or hours from the start'),
 ]
 
 

@@ -94,9 +94,24 @@ class ForecastSection(Section):
     drawn: Literal["actual", "forecast"] = "actual"
     foresee_outages: bool = True
 
+    @model_validator(mode="after")
+    def _differs(self) -> Self:
+        if not self.model_fields_set - {"correlation_h", "seed", "drawn"}:
+            raise ValueError(
+                "Say how the forecast errs: with load_error_percent, pv_error_percent, "
+                "wind_error_percent, foresee_outages or [forecast.profiles.NAME]."
+            )
+        return self
+
 
 class ReserveSection(Section):
     load_percent: NonNegative = Reserve.load_percent
     renewable_percent: NonNegative = Reserve.renewable_percent
     largest_unit: bool = Reserve.largest_unit
     duration_h: NonNegative = Reserve.duration_h
+
+    @model_validator(mode="after")
+    def _asks_for_some(self) -> Self:
+        if not self.model_fields_set - {"duration_h"}:
+            raise ValueError("Give load_percent, renewable_percent or largest_unit.")
+        return self

@@ -105,3 +105,22 @@ def test_a_grid_forming_unit_runs_whenever_the_grid_is_out(solve):
 def test_a_minimum_load_with_nowhere_to_go_is_a_violation(solve):
     result = solve([1], generator=[genset(min_p_mw=2)], ok=False)
     assert broken(result) in (["power balance"], ["power", "stored energy"])
+
+
+def test_of_two_grid_forming_units_only_the_first_has_to_run(solve):
+    unit = genset(committable=True, grid_forming=True, fuel_l_per_mwh=1, fuel_idle_l_per_h=1)
+    result = solve([1, 1], [2, 2], generator=[unit, unit])
+    assert [series(result, f"gen.{k}", "on") for k in range(2)] == [[1, 1], [0, 0]]
+
+
+def test_an_outage_starts_a_resting_unit_and_the_broken_rest_is_reported(solve):
+    times = {"min_down_h": 4, "min_up_h": 2, "initial_hours": 0, "cost_per_running_hour": 1}
+    result = solve(
+        [1] * 4,
+        generator=[genset(committable=True, grid_forming=True, **times)],
+        grid=[{"outages": [{"start": 1, "end": 2}]}],
+        dispatch={"objective": "cost"},
+        ok=False,
+    )
+    assert series(result, "gen.0", "on") == [0, 1, 1, 0]
+    assert broken(result) == ["time down"]

@@ -102,3 +102,9 @@ def test_a_final_soc_out_of_reach_is_a_violation(solve):
     result = solve([0], [1], storage=[battery(soc_final=50)], ok=False)
     assert broken(result) == ["final SOC"]
     assert result.violations["value"].tolist() == pytest.approx([10], abs=0.01)
+
+
+def test_with_a_free_end_surplus_is_stored_before_it_is_curtailed(solve):
+    result = solve([1, 1], [4, 4], storage=[battery(4, charge_efficiency=0.8)])
+    assert series(result, "storage.0", "soc_percent")[-1] == near(100)
+    assert result.summary["curtailed_mwh"] == near(6 - 4 / 0.8)

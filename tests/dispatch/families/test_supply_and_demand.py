@@ -143,3 +143,13 @@ def test_scheduled_cars_leave_the_battery_only_the_rest_of_the_surplus():
 def test_shedding_names_the_rating_that_caused_it():
     result = run_on("bus", [1, 3], generator=[genset(2, name="Diesel")])
     assert result.shedding["cause"].tolist() == ["Diesel (gen.0) at its rating of 2 MW"]
+
+
+def test_load_that_costs_as_much_to_shed_as_to_serve_is_served(solve):
+    sections = {"load": [{"shed_cost_per_mwh": 7}], "generator": [genset(cost_per_mwh=7)]}
+    assert series(solve([1], dispatch={"objective": "cost"}, **sections), "load.0") == near([1])
+
+
+def test_a_tie_without_a_limit_can_fill_a_battery_far_larger_than_the_load():
+    result = run_on("bus", [1e-3], grid=[{}], storage=[battery(soc_final=100)])
+    assert series(result, "ext_grid.0") == near([10.001])

@@ -1,0 +1,30 @@
+"""The bundled studies of operation, with pandapower as the referee."""
+
+import pytest
+
+import cosim
+
+
+def test_the_gensets_stop_at_noon_and_their_litres_add_up():
+    result = cosim.run(cosim.load_study("cigre-gensets", {"dispatch.bound": "never"}))
+    summary, on = result.summary, result.schedule.filter(like=".on")
+    assert result.ok
+    assert summary["mip_gap"] < 1e-3
+    assert summary["unserved_mwh"] == pytest.approx(0, abs=1e-6)
+    assert on.iloc[12].sum() == 0
+    litres = sum(
+        idle * on[f"gen.{k}.on"].sum() + slope * result.schedule[f"gen.{k}.p_mw"].sum()
+        for k, idle, slope in ((1, 50, 235), (2, 35, 245), (3, 22, 255))
+    )
+    assert summary["fuel_l"] == pytest.approx(litres)
+    assert summary["co2_kg"] == pytest.approx(2.68 * litres)
+
+
+def test_scheduling_the_campus_cars_saves_money_on_the_same_demand():
+    scheduled, uncontrolled = (
+        cosim.run(cosim.load_study("campus-ev", {"ev.charging": way})).summary
+        for way in ("scheduled", "uncontrolled")
+    )
+    assert scheduled["status"] == uncontrolled["status"] == "ok"
+    assert scheduled["demand_mwh"] == pytest.approx(uncontrolled["demand_mwh"])
+    assert scheduled["cost"] < uncontrolled["cost"]
