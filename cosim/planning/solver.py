@@ -74,7 +74,7 @@ class Solver:
         self.model, self._options, self._simulator = model, options, simulator
         self._program, self._box = model.program, model.box
         self._size_cols = model.sizes.cols[:, 0]
-        self._last, self._walked = model.box.scale, False
+        self._last = model.box.scale
         self._breach = model.account("breach_mwh")
         self._faults = _columns(self._breach)
         self._limit_rows: dict[Measure, tuple[IntArray, float]] = {}
@@ -175,12 +175,7 @@ class Solver:
             whole = bool(box.step.any())
             exact = whole or ruled
             tolerance = max(self._options.mip_gap, 1e-6) if exact else WALK_TOLERANCE
-            # Without a surplus a battery looks useless, so one start has plenty of both.
-            starts = [self._last, *([AMPLE * box.scale] if ruled and not self._walked else [])]
-            walks = [walk(self._evaluate, box, start, tolerance) for start in starts]
-            self._last, _, floor = min(walks, key=lambda walked: walked.value)
-            self._walked = True
-            self._evaluate(self._last)
+            self._last, floor = self._walk(tolerance, ruled)
             bound = floor if whole and not ruled and np.isfinite(floor) else None
             near = _whole_held(box, self._last)
         if surplus is not None:
@@ -203,12 +198,25 @@ class Solver:
         self._last = solution[self.model.sizes]
         return solution, found_bound if bound is None else bound
 
-    def _evaluate(self, sizes: FloatArray) -> tuple[float, FloatArray]:
-        surplus = self.model.surplus
+    def _walk(self, tolerance: float, ruled: bool) -> tuple[FloatArray, float]:
+        """The best sizes and their bound. The program is left solved at those sizes."""
+        best = walk(self._evaluate, self._box, self._last, tolerance)
+        solution, surplus = self._held_at(best.sizes), self.model.surplus
+        if ruled and surplus and not self._uses(solution, _columns(surplus.charge_mw)):
+            # Without a surplus a battery looks useless, and without a battery so does a surplus.
+            other = walk(self._evaluate, self._box, AMPLE * self._box.scale, tolerance)
+            best = min(best, other, key=lambda walked: walked.value)
+            self._held_at(best.sizes)
+        return best.sizes, best.bound
+
+    def _held_at(self, sizes: FloatArray) -> Solution:
         self._program.set_bounds(self._size_cols, sizes, sizes)
-        if surplus is not None:
-            surplus.hold_at(sizes)
-        solution = self._program.solve()
+        if self.model.surplus is not None:
+            self.model.surplus.hold_at(sizes)
+        return self._program.solve()
+
+    def _evaluate(self, sizes: FloatArray) -> tuple[float, FloatArray]:
+        solution, surplus = self._held_at(sizes), self.model.surplus
         slope = solution.reduced_costs[self._size_cols]
         return solution.objective, slope + (surplus.slope(solution, sizes) if surplus else 0.0)
 

@@ -36,7 +36,8 @@ class SurplusRule:
                 surpluses.append(parts[:, mine].sum(axis=1))
         self._program, self._surplus_mw = program, concatenate(surpluses)
         self._spare_mw = program.variables(self._surplus_mw.shape)
-        program.at_most(concatenate(charges), self._spare_mw)
+        self.charge_mw = concatenate(charges)
+        program.at_most(self.charge_mw, self._spare_mw)
         self._rows: IntArray = np.empty(0, dtype=np.int64)
 
     @property

@@ -8,22 +8,18 @@ import pandas as pd
 
 from cosim.report.charts import Chart, HeatMap, Lines, Series
 from cosim.report.colours import GREY
+from cosim.report.sizing_headings import headings, size_heading
 
-LABELS = {
-    "lcoe_per_kwh": "LCOE, per kWh",
-    "co2_kg_per_kwh": "Life-cycle CO2, kg/kWh",
-    "fuel_l": "Fuel, L a year",
-    "nonrenewable_import_mwh": "Non-renewable import, MWh a year",
-}
 MOST_PAIRS = 6
 
 
 def search_charts(
-    tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], currency: str = ""
 ) -> dict[str, Chart]:
     """By file stem, from the tables and the summary of a search."""
+    labels = headings(currency)
     if "convergence" not in tables:
-        return table_charts(tables["designs"], summary)
+        return _table_charts(tables["designs"], summary, labels)
     history = tables["convergence"]
     series = [
         Series("Best so far", history["best"]),
@@ -33,14 +29,16 @@ def search_charts(
         f"Convergence of {summary['method']}",
         history["iteration"].to_numpy(),
         series,
-        LABELS[summary["figure"]],
+        labels[summary["figure"]],
         "Iteration",
         note=f"{summary['designs']:,} designs were run; any that fail a limit are left out.",
     )
     return {"search_convergence": chart}
 
 
-def table_charts(designs: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str, Chart]:
+def _table_charts(
+    designs: pd.DataFrame, summary: Mapping[str, Any], labels: Mapping[str, str]
+) -> dict[str, Chart]:
     """For each pair of sizes, the best design of each cell: its objective and its other figure."""
     sizes = [column for column in summary["chosen"] if designs[column].nunique() > 1]
     objective = summary["figure"]
@@ -53,13 +51,13 @@ def table_charts(designs: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str,
     if len(sizes) == 1:
         values = designs[sizes[0]].drop_duplicates().sort_values()
         for figure in figures:
-            line = Series(LABELS[figure], sound.set_index(sizes[0])[figure].reindex(values))
+            line = Series(labels[figure], sound.set_index(sizes[0])[figure].reindex(values))
             charts[f"search_{figure}"] = Lines(
-                f"{_short(figure)} by size",
+                f"{_short(labels[figure])} by size",
                 values.to_numpy(),
                 [line],
-                LABELS[figure],
-                _label(sizes[0]),
+                labels[figure],
+                size_heading(sizes[0]),
             )
     note = "Grey cells hold no design that meets every requirement." * (len(sound) < len(designs))
     if len(sizes) > 2:
@@ -72,26 +70,22 @@ def table_charts(designs: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str,
                 index=down, columns=across
             )
             charts[f"search_{figure}_{number}"] = HeatMap(
-                f"{_short(figure)} by {_name(x)} and {_name(y)}",
+                f"{_short(labels[figure])} by {_name(x)} and {_name(y)}",
                 cells.to_numpy(),
                 [f"{value:.4g}" for value in down],
                 [f"{value:.4g}" for value in across],
-                LABELS[figure],
-                _label(x),
-                _label(y),
+                labels[figure],
+                size_heading(x),
+                size_heading(y),
                 note=note,
                 half=len(figures) > 1,
             )
     return charts
 
 
-def _short(figure: str) -> str:
-    return LABELS[figure].partition(",")[0]
+def _short(label: str) -> str:
+    return label.partition(" (")[0]
 
 
 def _name(column: str) -> str:
     return column.rpartition(".size_")[0]
-
-
-def _label(column: str) -> str:
-    return f"{_name(column)}, {'MWh' if column.endswith('mwh') else 'MW'}"

@@ -10,7 +10,8 @@ from cosim.model.sizing_result import SizingResult
 from cosim.report.charts import Bars, Chart, Lines, Points, Scatter, Series
 from cosim.report.colours import ALARM, GREY, INK
 from cosim.report.run_charts import COLOURS
-from cosim.report.text import number
+from cosim.report.search_plots import search_charts
+from cosim.report.sizing_headings import describe_sizes, headings
 
 CATEGORIES = {
     "capital": ("Capital", "#2a6fb0"),
@@ -50,37 +51,6 @@ _SOURCES = {
 }
 
 
-def headings(currency: str) -> dict[str, str]:
-    """For the columns that sizing's tables share."""
-    return {
-        "npc": f"Net present cost ({currency})" if currency else "Net present cost",
-        "lcoe_per_kwh": f"LCOE ({currency}/kWh)" if currency else "LCOE (per kWh)",
-        "co2_kg_per_kwh": "Life-cycle CO₂ (kg/kWh)",
-        "fuel_l": "Fuel (L/y)",
-        "nonrenewable_import_mwh": "Non-renewable import (MWh/y)",
-        "unserved_mwh": "Unserved (MWh/y)",
-        "curtailed_mwh": "Curtailed (MWh/y)",
-        "losses_mwh": "Losses (MWh/y)",
-        "payback_years": "Payback (years)",
-    }
-
-
-def size_heading(column: str) -> str:
-    """``pv.size_mw`` as ``pv (MW)``."""
-    name, _, field = column.rpartition(".")
-    unit = {"size_mw": "MW", "size_mwh": "MWh", "bus": "bus"}.get(field)
-    return f"{name} ({unit})" if unit and name else column
-
-
-def describe_sizes(row: Mapping[Any, Any]) -> str:
-    named = ((str(key).rpartition("."), value) for key, value in row.items())
-    return ", ".join(
-        f"{name} {number(value)} {'MWh' if field == 'size_mwh' else 'MW'}"
-        for (name, _, field), value in named
-        if field in ("size_mw", "size_mwh")
-    )
-
-
 def in_money(values: Any, currency: str) -> tuple[float, str]:
     """A divisor that keeps an axis short, and its unit."""
     largest = float(np.abs(np.asarray(values, dtype=float)).max(initial=0.0))
@@ -97,9 +67,7 @@ def sizing_charts(result: SizingResult) -> dict[str, Chart]:
         charts["front"] = _front(result, result.front)
     charts |= {"monthly_energy": _monthly(result), "supply": _supply(result)}
     if result.summary["search"] is not None:
-        from cosim.report.search_plots import search_charts
-
-        charts |= search_charts(result.tables, result.summary["search"])
+        charts |= search_charts(result.tables, result.summary["search"], result.summary["currency"])
     return charts
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 from cosim.model.sizing_result import SizingResult
 from cosim.report.charts import Chart
 from cosim.report.page import Block, Facts, Listing, Notice, Page, Section, Table, Tile, Tiles, Tone
-from cosim.report.sizing_charts import CATEGORIES, cost_matrix, headings, size_heading
+from cosim.report.sizing_charts import CATEGORIES, cost_matrix
+from cosim.report.sizing_headings import headings, size_heading
 from cosim.report.text import counted, number
 
 _OWN_CHARTS = ("costs", "cash_flow", "payback", "front", "monthly_energy", "supply")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cosim.report.charts import Bars, Chart, Lines, Points, Scatter, Series
 from cosim.report.page import Block, Notice, Page, Section, Table, Tone
-from cosim.report.sizing_charts import describe_sizes, headings, size_heading
+from cosim.report.sizing_headings import describe_sizes, headings, size_heading
 from cosim.report.sizing_page import input_blocks, readable
 from cosim.report.text import counted, is_numeric
 

@@ -1,6 +1,6 @@
 """``cosim size`` by a search over sizes, with the study's dispatch method inside."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import cast
 
 import numpy as np
@@ -15,7 +15,7 @@ from cosim.planning.found import Found
 from cosim.planning.fronts import undominated
 from cosim.planning.problem import FIGURES, Goal, Problem, size_column
 from cosim.planning.search.designs import Judge, Runner
-from cosim.planning.search.driver import SearchName, search, table_size
+from cosim.planning.search.driver import SearchName, default_settings, search, table_size
 from cosim.planning.search.space import Settings
 from cosim.planning.search.years import Year
 from cosim.workflow.execution import Workers, check_execution
@@ -46,9 +46,8 @@ def search_sizes(
     name = cast(SearchName, study.spec.sizing.method)
     section = study.spec.sizing.search or SearchSection()
     known = {field.name for field in fields(Settings)}
-    settings = Settings(
-        **{k: v for k, v in section.given().items() if k in known and v is not None}
-    )
+    given = {k: v for k, v in section.given().items() if k in known and v is not None}
+    settings = replace(default_settings(name), **given)
     check_execution(jobs, scheduler)
     if not problem.candidates:
         raise InputError(

@@ -8,7 +8,7 @@ from cosim.io.schema.base import Count, Positive, Section, Share
 
 
 class SearchSection(Section):
-    """A key that is left out takes the default of ``planning.search.space.Settings``."""
+    """A key that is left out takes the default of its method."""
 
     seed: Count | None = None
     agents: Annotated[int, Field(ge=4, le=5000)] | None = None

@@ -38,6 +38,11 @@ SEARCHES: dict[SearchName, Callable[[Space, Settings], Search]] = {
 }
 
 
+def default_settings(name: SearchName) -> Settings:
+    """The dynamic arithmetic algorithm hardly refines a design, so it needs many more draws."""
+    return Settings(agents=200) if name == "daoa" else Settings()
+
+
 @dataclass(frozen=True, eq=False)
 class Trials:
     """Each distinct point, in the order in which it was scored."""

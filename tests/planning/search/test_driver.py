@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cosim.planning.search.designs import Judge, Runner
-from cosim.planning.search.driver import SEARCHES, search
+from cosim.planning.search.driver import SEARCHES, default_settings, search
 from cosim.planning.search.space import Scores, Settings, Space
 from cosim.workflow.sizing.problem import sizing_problem
 from tests.builders import single_bus
@@ -58,7 +58,8 @@ def test_nine_of_ten_runs_end_within_a_percent_of_the_table(island, name):
         rows = np.ravel_multi_index(np.round(points / space.step).astype(int).T, (9, 17, 17, 16))
         return Scores(table.scores.objectives[rows], table.scores.fault[rows])
 
-    runs = [search(name, looked_up, space, Settings(seed=seed)) for seed in range(10)]
+    usual = default_settings(name)
+    runs = [search(name, looked_up, space, replace(usual, seed=seed)) for seed in range(10)]
     assert sum(run.scores.merit[run.best] <= good_enough for run in runs) >= 9
 
 

@@ -1,0 +1,36 @@
+"""The words for sizes and figures, which sizing's tables and charts share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.report.text import number
+
+
+def headings(currency: str) -> dict[str, str]:
+    return {
+        "npc": f"Net present cost ({currency})" if currency else "Net present cost",
+        "lcoe_per_kwh": f"LCOE ({currency}/kWh)" if currency else "LCOE (per kWh)",
+        "co2_kg_per_kwh": "Life-cycle CO₂ (kg/kWh)",
+        "fuel_l": "Fuel (L/y)",
+        "nonrenewable_import_mwh": "Non-renewable import (MWh/y)",
+        "unserved_mwh": "Unserved (MWh/y)",
+        "curtailed_mwh": "Curtailed (MWh/y)",
+        "losses_mwh": "Losses (MWh/y)",
+        "payback_years": "Payback (years)",
+    }
+
+
+def size_heading(column: str) -> str:
+    """``pv.size_mw`` as ``pv (MW)``."""
+    name, _, field = column.rpartition(".")
+    unit = {"size_mw": "MW", "size_mwh": "MWh", "bus": "bus"}.get(field)
+    return f"{name} ({unit})" if unit and name else column
+
+
+def describe_sizes(row: Mapping[Any, Any]) -> str:
+    named = ((str(key).rpartition("."), value) for key, value in row.items())
+    return ", ".join(
+        f"{name} {number(value)} {'MWh' if field == 'size_mwh' else 'MW'}"
+        for (name, _, field), value in named
+        if field in ("size_mw", "size_mwh")
+    )
