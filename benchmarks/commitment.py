@@ -98,22 +98,6 @@ def against_pypsa() -> Row:
     return Row(work, "PyPSA with HiGHS", ours_s, theirs_s, agreement=f"cost to {difference:.0e}")
 
 
-def cigre_year() -> cosim.Study:
-    """The island of cigre-s1 with standard load profiles and the weather of a typical year."""
-    return cosim.load_study(
-        "cigre-s1",
-        {
-            "time": {"start": "2023-01-01", "days": 365},
-            "profiles": {"sun": {"weather": "greensboro"}, "wind": {"weather": "sand-point"}},
-            "load": [{"select": "Load R*", "bdew": "h0"}, {"select": "Load CI*", "bdew": "g0"}],
-            "renewable": [
-                {"select": {"type": "PV"}, "pv": {"weather": "sun"}},
-                {"select": {"type": "WP"}, "wind": {"weather": "wind"}},
-            ],
-        },
-    )
-
-
 def timed(work: str, study: cosim.Study, repeats: int, at_most_s: float) -> Row:
     results = [cosim.run(study).summary for _ in range(repeats)]
     require(all(summary["status"] == "ok" for summary in results), f"{work} breaks a limit")
@@ -126,8 +110,9 @@ def timed(work: str, study: cosim.Study, repeats: int, at_most_s: float) -> Row:
 
 def rows() -> list[Row]:
     day = cosim.load_study("cigre-gensets", {"dispatch.bound": "never"})
+    year = cosim.load_study("cigre-year")
     return [
         against_pypsa(),
         timed("A CIGRE day with three gensets and reserve", day, 3, 5),
-        timed("The hourly CIGRE year, in automatic windows", cigre_year(), 1, 60),
+        timed("The hourly CIGRE year, in 365 rolling windows", year, 1, 60),
     ]

@@ -157,3 +157,11 @@ def test_the_two_systems_must_match():
     one, other = (study_on("bus", load_mw) for load_mw in ([1], [1, 1]))
     with pytest.raises(ValueError, match="share their assets and steps"):
         play_out(one.system, other.system, one.options, None)
+
+
+def test_a_large_unit_starts_off_plan_before_a_little_priced_load_is_shed():
+    unit = genset(100, committable=True, cost_per_mwh=1, cost_per_running_hour=1)
+    sections = {"generator": [unit], "load": [{"shed_cost_per_mwh": 10}], "dispatch": COST}
+    result = played(([1, 1], [1, 1]), ([1, 1], [0, 1]), **sections)
+    assert series(result, "gen.0") == near([1, 0])
+    assert series(result, "gen.0", "on") == [1, 0]

@@ -42,9 +42,12 @@ def generator(context: Context, column: int) -> GeneratorTerms:
         if handover.p_mw:
             context.aim_at(p_mw[-1], handover.p_mw[column], 1.5 * step_h)
         if handover.on and unit.committable:
-            # As dear as a step at full load, which no saving in that step outweighs.
-            switched_off_plan = 1 - on[-1] if handover.on[column] else on[-1]
-            context.book("deviation_mwh", switched_off_plan, step_h * rated_mw)
+            # An unplanned stop is as dear as a step at full load, which no saving outweighs.
+            # Unplanned output is dearer than the batteries' energy, but cheaper than shedding.
+            off_plan_mw = 2 * p_mw[-1] + 0.01 * rated_mw * on[-1]
+            if handover.on[column]:
+                off_plan_mw = rated_mw * (1 - on[-1])
+            context.book("deviation_mwh", off_plan_mw, step_h)
 
     fuel_l = step_h * fuel_rate(context, unit, p_mw, running) + unit.start_fuel_l * start
     context.book("fuel", fuel_l if context.system.fuel_in_litres else step_h * p_mw)
