@@ -9,6 +9,10 @@ def check(study: StudyArgument, assignments: SetOption = None) -> None:
     from cosim.workflow.scenarios import check_scenarios
 
     opened = open_study(study, assignments)
+    if opened.spec.component:
+        from cosim.workflow.sizing.problem import sizing_problem
+
+        sizing_problem(opened)
     scenarios = check_scenarios(opened)
     show_study(opened)
     if scenarios:

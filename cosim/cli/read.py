@@ -82,8 +82,8 @@ def _show(table: "Table", frame: "pd.DataFrame") -> None:
 
     grid, kept = table.grid, kept_columns(table)
     clock = "" if grid.zone else " (no time zone)" if table.dated else " (the file has no dates)"
-    print(f"{table.reading.label}: {grid.steps} steps of {describe_step(grid.step_ns)}", end="")
-    print(f", {grid.span()}{clock}")
+    steps = f"{grid.steps} step{'s' * (grid.steps > 1)} of {describe_step(grid.step_ns)}"
+    print(f"{table.reading.label}: {steps}, {grid.span()}{clock}")
     notes = list(frame.attrs["notes"])
     if site := table.site:
         notes.append(f"Latitude {site.latitude_degree:g}, longitude {site.longitude_degree:g}.")

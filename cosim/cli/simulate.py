@@ -20,17 +20,24 @@ def simulate(
     assignments: SetOption = None,
 ) -> None:
     """Run the load flows of given setpoints, with no optimisation."""
+    from rich.console import Console
+
     from cosim.cli.progress import progress_bar
-    from cosim.cli.terminal import show_result
+    from cosim.cli.terminal import say, show_result
     from cosim.io.folder import check_replaceable
     from cosim.workflow import simulate as workflow
     from cosim.workflow.output import write_result
 
-    loaded = open_study(study, assignments)
     check_replaceable(out)
+    # For a long study on a large network, the files take longer than the load flows.
+    with Console(stderr=True).status("Reading"):
+        loaded = open_study(study, assignments)
     with progress_bar("Simulating") as progress:
         result = workflow.simulate(loaded, schedule, progress=progress)
-    write_result(result, out)
+    with Console(stderr=True).status("Writing the results"):
+        write_result(result, out)
     show_result(result, out)
     if not result.ok:
+        if schedule is None:
+            say("Nothing was dispatched. To look for setpoints within the limits, use cosim run.")
         raise typer.Exit(VIOLATED)

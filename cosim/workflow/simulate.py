@@ -14,6 +14,7 @@ from cosim.io.files import InputFile
 from cosim.io.schedule_table import schedule_from_table
 from cosim.io.series.read import read_table
 from cosim.io.study import Study
+from cosim.model.arrays import IntArray
 from cosim.model.progress import Progress, silent
 from cosim.model.result import Result
 from cosim.model.schedule import Schedule
@@ -54,7 +55,19 @@ def simulate(
         "method": "profiles" if schedule is None else "schedule",
         "solve_seconds": perf_counter() - started,
     }
-    return evaluate(study, Plan(setpoints), simulator, how, progress=progress)
+    result = evaluate(study, Plan(setpoints), simulator, how, progress=progress)
+    return replace(result, shedding=_with_plain_causes(result.shedding, system, dead))
+
+
+def _with_plain_causes(
+    shedding: pd.DataFrame, system: System, dead: tuple[IntArray, ...]
+) -> pd.DataFrame:
+    """Nothing was optimised, so no limit is to blame for load that goes unserved."""
+    steps, assets = dead
+    loads = (assets >= system.columns.loads.start) & (assets < system.columns.chargers.stop)
+    cut_off = shedding["time"].isin(system.time.index[np.unique(steps[loads])])
+    causes = np.where(cut_off, "no source reaches the load", "the given setpoints")
+    return shedding.assign(cause=causes.astype(object))
 
 
 def _balance_single_bus(system: System, schedule: Schedule) -> None:

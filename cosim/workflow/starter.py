@@ -15,7 +15,7 @@ from cosim.io.networks.load import open_network
 from cosim.io.study import Study, assemble
 from cosim.model.network import PandapowerNet, element_names
 from cosim.model.result import Result
-from cosim.model.violations import describe_violation
+from cosim.model.violations import VM_TOLERANCE_PU, describe_violation
 from cosim.workflow.examples import check_new, write_new_study
 from cosim.workflow.simulate import simulate
 from cosim.workflow.starter_repairs import Block, repairs, rounded_up
@@ -58,7 +58,7 @@ def _limits(study: Study) -> tuple[list[str], list[str]]:
         usual, reached = 1 + sign * 0.05, summary[key]
         if column in network.net.bus and (limits != usual).any():
             lines.append(f"# {key} = {usual:g} # would replace the buses' own limits")
-        elif reached is not None and sign * (reached - usual) > 0:
+        elif reached is not None and sign * (reached - usual) > VM_TOLERANCE_PU:
             wider = sign * math.ceil(sign * reached * 100 + 0.1) / 100
             lines.append(
                 f"{key} = {wider:g} # {usual:g} is usual, but the saved state has {reached:.4f}"
@@ -126,7 +126,7 @@ def _choice(table: pd.DataFrame, index: int) -> int | str:
 def _suggestions(net: PandapowerNet) -> list[Block]:
     """Next steps, with this network's own names and sizes."""
     loads = net.load[net.load["in_service"]]
-    load_mw = (loads["p_mw"] * loads["scaling"]).fillna(0.0)
+    load_mw = (loads["p_mw"] * loads["scaling"]).fillna(0.0).abs()
     size_mw = rounded_up(0.2 * (load_mw.max() if load_mw.any() else 0.05))
     bus = _choice(net.bus, loads.at[load_mw.idxmax(), "bus"] if len(loads) else net.bus.index[0])
     blocks = [

@@ -79,6 +79,14 @@ def test_a_first_study_mends_what_keeps_a_network_from_running(cli, tmp_path, so
     assert cosim.run(study).summary["unserved_mwh"] == pytest.approx(0, abs=1e-5)
 
 
+def test_suggestions_have_a_size_where_loads_only_feed_in(cli, tmp_path):
+    net = feeder()
+    pp.create_load(net, 1, -0.1)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    cli("init", tmp_path / "s", "--network", tmp_path / "net.json")
+    assert "# max_e_mwh = 0.08\n" in (tmp_path / "s" / "study.toml").read_text(encoding="utf-8")
+
+
 def test_init_from_a_name_copies_no_network(cli, tmp_path):
     assert cli("init", tmp_path / "s", "--network", "cigre-island").code == 0
     assert {path.name for path in (tmp_path / "s").iterdir()} == {"study.toml", "profiles.csv"}
@@ -101,7 +109,12 @@ def test_each_example_is_listed_and_copied_with_its_files(cli, tmp_path, name):
     text = (tmp_path / "study.toml").read_text(encoding="utf-8")
     assert tomllib.loads(text)["name"] == name
     assert "../" not in text
-    assert all((tmp_path / file).is_file() for file in re.findall(r'(?m)^[^#]*file = "(.*?)"', text))
+    files = re.findall(r'(?m)^[^#]*\bfile = "(.*?)"', text)
+    assert all((tmp_path / file).is_file() for file in files)
+
+
+def test_check_looks_at_the_components_to_size(cli):
+    assert cli("check", "island-sizing", "--set", "component.pv.asset=Sun").code == 2
 
 
 def test_check_counts_scenarios(cli):

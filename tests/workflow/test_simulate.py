@@ -59,6 +59,15 @@ def test_an_edited_load_keeps_its_power_factor():
     study = study_of([2.0, 2.0], load=[{"select": 0, "q_mvar": 0.5}])
     result = cosim.simulate(study, hourly({"load.0.p_mw": [2.0, 1.0]}))
     assert result.schedule["load.0.q_mvar"].tolist() == [0.5, 0.25]
+    assert result.shedding[["unserved_mwh", "cause"]].to_numpy().tolist() == [
+        [1.0, "the given setpoints"]
+    ]
+
+
+def test_a_load_that_is_cut_off_is_unserved():
+    result = cosim.simulate(study_of([2.0], network={"line": [{"select": 0, "in_service": False}]}))
+    assert result.shedding["cause"].tolist() == ["no source reaches the load"]
+    assert result.summary["unserved_mwh"] == 2
 
 
 def test_our_own_schedule_replays_to_the_same_figures_even_as_a_german_spreadsheet(tmp_path):

@@ -9,7 +9,7 @@ from cosim.io.series.limits import check_size
 from cosim.io.series.placement import Placement
 from cosim.io.series.plants import pv_power_pu, turbine_mw, wind_power_pu
 from cosim.io.series.profiles import Profiles
-from cosim.model.arrays import FloatArray
+from cosim.model.arrays import FloatArray, storage_dtype
 from cosim.resources.loads import bdew_year_pu
 
 _QUARTER_NS = zones.HOUR_NS // 4
@@ -23,10 +23,13 @@ def load_power_mw(
     """(steps, loads), or None if the entry names no source. ``nominal_mw`` is NaN if unknown."""
     if source.bdew is not None:
         shape = _bdew(source.bdew, profiles)
-        return _spread(shape, source.bdew.annual_mwh is not None, nominal_mw, "p_mw")
-    if source.profile is None:
+        is_total = source.bdew.annual_mwh is not None
+    elif source.profile is not None:
+        shape, is_total = _column(source, profiles, _MOST_LOAD_PU)
+    else:
         return None
-    return _spread(*_column(source, profiles, _MOST_LOAD_PU), nominal_mw, "p_mw")
+    _note_zeros(source, nominal_mw, is_total, "p_mw", profiles)
+    return _spread(shape, is_total, nominal_mw, "p_mw")
 
 
 def renewable_power_mw(
@@ -45,12 +48,28 @@ def renewable_power_mw(
             shape, is_total = _column(source, profiles, _MOST_PLANT_PU)
             shape = _not_negative(shape, source.profile, profiles)
     faults.raise_any()
-    return None if shape is None else _spread(shape, is_total, rated_mw, "rated_mw")
+    if shape is None:
+        return None
+    _note_zeros(source, rated_mw, is_total, "rated_mw", profiles)
+    return _spread(shape, is_total, rated_mw, "rated_mw")
 
 
 def renewable_kind(source: RenewableSource) -> str | None:
     """ "pv" or "wind", if the entry's resource model shows which."""
     return "pv" if source.pv is not None else "wind" if source.wind is not None else None
+
+
+def _note_zeros(
+    source: ProfileSource, nominal_mw: FloatArray, is_total: bool, key: str, profiles: Profiles
+) -> None:
+    """Networks are often saved with their loads or plants at zero."""
+    zeros, alone = int((nominal_mw == 0).sum()), is_total and len(nominal_mw) == 1
+    if zeros and not alone and key not in source.model_fields_set:
+        kind = "loads" if key == "p_mw" else "plants"
+        profiles.note(
+            f"{zeros} of the {len(nominal_mw)} {kind} that share a profile have a power of 0, "
+            f"so it leaves them at 0. Set their {key}."
+        )
 
 
 def _spread(shape: FloatArray, is_total: bool, nominal_mw: FloatArray, key: str) -> FloatArray:
@@ -61,7 +80,9 @@ def _spread(shape: FloatArray, is_total: bool, nominal_mw: FloatArray, key: str)
     if np.isnan(nominal_mw).any() or (is_total and not nominal_mw.sum() > 0):
         use = "is shared by" if is_total else "is per unit, and multiplies"
         raise InputError(f"the profile {use} each element's {key}, which is missing. Set {key}.")
-    return np.outer(nominal_mw / nominal_mw.sum() if is_total else nominal_mw, shape).T
+    shares = nominal_mw / nominal_mw.sum() if is_total else nominal_mw
+    dtype = storage_dtype(len(shape) * len(shares))
+    return np.outer(shares.astype(dtype), shape.astype(dtype)).T
 
 
 def _column(source: ProfileSource, profiles: Profiles, most_pu: float) -> tuple[FloatArray, bool]:

@@ -32,9 +32,11 @@ def integer_index(table: str, index: pd.Index, element: bool) -> pd.Index:
     if bad.any():
         if not element:
             return index
+        cell = index[bad][0]
+        shown = "an empty cell" if pd.isna(cell) else f'"{cell!s:.40}"'
         raise InputError(
-            f"table {table}: {index[bad][0]!r:.40} is not an index. "
-            "Start each row with a whole number of its own, from 0."
+            f"table {table}: {shown} is not an index. Keep one row of column names at the top, "
+            "and start each other row with a whole number of its own."
         )
     whole = pd.Index(numbers.astype(np.int64))
     if element and whole.has_duplicates:
@@ -92,6 +94,10 @@ def _numbers(cells: pd.Series) -> pd.Series:
     return pd.Series([number(cell) for cell in cells], cells.index, dtype=float)
 
 
+def _has_old_tap_curves(trafos: pd.DataFrame) -> bool:
+    return "tap_dependent_impedance" in trafos and trafos["tap_dependent_impedance"].eq(True).any()
+
+
 def complete_columns(net: PandapowerNet, empty: PandapowerNet) -> None:
     """Add the columns that have a plain default, and refuse a table that lacks any other."""
     faults = Faults()
@@ -101,6 +107,8 @@ def complete_columns(net: PandapowerNet, empty: PandapowerNet) -> None:
             needed = column in (*BUS_COLUMNS.get(table, ()), *NEEDED.get(table, ()))
             if not len(frame):
                 frame[column] = standard[column]
+            elif column == "tap_dependency_table" and _has_old_tap_curves(frame):
+                continue  # pandapower only applies those where this column is absent.
             elif column in _DEFAULTS:
                 frame[column] = _DEFAULTS[column]
             elif needed or column == "et":

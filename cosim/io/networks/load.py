@@ -7,11 +7,14 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from cosim.errors import InputError
 from cosim.io.files import Files, InputFile
 from cosim.io.networks import named
 from cosim.io.networks.dgs.convert import read_dgs
 from cosim.io.networks.edits import apply_edits
+from cosim.io.networks.elements import numbers
 from cosim.io.networks.faults import check_references
 from cosim.io.networks.matpower import read_m, read_mat
 from cosim.io.networks.pandapower_excel import read_excel
@@ -52,7 +55,19 @@ def load_network(
         notices += [f"{section.file}: {note}" for note in reading.notes]
     check_references(net, section.file or "net")
     apply_edits(net, section, notices)
+    _avoid_pure_resistance(net)
     return net
+
+
+def _avoid_pure_resistance(net: PandapowerNet) -> None:
+    """pandapower starts from a DC load flow, which divides by each reactance."""
+    for table, r, x in (
+        ("line", "r_ohm_per_km", "x_ohm_per_km"),
+        ("impedance", "rft_pu", "xft_pu"),
+        ("impedance", "rtf_pu", "xtf_pu"),
+    ):
+        if (pure := (reactance := numbers(net[table], x)) == 0).any():
+            net[table][x] = np.where(pure, 1e-9 * numbers(net[table], r), reactance)
 
 
 def open_network(name: str, files: Files) -> Reading:

@@ -138,7 +138,9 @@ def _add_buses(net: PandapowerNet, bus: pd.DataFrame, names: Any) -> None:
     if len(loads := bus[(bus.PD != 0) | (bus.QD != 0)]):
         pp.create_loads(net, loads.index, loads.PD.to_numpy(), loads.QD.to_numpy())
     if len(shunts := bus[(bus.GS != 0) | (bus.BS != 0)]):
-        pp.create_shunts(net, shunts.index, -shunts.BS.to_numpy(), shunts.GS.to_numpy())
+        q_mvar, p_mw, vn_kv = (x.to_numpy() for x in (-shunts.BS, shunts.GS, shunts.BASE_KV))
+        # Left to itself, pandapower aligns the voltages by bus where it should by shunt.
+        pp.create_shunts(net, shunts.index, q_mvar, p_mw, vn_kv)
 
 
 def _add_generators(
@@ -247,6 +249,7 @@ def _add_transformers(net: PandapowerNet, trafos: pd.DataFrame, notes: list[str]
             net,
             np.r_[charged.F_BUS, charged.T_BUS],
             np.r_[half_mvar / charged.ratio**2, half_mvar],
+            vn_kv=np.r_[charged.from_kv, charged.to_kv],
             name=np.tile(("Charging of " + charged.label).to_numpy(), 2),
         )
         notes.append(f"Shunts stand for the charging of the transformers {listed(charged.label)}.")

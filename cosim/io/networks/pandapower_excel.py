@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Container
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.io.networks.pandapower_json import read_object
 from cosim.io.networks.pandapower_tables import net_from_parts
-from cosim.io.networks.reading import Reading, check_bus_count
+from cosim.io.networks.reading import Reading, check_bus_count, empty_net
 
 MAX_SHEET_CELLS = 20_000_000
 _OBJECT_COLUMNS = ("object", "q_max_characteristic", "q_min_characteristic")
@@ -69,7 +70,11 @@ def _sheets(data: bytes) -> dict[str, pd.DataFrame]:
                 else 'this workbook has no sheet "bus", so it is not a pandapower network. '
                 "Save the network with pandapower.to_excel."
             )
-        frames = {title: _frame(title, sheet) for title, sheet in titles.items()}
+        empty = empty_net()
+        frames = {
+            title: _frame(title, sheet, getattr(empty.get(title), "columns", ()))
+            for title, sheet in titles.items()
+        }
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
@@ -77,7 +82,7 @@ def _sheets(data: bytes) -> dict[str, pd.DataFrame]:
     return {title: frame for title, frame in frames.items() if len(frame)}
 
 
-def _frame(title: str, sheet: Any) -> pd.DataFrame:
+def _frame(title: str, sheet: Any, known: Container[str]) -> pd.DataFrame:
     """The first row with a value is the header, and the first column the index."""
     sheet.reset_dimensions()
     rows, cells = [], 0
@@ -94,6 +99,9 @@ def _frame(title: str, sheet: Any) -> pd.DataFrame:
         return pd.DataFrame()
     check_bus_count(len(rows) - 1 if title == "bus" else 0)
     whole = pd.DataFrame(rows, dtype=object)
+    whole = whole.loc[:, whole.notna().any().idxmax() :]
     header = whole.iloc[0, 1:].dropna()
-    frame = whole.loc[1:, header.index].set_axis([str(name).strip() for name in header], axis=1)
+    names = [str(name).strip() for name in header]
+    names = [name.lower() if name.lower() in known else name for name in names]
+    frame = whole.loc[1:, header.index].set_axis(names, axis=1)
     return frame.set_axis(whole.iloc[1:, 0].tolist())

@@ -27,7 +27,7 @@ def read_json(text: str) -> Reading:
             f"line {error.lineno}, column {error.colno}: the JSON is damaged or cut short "
             f"({error.msg}). Save the network again."
         ) from error
-    if not isinstance(parts, dict) or "bus" not in parts:
+    if not isinstance(parts, dict) or "bus" not in parts or "baseMVA" in parts:
         raise InputError(_NOT_A_NET)
     if "parameters" in parts:
         parts |= parts.pop("parameters")["parameter"]

@@ -62,10 +62,20 @@ def net_from_parts(
     solved = _solved_voltages(net)
     for table in ("bus", "line", "bus_dc", "line_dc"):
         net[table]["geo"] = _geo(net[table], geodata.get(table))
+    _ready_for_conversion(net)
     pp.convert_format(net, drop_invalid_geodata=True)
     complete_columns(net, empty_net())
     _restore_curves(net, curves, notes)
     return Reading(net, f"{kind} (version {version:.20})", notes, solved)
+
+
+def _ready_for_conversion(net: PandapowerNet) -> None:
+    """pandapower's conversion reads columns that a file may leave out, as of an empty table."""
+    if "type" not in net.sgen:
+        net.sgen["type"] = None
+    for table in ("gen", "sgen"):
+        if _version_key(net.format_version)[0] < 2 and not len(net[table]):
+            net[table] = net[table].rename(columns={"p_mw": "p_kw", "q_mvar": "q_kvar"})
 
 
 def _is_simple(part: Any) -> bool:

@@ -210,7 +210,19 @@ def _header(
             above.pop()
     top, header = next((row for row in above if head[row[0]][0] == given), above[-1])
     reading.notes.append(f"Column names in {reading.row_word} {head[top][0]}.")
-    return header, units, top
+    upper = [cells for k, cells in above if k == top - 1]
+    return _told_apart(header, upper[0], numbers) if upper else header, units, top
+
+
+def _told_apart(header: list[str], upper: list[str], numbers: list[int]) -> list[str]:
+    """Exports of results name the element in one row, and the quantity in the next."""
+    names = [header[k] for k in numbers if k < len(header)]
+    if len(set(names)) == len(names):
+        return header
+    return [
+        f"{upper[k]} {name}".strip() if k in numbers and k < len(upper) else name
+        for k, name in enumerate(header)
+    ]
 
 
 def _lacks_corner(header: list[str], row: list[str], shape: str) -> bool:

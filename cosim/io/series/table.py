@@ -15,7 +15,7 @@ from cosim.io.series.grid import Grid, make_grid
 from cosim.io.series.limits import check_size
 from cosim.io.series.reading import Reading, plain_name, quoted
 from cosim.io.series.units import Unit, parse_unit, split_header
-from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.arrays import FloatArray, IntArray, storage_dtype
 from cosim.resources.pv import Site
 
 _ELEMENT = re.compile(r"(load|sgen|gen|storage)\.(\d{1,18})\.([pq])", re.IGNORECASE)
@@ -151,6 +151,8 @@ def make_table(raw: RawTable, reading: Reading, convert: bool = True) -> Table:
         grid, lines, columns = _without_last_step(grid, lines, columns, reading)
     _shift_late(columns, raw.late, grid, reading)
     _fill_gaps(columns, grid, reading)
+    if (dtype := storage_dtype(values.size)) is not np.float64:
+        columns = [replace(column, values=column.values.astype(dtype)) for column in columns]
     for column in columns:
         column.values.flags.writeable = False
     dated = raw.times.dated or reading.settings.start is not None

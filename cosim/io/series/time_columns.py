@@ -31,6 +31,7 @@ _FILLERS = {
     "settlement", "trading", "0",
 }  # fmt: skip
 _END = re.compile(r"(?<![a-z])(?:end|ending|ende|bis|to|until|fin|he)(?![a-z])|end(?:time|date)")
+_START = re.compile(r"(?<![a-z])(?:start|begin(?:n|ning)?|from|von|van|d[eé]but|inicio)(?![a-z])")
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?(?![a-z])")
 _EXCEL_1970 = 25_569
 
@@ -146,6 +147,8 @@ def parse_times(
     heading = " ".join(names).casefold()
     if times.stamp is None and _END.search(heading):
         times.stamp = "end"
+    elif times.stamp is None and _START.search(heading):
+        times.stamp = "start"
     if times.dated and (zone := _UTC.search(heading)):
         times.zone = zone[0].upper()
     return times

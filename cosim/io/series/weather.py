@@ -87,6 +87,7 @@ def read_station(kind: str, text: str, reading: Reading) -> RawTable:
     with _parsing(kind, reading):
         frame, meta = (iotools.read_epw if kind == "EPW" else iotools.read_tmy3)(stream)
         if kind == "TMY3":
+            frame = frame.rename(columns={"DNI (W/m^2))": "dni"})  # as SolarAnywhere spells it
             # pvlib moves the last hour of a leap year's 28 February to 1 March.
             days = pd.to_datetime(frame["Date (MM/DD/YYYY)"], format="%m/%d/%Y")
             ends = pd.to_timedelta(frame["Time (HH:MM)"] + ":00")
@@ -94,16 +95,20 @@ def read_station(kind: str, text: str, reading: Reading) -> RawTable:
             frame.index = starts.tz_localize(frame.index.tz)
         elif (per_hour := int(rest[6].split(",")[2])) > 1:
             frame.index += pd.to_timedelta(np.arange(len(frame)) % per_hour / per_hour, unit="h")
-        table = _from_frame(frame[list(_STATION_COLUMNS)], 9 if kind == "EPW" else 3)
+        table = _from_frame(
+            frame.reindex(columns=list(_STATION_COLUMNS)), 9 if kind == "EPW" else 3
+        )
         table.site = _site(meta["latitude"], meta["longitude"], meta["altitude"])
     table.names = [name for name, _, _ in _STATION_COLUMNS.values()]
     for name, unit, code in _STATION_COLUMNS.values():
         table.units[name], table.missing[name] = unit, [code if kind == "EPW" else _TMY3_CODE]
     table.typical = kind == "TMY3" or len(set(frame.index.year)) > 1
     reading.notes.append(f"{kind} weather file.")
-    if offset := re.search(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", text[:3000]):
+    offset = re.search(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", text[:3000])
+    # Older downloads state no offset, and are known by their first line.
+    if offset or "unknown,ECMWF/ERA,unknown" in first:
         # PVGIS writes the same rows as in its CSV file, in UTC, under the site's own zone.
-        table.times.zone, table.sun_offset_s = "UTC", float(offset[1]) % 1 * 3600
+        table.times.zone, table.sun_offset_s = "UTC", float(offset[1] if offset else 0) % 1 * 3600
         reading.notes.append("It comes from PVGIS, whose hours are in UTC.")
     return table
 
@@ -302,7 +307,8 @@ def _nasa(table: RawTable, clock: str | None, reading: Reading) -> RawTable:
 
 
 def _ninja(table: RawTable, about: Mapping[str, Any], reading: Reading) -> RawTable:
-    stated, asked = about.get("units", {}), about.get("params", {})
+    stated = about.get("units") or {"electricity": "kW", "wind_speed": "m/s"}
+    asked = about.get("params", {})
     for name in table.names:
         if parse_unit(unit := str(stated.get(name.casefold(), ""))):
             table.units[name] = unit
@@ -327,14 +333,17 @@ def recognise(
         return _nasa_csv(table, reading)
     if "(decimal degrees)" in table.preamble or {"G(i)", "G(h)", "H_sun"} & set(table.names):
         return _pvgis(table, reading) if table.times.dated else table
-    if "renewables.ninja" in table.preamble.casefold() and time_names[:1] != ["LOCAL_TIME"]:
+    # The header is optional in a download, whose columns then tell.
+    ninja = "electricity" in table.names and "local_time" in table.texts
+    ninja = ninja or "renewables.ninja" in table.preamble.casefold()
+    if ninja and time_names[:1] != ["LOCAL_TIME"]:
         # The line of JSON rarely survives a spreadsheet, so its facts are picked out as text.
         text = table.preamble.replace('"', "")
         units = re.search(r"(?i)# ?Units:(.*)", text)
         about = {
             "units": {
-                name.casefold(): unit
-                for name, unit in re.findall(r"(?i)(\w+) in ([^,\s]+)", units[1] if units else "")
+                name.casefold(): unit.strip()
+                for name, unit in re.findall(r"(?i)(\w+) in ([^,\r\n]+)", units[1] if units else "")
             },
             "params": dict(re.findall(r"\b(lat|lon|capacity): *(-?\d+\.?\d*)", text)),
         }

@@ -121,7 +121,12 @@ def test_sections_and_loads_along_a_line(read):
         ("ElmLod", "plini;coslini;pf_recap", "4;0.8;1", 4 - 3j),
         ("ElmLod", "slini;plini", "5;4", 4 + 3j),
         ("ElmLodlv", "slini;coslini", "5;0.8", 0.004 + 0.003j),
-        ("ElmLodlv", "plini;qlini\n*  plini: Load in MW\n*  qlini: Load in kvar", "1;2", 1 + 0.002j),
+        (
+            "ElmLodlv",
+            "plini;qlini\n*  plini: Load in MW\n*  qlini: Load in kvar",
+            "1;2",
+            1 + 0.002j,
+        ),
         ("ElmLodlv", "ilini;ulini;coslini", "10;0.4;1", math.sqrt(3) * 0.004),
         ("ElmAsm", "i_mot;ngnum;pgini;qgini", "1;2;0.1;0.05", 0.2 + 0.1j),
     ],
@@ -161,7 +166,10 @@ def test_shunts_and_series_elements(read):
     text += table("ElmScap", "xcap", "y;Capacitor;4") + connect("y", 10, 11)
     text += table("ElmZpu", "Sn;r_pu;x_pu", "z;Common;100;0.01;0.2") + connect("z", 10, 11)
     net = read(text + connect("c", 11) + connect("l", 11)).net
-    assert net.shunt[["p_mw", "q_mvar", "step"]].to_numpy().tolist() == [[0, -0.5, 2], [0.008, 0.4, 1]]
+    assert net.shunt[["p_mw", "q_mvar", "step"]].to_numpy().tolist() == [
+        [0, -0.5, 2],
+        [0.008, 0.4, 1],
+    ]
     x_ohm = net.impedance.xft_pu * 20**2 / net.impedance.sn_mva
     assert x_ohm.tolist() == pytest.approx([0.8, 2, -4])
 
@@ -175,7 +183,9 @@ def test_a_tower_line_takes_its_own_circuit(read):
 
 def test_a_measured_tap_table_and_a_pure_phase_shift(read):
     header = "nntap(i);" + ";".join(f"mTaps:{row}:{k}" for row in (0, 1) for k in range(4))
-    text = changed("T1;41;-1", "T1;41;-1;19;0;4;6;19.6;3;5;12.6", changed("nntap(i)\n", header + "\n"))
+    text = changed(
+        "T1;41;-1", "T1;41;-1;19;0;4;6;19.6;3;5;12.6", changed("nntap(i)\n", header + "\n")
+    )
     trafo = read(text).net.trafo.loc[0, ["vn_hv_kv", "shift_degree", "vk_percent", "vkr_percent"]]
     assert trafo.tolist() == pytest.approx([19.6, 153, 5, 2])
     trafo = read(changed("dutap", "phitr")).net.trafo.loc[0]

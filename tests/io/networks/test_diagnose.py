@@ -118,7 +118,9 @@ def multivoltage():
 def test_islands_equal_pandapowers_graph(multivoltage, seed):
     net, random = copy.deepcopy(multivoltage), np.random.default_rng(seed)
     for table in ("bus", "line", "trafo", "trafo3w", "switch"):
-        net[table]["closed" if table == "switch" else "in_service"] = random.random(len(net[table])) > 0.15
+        net[table]["closed" if table == "switch" else "in_service"] = (
+            random.random(len(net[table])) > 0.15
+        )
     island = nodes_and_islands(net)[1][net.bus.in_service]
     ours = {frozenset(net.bus.index[net.bus.in_service][island == k]) for k in set(island)}
     graph = pandapower.topology.create_nxgraph(net)

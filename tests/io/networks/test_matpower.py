@@ -63,6 +63,15 @@ def test_the_solution_meets_matpowers_own_equations(read, voltages):
     assert reading.solved_vm_pu is None
 
 
+def test_parallel_transformers_with_charging(read):
+    twice = CASE.replace("9  1  0.004 0.10  0 ", "2  7  0.004 0.10  0.04 ").replace(
+        "7  9  0", "1  9  0"
+    )
+    net = read(twice.replace("2  7  0.0", "1  2  0.0")).net
+    assert net.shunt.bus.tolist() == [6, 0, 0, 1, 1]
+    assert net.shunt.vn_kv.tolist() == [20, 110, 110, 110, 110]
+
+
 def test_the_unit_conversions_of_distribution_cases():
     case = parse_case(
         CASE

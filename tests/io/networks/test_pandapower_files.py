@@ -56,6 +56,7 @@ def test_a_saved_net_reads_back(read, voltages, original, document, form):
     if form == "old excel":
         sheets["parameters"] = sheets["parameters"].T.set_axis(["parameter"], axis=1)
         del sheets["dtypes"]
+        sheets["line"] = sheets["line"].rename(columns=str.upper)
     text = json.dumps(document).encode("utf-16" if form == "utf-16" else "utf-8")
     found = read(workbook(sheets) if "excel" in form else text)
     assert found.notes == []
@@ -100,7 +101,9 @@ def test_a_file_cannot_import_a_module(read, original, document, tmp_path, monke
         cell = thing if place == "cell" else [{"deep": [thing]}]
         content = edit_table(document, "load", lambda frame: frame.assign(type=[cell]))
     else:
-        document["_object"] |= {"extra": thing} if place == "part" else {place: {"line": {"a": thing}}}
+        document["_object"] |= (
+            {"extra": thing} if place == "part" else {place: {"line": {"a": thing}}}
+        )
         content = json.dumps(document)
     found = read(content)
     assert "network_canary" not in sys.modules
@@ -188,7 +191,8 @@ def test_a_file_is_parsed_once_and_each_caller_gets_its_own_copy(read, document,
     monkeypatch.setattr(load, "_kept", {})
     monkeypatch.setattr(load, "KEPT_READINGS", 1)
     read(json.dumps(document) + "\n")
-    read(json.dumps(document)).net.load.loc[0, "p_mw"] = 99
+    first = read(json.dumps(document)).net
+    first.load.loc[0, "p_mw"] = 99
     assert len(load._kept) == 1
     monkeypatch.setattr(load, "read_json", None)
     assert read(json.dumps(document), "renamed").net.load.p_mw[0] == 0.3

@@ -46,6 +46,24 @@ def is_clean(frame):
     return True
 
 
+def test_a_second_row_of_names_tells_columns_apart(read):
+    rows = "".join(f"{hour};1;2\n" for hour in HOURS)
+    frame = read("Results;Mill;Farm\nTime;Power in kW;Power in kW\n" + rows)
+    assert frame.iloc[0].to_dict() == {"Mill Power (MW)": 0.001, "Farm Power (MW)": 0.002}
+
+
+def test_a_very_large_table_is_kept_in_single_precision(read, monkeypatch):
+    monkeypatch.setattr("cosim.io.series.table.storage_dtype", lambda cells: np.float32)
+    assert list(read(CLEAN)["load (MW)"].to_numpy()) == list(np.float32(LOAD_MW))
+    with pytest.raises(InputError, match="code for a missing value"):
+        read(CLEAN.replace("250", "-999.9"))
+
+
+def test_a_header_that_says_start_is_believed(read):
+    frame = read(table(DAY_OF_ENDS, "Start", [1] * 24, "load (kWh)"))
+    assert (frame.index[0], frame.attrs["notices"]) == (DAY_OF_ENDS[0], [])
+
+
 def with_numbers(*cells, separator=";"):
     return table(HOURS, values=cells).replace(";", separator)
 

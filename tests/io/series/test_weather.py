@@ -158,6 +158,12 @@ def test_renewables_ninja(read, content):
     assert list(frame["electricity (MW)"]) == [0.04, 0.0605]
 
 
+def test_renewables_ninja_without_its_header(read):
+    frame = read(NINJA[NINJA.index("time,local_time") :])
+    assert first_step(frame) == "2019-01-01 00:00"
+    assert list(frame["electricity (MW)"]) == [0.04, 0.0605]
+
+
 def epw(comment):
     rows = [
         f"2019,6,1,{hour},0,?,20,1,50,99000,0,0,0,{ghi},0,0,0,0,0,0,0,4.5" + ",0" * 13
@@ -174,6 +180,8 @@ def test_epw_hours_end_in_standard_time_but_those_of_pvgis_in_utc(read):
     assert frame["ghi (W/m2)"].iloc[0] == 800
     assert np.isnan(frame["ghi (W/m2)"].iloc[1])
     assert first_step(read(epw("Irradiance Time Offset (h):-0.8239"))) == "2019-06-01 11:00"
+    older = epw("").replace("Town,-,-,-,0", "unknown,-,unknown,ECMWF/ERA,unknown")
+    assert first_step(read(older)) == "2019-06-01 11:00"
 
 
 @pytest.mark.parametrize(
