@@ -4,7 +4,9 @@ Voltages are rectangular, so that every constraint is quadratic, and the model i
 sparse matrix expressions, which CasADi builds faster than scalar ones. Derivatives are exact.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -22,6 +24,13 @@ class Optimum:
     converged: bool
     generator_energy_mwh: float
     unserved_mwh: float
+
+    def excess_share(self, summary: Mapping[str, Any]) -> tuple[float, float]:
+        """How much more a result generates, and how much more it sheds, as shares of demand."""
+        return (
+            (summary["generator_energy_mwh"] - self.generator_energy_mwh) / summary["demand_mwh"],
+            (summary["unserved_mwh"] - self.unserved_mwh) / summary["demand_mwh"],
+        )
 
 
 class _Model:

@@ -58,7 +58,8 @@ def _feeder(
         length_km=rng.uniform(0.4, 1.6, len(ends)),
         r_ohm_per_km=ohm * rng.uniform(0.5, 1.0, len(ends)),
         x_ohm_per_km=ohm * rng.uniform(0.2, 1.2, len(ends)),
-        c_nf_per_km=rng.choice([0.0, 200.0]),
+        # More buses divide a feeder more finely; its charging must not outgrow its ratings.
+        c_nf_per_km=rng.choice([0.0, 200.0]) * min(1, 25 / buses),
         max_i_ka=peak_mw / vn_kv / np.sqrt(3) * rng.uniform(0.9, 2.0, len(ends)),
     )
     root = feeder[0]
