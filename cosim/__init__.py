@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cosim.io.study import build_study as build_study
     from cosim.io.study import load_study as load_study
     from cosim.model.result import Result as Result
+    from cosim.model.sizing_result import SizingResult as SizingResult
     from cosim.workflow.compare import compare as compare
     from cosim.workflow.export import apply_step as apply_step
     from cosim.workflow.export import export_characteristics as export_characteristics
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from cosim.workflow.scenarios import run_scenarios as run_scenarios
     from cosim.workflow.simulate import simulate as simulate
     from cosim.workflow.sizing import size as size
+    from cosim.workflow.sizing.output import write_sizing as write_sizing
 
 __version__ = "0.1.0"
 
@@ -30,6 +32,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "Result": "model.result",
+    "SizingResult": "model.sizing_result",
     "Study": "io.study",
     "apply_step": "workflow.export",
     "build_study": "io.study",
@@ -44,6 +47,7 @@ _HOMES = {
     "simulate": "workflow.simulate",
     "size": "workflow.sizing",
     "write_result": "workflow.output",
+    "write_sizing": "workflow.sizing.output",
 }
 __all__ = list(_HOMES)
 

@@ -23,9 +23,13 @@ def reproduce(
     ] = None,
 ) -> None:
     """Set a publication's figures beside ours."""
+    from rich.console import Console
+
     from cosim.cli.terminal import show_reproduction
     from cosim.workflow.reproduce import reproduce as reproduce_all
 
-    for reproduction in reproduce_all(name, out, data):
+    with Console(stderr=True).status("Solving the publication's cases, which can take minutes"):
+        reproductions = reproduce_all(name, out, data)
+    for reproduction in reproductions:
         show_reproduction(reproduction)
     print(f"Results are in {out}")

@@ -98,6 +98,9 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         )
     if s["i_p_percent"] is not None and s["i_e_percent"] is not None:
         indices = f"I_P {s['i_p_percent']:.1f} %, I_E {s['i_e_percent']:.1f} %"
+        if s["steps"] * s["step_h"] > 24:
+            # I_E is an index of one day; beyond that it reads better as what it counts.
+            indices = f"I_P {s['i_p_percent']:.1f} %, {s['i_e_percent'] / 100:.1f} full cycles"
         rows.append(("Batteries", f"{mwh('charge_mwh')} in, {mwh('discharge_mwh')} out; {indices}"))
     if "dump" in kinds:
         rows.append(("Dumped", mwh("dumped_mwh")))

@@ -201,6 +201,21 @@ class Linearisation:
             step, item = np.nonzero(wanted)
             self._add(step, item, setpoints, flow, gradients)
 
+    def spread(
+        self, solution: Solution, setpoints: Setpoints, flow: LoadFlow, gradients: Gradients
+    ) -> None:
+        """Take on, in all steps, each limit that binds in one. A MILP would otherwise break it
+        in a few other steps each time, and a MILP is too dear to learn it that way."""
+        known = self._row < len(solution.row_duals)
+        binding = self._item[known][solution.row_duals[self._row[known]] != 0]
+        wanted = np.isfinite(self._residuals(None, setpoints, flow))
+        wanted &= np.isin(np.arange(len(self._kinds)), binding[binding >= self._sources])
+        wanted[self._step, self._item] = False
+        wanted[(self._roles != setpoints.roles).any(axis=1)] = False
+        if wanted.any():
+            step, item = np.nonzero(wanted)
+            self._add(step, item, setpoints, flow, gradients)
+
     def _most_violated(self, residual: FloatArray) -> BoolArray:
         with np.errstate(invalid="ignore"):
             broken = residual > self._tolerance

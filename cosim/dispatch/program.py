@@ -50,6 +50,8 @@ class Program:
         self._cost_unit = 1.0
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
+        # On a day's commitment, restarts double the time and find the same optimum.
+        self.highs.setOptionValue("mip_allow_restart", False)
         self.lower, self.upper, self._scale, self._row_const = np.empty((4, 0))
         """``lower`` and ``upper`` are the bounds as declared, whatever ``set_bounds`` does."""
         self.integers: IntArray = np.empty(0, dtype=np.int64)

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from cosim.dispatch.requirements import Requirements
 from cosim.grid.flow import LoadFlow
-from cosim.grid.topology import Topology
+from cosim.grid.topology import Role, Topology
 from cosim.model.accounts import Accounts
-from cosim.model.arrays import BoolArray
+from cosim.model.arrays import BoolArray, IntArray
 from cosim.model.network import element_label
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
@@ -29,6 +30,7 @@ def explain_shedding(
     if not steps:
         return pd.DataFrame(columns=list(COLUMNS))
     supplied, shed = topology.supplied(system), np.zeros(len(system.assets), dtype=bool)
+    roles, rules = topology.roles(system, schedule.on), _binding_rules(system, schedule, topology)
     rows = []
     for step in steps:
         shed[at.loads] = accounts.shed_mwh[step] > 1e-3 * tolerance_mwh
@@ -36,12 +38,31 @@ def explain_shedding(
         causes = ["no source reaches the load"] if (shed & ~supplied[step]).any() else []
         if (shed & supplied[step]).any():
             member = np.isin(topology.island, topology.island[shed & supplied[step]])
-            found = _rating_causes(system, schedule, step, member)
+            found = [cause for cause, binds in rules.items() if binds[step]]
+            found = found or _rating_causes(system, schedule, step, member)
             if flow is not None:
-                found += _network_causes(system, flow, step)
+                found += _network_causes(system, flow, step, roles[step])
             causes += found or [_rule_cause(system, shed)]
         rows.append((system.time.index[step], unserved_mwh[step], "; ".join(causes)))
     return pd.DataFrame(rows, columns=list(COLUMNS))
+
+
+def _binding_rules(system: System, schedule: Schedule, topology: Topology) -> dict[str, BoolArray]:
+    """The steps in which the reserve or the renewable share has no room. Either holds supply back
+    while generators idle, so one at its rating is then no cause."""
+    binding: dict[str, BoolArray] = {}
+    if system.reserve is None and system.min_renewable_percent == 0:
+        return binding
+    near_mw = 10 * POWER_TOLERANCE * system.scale_mw
+    for rule in Requirements(system, schedule, topology):
+        if rule.quantity == "renewable share" and rule.values[-1] <= rule.low + 0.01:
+            cause = f"the minimum renewable share of {system.min_renewable_percent:g} %"
+            binding[cause] = np.ones(system.steps, dtype=bool)
+        elif rule.quantity in ("spinning reserve", "reserve against its loss"):
+            cause = "too little capacity for both the load and the spinning reserve"
+            binds = (rule.values <= rule.low + near_mw) & (np.asarray(rule.low) > 0)
+            binding[cause] = binds | binding.get(cause, False)
+    return binding
 
 
 def _rating_causes(system: System, schedule: Schedule, step: int, member: BoolArray) -> list[str]:
@@ -62,15 +83,19 @@ def _rating_causes(system: System, schedule: Schedule, step: int, member: BoolAr
     return causes
 
 
-def _network_causes(system: System, flow: LoadFlow, step: int) -> list[str]:
+def _network_causes(system: System, flow: LoadFlow, step: int, roles: IntArray) -> list[str]:
     network = system.network
     assert network is not None
+    held_buses = [system.sources[k].bus for k in np.flatnonzero(roles >= Role.VOLTAGE)]
     causes = []
-    room_pu = np.nan_to_num(flow.vm_pu[step] - network.vm_min_pu, nan=np.inf)
-    if room_pu.min() < VM_TOLERANCE_PU:
-        k = int(room_pu.argmin())
-        bus = element_label(network.bus_keys[k], network.bus_names[k])
-        causes.append(f"{bus} at the lower voltage limit of {network.vm_min_pu[k]:g} pu")
+    for side, sign, limit_pu in (("lower", 1, network.vm_min_pu), ("upper", -1, network.vm_max_pu)):
+        room_pu = np.nan_to_num(sign * (flow.vm_pu[step] - limit_pu), nan=np.inf)
+        # A voltage that a source holds at the limit holds nothing back.
+        room_pu[np.isin(network.net.bus.index, held_buses)] = np.inf
+        if room_pu.min() < VM_TOLERANCE_PU:
+            k = int(room_pu.argmin())
+            bus = element_label(network.bus_keys[k], network.bus_names[k])
+            causes.append(f"{bus} at the {side} voltage limit of {limit_pu[k]:g} pu")
     room = np.nan_to_num(network.max_loading_percent - flow.loading_percent[step], nan=np.inf)
     if room.min(initial=np.inf) < LOADING_TOLERANCE_PERCENT:
         k = int(room.argmin())

@@ -4,7 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.dispatch.formulation import TIE_BREAK_WEIGHT, Formulation, energy_price, formulate
+from cosim.dispatch.formulation import (
+    TIE_BREAK_WEIGHT,
+    Formulation,
+    breach_price,
+    energy_price,
+    formulate,
+)
 from cosim.dispatch.linearisation import Linearisation
 from cosim.dispatch.move_limits import MoveLimits
 from cosim.dispatch.options import Options, Plan
@@ -23,8 +29,8 @@ MAX_ROUNDS = 80
 FREE_ROUNDS = 4
 """Rounds of plain cuts, before move limits set in."""
 LOSS_ACCURACY = 0.1
-"""Where energy is free, those rounds go on until the losses are known to this share. Without
-them, the tie-break for the least loss would stop at the first vertex."""
+"""Where energy is free, plain cuts go on until the losses are known to this share. Without them,
+the tie-break for the least loss would stop at the first vertex."""
 MAX_FAILURES = 8
 MAX_PATTERNS = 8
 """MILPs solved in search of the best integer decisions on a network."""
@@ -45,11 +51,6 @@ def slp(system: System, options: Options, simulator: Simulator | None, state: St
                 f"The solver found no schedule in {options.time_limit_s:g} s. Raise time_limit_s "
                 "under [dispatch], or solve a long study in windows with [dispatch.rolling]."
             ) from error
-        if error.status == "Infeasible":
-            raise InputError(
-                "The generators' minimum up and down times cannot be kept through the grid "
-                "outages. Shorten min_up_h or min_down_h."
-            ) from error
         raise
 
 
@@ -60,8 +61,10 @@ def _single_bus(formulation: Formulation, options: Options) -> Plan:
     solution = _solve_mixed(formulation, options)
     while formulation.context.separate(solution):
         solution = _solve_mixed(formulation, options)
-    gap = _gap(solution.objective, solution.bound) if len(formulation.program.integers) else None
-    return Plan(formulation.schedule(solution), 1, gap)
+    gap = _gap(formulation.system, solution.objective, solution.bound)
+    return Plan(
+        formulation.schedule(solution), 1, gap if len(formulation.program.integers) else None
+    )
 
 
 def _minimise(formulation: Formulation, tie_break: float) -> None:
@@ -73,8 +76,11 @@ def _solve_mixed(formulation: Formulation, options: Options) -> Solution:
     return formulation.program.solve(time_limit_s=options.time_limit_s, mip_gap=options.mip_gap)
 
 
-def _gap(objective: float, bound: float) -> float:
-    return min(max(objective - bound, 0.0) / max(abs(objective), 1e-9), 1.0)
+def _gap(system: System, objective: float, bound: float) -> float:
+    """Relative to the objective, or to a floor: on a day that renewables cover, the objective
+    is all tie-break."""
+    floor = 0.1 * energy_price(system) * system.time.step_h * system.steps * system.scale_mw
+    return min(max(objective - bound, 0.0) / max(abs(objective), floor), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,11 +146,13 @@ class _Search:
             best = best if best is not None and not found.beats(best) else found
             if self._is_proved(best, bound):
                 break
+            reached = Setpoints.of(self._system, found.schedule, self._simulator.topology)
+            self._network.spread(found.solution, reached, *self._simulator.linearise(reached))
         assert best is not None
-        return self._plan(best, _gap(best.merit, bound))
+        return self._plan(best, _gap(self._system, best.merit, bound))
 
     def _is_proved(self, best: _Candidate, bound: float) -> bool:
-        return best.safe and _gap(best.merit, bound) <= 2 * self._options.mip_gap
+        return best.safe and _gap(self._system, best.merit, bound) <= 2 * self._options.mip_gap
 
     def _plan(self, best: _Candidate, gap: float | None) -> Plan:
         notice = "The optimiser stopped at its round limit; a better schedule may exist."
@@ -175,22 +183,32 @@ class _Search:
                 solution.objective + float(price @ (error.priced_mw + error.avoidable_mw)),
                 safe=unsafe_mw == 0,
             )
-            if found.safe and doubt_mw + error.avoidable_mw.sum() <= self._accuracy_mw:
+            accuracy_mw = self._accuracy_for(solution)
+            if found.safe and doubt_mw + error.avoidable_mw.sum() <= accuracy_mw:
                 return replace(found, converged=True)
             best = found if found.beats(best) else best
 
             network.update(solution, setpoints, flow, gradients)
-            unsettled = error.priced_mw > self._accuracy_mw / (4 * system.steps)
+            unsettled = error.priced_mw > accuracy_mw / (4 * system.steps)
             limits.follow(solution, unsettled & (number >= FREE_ROUNDS), pressure)
             rough = error.avoidable_mw.sum() > LOSS_ACCURACY * np.nansum(flow.losses_mw)
-            if rough and number < FREE_ROUNDS:
+            if rough and number < 2 * FREE_ROUNDS:
                 continue
             left_mw = max(unsafe_mw, error.avoidable_mw.max(), error.priced_mw.max())
-            ending = doubt_mw <= self._accuracy_mw / 2 or number > MAX_ROUNDS - 15
+            ending = doubt_mw <= accuracy_mw / 2 or number > MAX_ROUNDS - 15
             cheap = error.avoidable_mw > 10 * error.priced_mw
             limits.close_in(np.where(cheap | ending, left_mw, np.inf))
         assert best is not None
         return best
+
+    def _accuracy_for(self, solution: Solution) -> float:
+        """Finer on a day that needs next to no fuel, whose last errors would show as fuel, and
+        coarser on one that is far beyond its limits."""
+        share = 1e-3 * abs(solution.objective) / self._system.time.step_h
+        usual_mw = np.clip(
+            share / energy_price(self._system), self._accuracy_mw / 30, self._accuracy_mw
+        )
+        return max(float(usual_mw), share / breach_price(self._system))
 
     def _solve_within_limits(self) -> Solution:
         """Move limits give way where they block a real choice, or leave no solution."""

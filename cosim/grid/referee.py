@@ -43,23 +43,27 @@ class PandapowerSimulator:
                 flow.source_p_mw[step] = flow.source_q_mvar[step] = flow.losses_mw[step] = 0
                 continue
             apply_setpoints(self._net, self._system, p_mw, q_mvar, roles)
-            if self._solve():
+            follows_on = step > 0 and (roles == setpoints.roles[step - 1]).all()
+            if self._solve(warm=bool(follows_on and flow.converged[step - 1])):
                 self._read(flow, step, p_mw, q_mvar, roles)
         return flow
 
-    def _solve(self) -> bool:
+    def _solve(self, warm: bool) -> bool:
+        """``warm`` tries the last step's voltages first, which saves pandapower's DC start."""
         # pandapower takes its tolerance per unit of sn_mva, whatever the argument's name.
         tolerance = min(1e-8, 1e-8 * self._system.scale_mw / self._net.sn_mva)
         # Rounding can keep a network with very short lines from meeting the tighter tolerance.
-        for attempt in (max(tolerance, 1e-11), 1e-7):
+        attempts = [("auto", max(tolerance, 1e-11)), ("auto", 1e-7)]
+        for start, tolerance in [("results", attempts[0][1])] * warm + attempts:
             try:
                 with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                     # Numba's compilation would take longer than the few hundred steps replayed.
                     pp.runpp(
                         self._net,
+                        init=start,
                         numba=False,
                         lightsim2grid=False,
-                        tolerance_mva=attempt,
+                        tolerance_mva=tolerance,
                         max_iteration=30,
                     )
             except pp.LoadflowNotConverged:

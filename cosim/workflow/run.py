@@ -1,5 +1,6 @@
 """A study from System to Result."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from time import perf_counter
 from typing import Any
@@ -36,7 +37,17 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     if study.system.forecast is not None and study.options.method not in RULE_NAMES:
         errors = error_figures(study.system, plan.schedule, study.options, simulator)
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
+    plan = replace(plan, notices=(*_left_aside(study), *plan.notices))
     return certified(study, evaluate(study, plan, simulator, how, progress))
+
+
+def _left_aside(study: Study) -> Iterator[str]:
+    """A notice for each part of the study that one run does not use."""
+    spec = study.spec
+    if spec.scenario or spec.sweep or spec.monte_carlo or spec.n_minus_1:
+        yield "This is the base case alone. cosim.run_scenarios runs the study's scenarios."
+    if study.inputs.settings.get("component"):
+        yield "This run takes the ratings as given. cosim size sizes and prices the components."
 
 
 def evaluate(

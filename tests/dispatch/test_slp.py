@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from tests.builders import feeder, hourly
+from tests.builders import feeder, hourly, single_bus
 
 
 def line(**settings):
@@ -223,3 +223,63 @@ def test_the_printed_objective_pays_for_cycling_the_battery_on_fuel():
     # A full charge of 0.4 MWh gives back 0.32, and the generator makes up the rest.
     assert printed.summary["generator_energy_mwh"] == approx(2.08, abs=1e-3)
     assert np.abs(solve(line(), 2, **sections).schedule["storage.0.p_mw"]).max() < 1e-6
+
+
+def test_a_generator_whose_minimum_load_lifts_the_voltage_too_high_stays_off():
+    """From bus 1, 2 MW would lift it to 1.04 pu. The battery at bus 0 has 3 MWh for 4 MWh."""
+    net = line(max_p_mw=4.0)
+    net.gen["bus"] = 1
+    result = solve(
+        net,
+        steps=2,
+        network={"vm_max_pu": 1.02},
+        load=[{"bus": 0, "p_mw": 2.0}],
+        generator=[{"select": 0, "committable": True, "min_p_mw": 2.0}],
+        storage=[
+            {"bus": 0, "max_e_mwh": 3.0, "max_p_mw": 3.0, "grid_forming": True}
+            | {"soc_initial_percent": 100, "soc_final": "free", "discharge_efficiency": 1.0}
+        ],
+    )
+    assert result.ok
+    assert result.summary["generator_energy_mwh"] == 0
+    assert result.summary["unserved_mwh"] == approx(1.0, abs=1e-3)
+
+
+def test_shedding_that_the_upper_voltage_limit_causes_is_named():
+    """At 1.02 pu, bus 1 delivers 50 * 0.02 MW to bus 0."""
+    result = solve(
+        line(max_p_mw=0.0),
+        network={"vm_max_pu": 1.02},
+        load=[{"bus": 0, "p_mw": 2.0}],
+        renewable=[{"bus": 1, "available_mw": 3.0}],
+    )
+    assert result.summary["unserved_mwh"] == approx(1.0, abs=1e-3)
+    assert "(bus.1) at the upper voltage limit of 1.02 pu" in result.shedding["cause"][0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "unserved_mwh", "cause"),
+    [
+        ({"reserve": {"load_percent": 25}}, 0.5, "both the load and the spinning reserve"),
+        ({"dispatch": {"min_renewable_percent": 50}}, 2.0, "renewable share of 50 %"),
+    ],
+)
+def test_shedding_that_a_rule_causes_is_named(settings, unserved_mwh, cause):
+    result = cosim.run(single_bus([4.0], [1.0], generator=[{"max_p_mw": 3.5}], **settings))
+    assert result.summary["unserved_mwh"] == approx(unserved_mwh, abs=1e-6)
+    assert cause in result.shedding["cause"][0]
+
+
+def test_free_surplus_charges_the_battery_evenly_since_that_loses_least():
+    """2 MWh are to be stored from four hours of ample sun: 0.5 MW in each loses 0.02 MWh in
+    all, and 2 MW in one hour would lose 0.08."""
+    result = solve(
+        line(),
+        steps=4,
+        renewable=[{"bus": 1, "available_mw": 2.2}],
+        storage=[
+            {"bus": 0, "max_e_mwh": 2.0, "max_p_mw": 2.0, "charge_efficiency": 1.0}
+            | {"soc_initial_percent": 0, "soc_final": 100}
+        ],
+    )
+    assert result.summary["losses_mwh"] == approx(0.02, rel=0.25)
