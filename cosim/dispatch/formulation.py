@@ -70,7 +70,10 @@ class Formulation:
     def schedule(self, solution: Solution) -> Schedule:
         on = columns((solution[unit.on] for unit in self.generators), self.system.steps)
         initial_mwh = np.array([float(solution[unit.initial_mwh]) for unit in self.batteries])
-        return Schedule(solution[self.p_mw], solution[self.q_mvar], on > 1e-6, initial_mwh)
+        p_mw = solution[self.p_mw]
+        # The solver's rounding would show as output from a unit that is off.
+        p_mw[np.abs(p_mw) < 1e-12 * self.system.scale_mw] = 0
+        return Schedule(p_mw, solution[self.q_mvar], on > 1e-6, initial_mwh)
 
 
 def formulate(

@@ -7,16 +7,16 @@ import numpy as np
 
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.io.build.drafts import Draft
-from cosim.io.schema.dispatch import DispatchSection
+from cosim.io.schema.study import StudySpec
 from cosim.model.arrays import PerStep
 from cosim.model.assets import Asset, GridTie
 from cosim.model.fuel import LinearFuel
 from cosim.model.system import System
 
 
-def endless_profit(system: System, dispatch: DispatchSection) -> Iterator[str]:
+def endless_profit(system: System, spec: StudySpec) -> Iterator[str]:
     """On a single bus, nothing else stops an unlimited source from feeding an unlimited export."""
-    if system.network is not None or dispatch.method in RULE_NAMES:
+    if system.network is not None or spec.dispatch.method in RULE_NAMES:
         return
     weights, as_fuel = system.objective, system.objective.fuel * (not system.fuel_in_litres)
     rates: dict[Asset, PerStep] = {}
@@ -40,10 +40,12 @@ def endless_profit(system: System, dispatch: DispatchSection) -> Iterator[str]:
             )
 
 
-def operating_notices(system: System, dispatch: DispatchSection) -> Iterator[str]:
+def operating_notices(system: System, spec: StudySpec) -> Iterator[str]:
     yield from _grid_forming(system)
-    if dispatch.method not in RULE_NAMES:
-        yield from _objective(system, chosen="objective" in dispatch.model_fields_set)
+    if spec.dispatch.method not in RULE_NAMES:
+        # Sizing has a default objective of its own.
+        chosen = "objective" in spec.dispatch.model_fields_set or bool(spec.component)
+        yield from _objective(system, chosen)
         if system.reactive_dispatch:
             yield from _reactive(system)
 

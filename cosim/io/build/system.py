@@ -101,9 +101,9 @@ def _system(
     if system.network and (system.network.vm_min_pu > system.network.vm_max_pu).any():
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
-    faults.add(*_system_faults(system), *endless_profit(system, spec.dispatch))
+    faults.add(*_system_faults(system), *endless_profit(system, spec))
     faults.raise_any()
-    notices += [*_notices(drafts, system), *operating_notices(system, spec.dispatch)]
+    notices += [*_notices(drafts, system), *operating_notices(system, spec)]
     return system
 
 
