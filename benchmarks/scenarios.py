@@ -23,11 +23,11 @@ from benchmarks.harness import Row, require
 from benchmarks.loopback_cluster import loopback_cluster
 
 SIZES = 20
-DAYS = 14
+DAYS = 28
 
 
 def study(load_scales: int) -> "cosim.Study":
-    """Two hourly weeks of a village on one bus, by battery size and load."""
+    """Four hourly weeks of a village on one bus, by battery size and load."""
     hours = np.arange(24 * DAYS)
     clouds = np.random.default_rng(0).uniform(0.3, 1.0, DAYS).repeat(24)
     profiles = pd.DataFrame(

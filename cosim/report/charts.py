@@ -108,6 +108,7 @@ class Scatter(Titled):
     groups: Sequence[Points]
     x_label: str = ""
     y_label: str = ""
+    limits: Sequence[Limit] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,12 +106,12 @@ def _voltage_scale(vm_pu: FloatArray) -> Scale:
 
 def _voltage_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     buses, vm_pu = view.result.buses, view.result.vm_pu.to_numpy()
+    limits = outer_limits(buses["limit_min_pu"], buses["limit_max_pu"], "pu")
     if view.steps == 1:
         index = [int(key.partition(".")[2]) for key in buses["element"]]
         points = Points("Voltage", index, vm_pu[0], heat_map.rows)
-        return {"voltage": Scatter(heat_map.title, [points], "Bus index", _VOLTAGE)}
+        return {"voltage": Scatter(heat_map.title, [points], "Bus index", _VOLTAGE, limits)}
     lowest, highest = np.fmin.reduce(vm_pu, axis=1), np.fmax.reduce(vm_pu, axis=1)
-    limits = outer_limits(buses["limit_min_pu"], buses["limit_max_pu"], "pu")
     band = Series("Lowest to highest bus", highest, "band", lower=lowest)
     charts: dict[str, Chart] = {
         "voltage": Lines("Voltage envelope", view.edges, [band], _VOLTAGE, limits=limits),

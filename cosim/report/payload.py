@@ -76,11 +76,12 @@ class Payload:
             key: plain(getattr(chart, f"{key[:-5]}_label", ""))
             for key in ("xLabel", "yLabel", "valueLabel")
         }
+        limits = [[plain(limit.name), float(limit.value)] for limit in getattr(chart, "limits", ())]
         match chart:
             case Lines() | Bars():
                 shared = labels | {
                     "series": [self._series(*pair) for pair in enumerate(chart.series)],
-                    "limits": [[plain(limit.name), float(limit.value)] for limit in chart.limits],
+                    "limits": limits,
                 }
                 if isinstance(chart, Lines):
                     axis = self._axis(chart.edges)
@@ -101,7 +102,7 @@ class Payload:
                     }
                     for k, group in enumerate(chart.groups)
                 ]
-                return {"kind": "scatter", **labels, "groups": groups}
+                return {"kind": "scatter", **labels, "groups": groups, "limits": limits}
             case HeatMap():
                 return {"kind": "heat", **labels, **self._heat(chart)}
             case NetworkMap():

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from cosim.model.arrays import FloatArray
 from cosim.report import coarse
-from cosim.report.charts import Bars, HeatMap, Lines, Scatter, floats, with_end
+from cosim.report.charts import Bars, HeatMap, Limit, Lines, Scatter, floats, with_end
 from cosim.report.colours import ALARM, INK, MISSING, Scale, nth
 from cosim.report.text import cell_text, duration, plain
 
@@ -32,7 +32,7 @@ def add_legend(axes: Any, keys: Keys) -> None:
     if len(keys) < 2:
         return
     names = [plain(name, 36) for _, name in keys]
-    room_in = 0.85 * axes.figure.get_figwidth() * axes.get_position().width / 0.775
+    room_in = 1.1 * axes.bbox.width / axes.figure.dpi
     widths_in = np.array([0.42 + 0.062 * len(name) for name in names])
     columns = next(
         (
@@ -126,10 +126,7 @@ def plot_lines(chart: Lines, axes: Any) -> None:
                 width = 0.6 if len(x) > 150 and remark else 1.2
                 axes.plot(np.repeat(x, 2)[1:-1], np.repeat(side, 2), linewidth=width, **stroke)
         keys.append((handle, series.name))
-    for limit in chart.limits:
-        axes.axhline(limit.value, **_LIMIT)
-    if chart.limits:
-        keys.append((Line2D([], [], **_LIMIT), "Limits" if chart.limits[1:] else "Limit"))
+    keys += _add_limits(axes, chart.limits)
     if below.any():
         axes.axhline(0, color=INK, linewidth=0.6)
     if (chart.from_zero or averaged) and axes.dataLim.y0 > -1e-9:
@@ -137,6 +134,11 @@ def plot_lines(chart: Lines, axes: Any) -> None:
     axes.set_ylabel(plain(chart.y_label))
     axes.grid(axis="y")
     add_legend(axes, keys)
+
+
+def _add_limits(axes: Any, limits: Sequence[Limit]) -> Keys:
+    lines = [axes.axhline(limit.value, **_LIMIT) for limit in limits]
+    return [(line, "Limits" if lines[1:] else "Limit") for line in lines[:1]]
 
 
 def _fill(axes: Any, x: FloatArray, low: FloatArray, high: FloatArray, **look: Any) -> None:
@@ -184,7 +186,7 @@ def plot_scatter(chart: Scatter, axes: Any) -> None:
         keys.append((line, group.name))
     axes.set(xlabel=plain(chart.x_label), ylabel=plain(chart.y_label))
     axes.grid()
-    add_legend(axes, keys)
+    add_legend(axes, keys + _add_limits(axes, chart.limits))
 
 
 def _mappable(scale: Scale) -> ScalarMappable:

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from cosim.report.latex import latex_table
 from cosim.report.page import Table, Tone
 from cosim.report.run_view import RunView
+from cosim.report.text import decimals_for
 
 # The key in the summary, its label, its unit, and the kinds of asset that it needs.
 _RENEWABLE = ("pv", "wind", "other")
@@ -34,6 +36,7 @@ _FIGURES: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
     ("cost", "Operating cost", "", ("cost",)),
     ("co2_kg", "CO₂", "kg", ("co2_kg",)),
 )
+_DECIMALS = {"pu": 4, "%": 1}
 _ASSET_TABLES = (
     ("Generators", ("generator",), {
         "rated_mw": "Rating (MW)", "peak_mw": "Peak (MW)", "energy_mwh": "Energy (MWh)",
@@ -58,8 +61,8 @@ _ASSET_TABLES = (
 )  # fmt: skip
 
 
-def key_figures(view: RunView) -> pd.DataFrame:
-    """The summary's figures that apply to this system: Figure, Value and Unit."""
+def summary_latex(view: RunView) -> str:
+    """The summary's figures that apply to this system, as a table for a paper."""
     summary = view.result.summary
     present = {*view.result.assets["kind"], *(key for key in ("cost", "co2_kg") if summary[key])}
     present |= {"network"} if view.has_network else set()
@@ -70,7 +73,13 @@ def key_figures(view: RunView) -> pd.DataFrame:
             rows.append(
                 (label, value * view.per_mw, view.energy_unit) if energy else (label, value, unit)
             )
-    return pd.DataFrame(rows, columns=["Figure", "Value", "Unit"], dtype=object)
+    digits = [
+        _DECIMALS.get(unit, 0 if unit in ("", "h") and value % 1 == 0 else decimals_for(value))
+        for _, value, unit in rows
+    ]
+    name, table = view.result.name, pd.DataFrame(rows, columns=["Figure", "Value", "Unit"])
+    state = "" if view.result.ok else f" ({summary['status']}: see the violations)"
+    return latex_table(table, f"Results of {name}{state}.", name, {"Value": digits})
 
 
 def _headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:

@@ -56,10 +56,9 @@ def _write_documents(
     sections: Sequence[Section],
 ) -> None:
     """The libraries behind figures and workbooks are slow to import, and wait until needed."""
-    from cosim.report.latex import latex_table
     from cosim.report.run_charts import power_charts
     from cosim.report.run_page import run_page
-    from cosim.report.run_tables import key_figures
+    from cosim.report.run_tables import summary_latex
     from cosim.report.run_view import RunView
 
     view = RunView(result)
@@ -81,6 +80,4 @@ def _write_documents(
 
         write_workbook(run_sheets(result, provenance), folder / "results.xlsx")
     if wanted.latex:
-        state = "" if result.ok else f" ({result.summary['status']}: see the violations)"
-        table = latex_table(key_figures(view), f"Results of {result.name}{state}.", result.name)
-        (folder / "summary.tex").write_text(table, encoding="utf-8", newline="\n")
+        (folder / "summary.tex").write_text(summary_latex(view), encoding="utf-8", newline="\n")

@@ -1,5 +1,8 @@
 """Workbooks and LaTeX tables."""
 
+import re
+import shutil
+import subprocess
 from datetime import datetime
 
 import numpy as np
@@ -53,9 +56,8 @@ def test_latex_escapes(text, expected):
 def test_a_latex_table():
     frame = pd.DataFrame({"Name": ["a_b", "c"], "Share (%)": [-1234.5, np.nan]})
     lines = [line.strip() for line in latex_table(frame, "50%", "../X y").splitlines()]
-    assert lines[3:12] == [
-        r"\caption{50\%}",
-        r"\label{tab:x-y}",
+    assert lines[3] == r"\caption{50\%}\label{tab:x-y}"
+    assert lines[5:12] == [
         r"\begin{tabular}{lr}",
         r"\toprule",
         r"Name & Share (\%) \\",
@@ -64,3 +66,17 @@ def test_a_latex_table():
         r"c &  \\",
         r"\bottomrule",
     ]
+
+
+@pytest.mark.parametrize("rows", [7, 70])
+def test_wide_and_long_tables_compile_and_fit_the_page(tmp_path, rows):
+    if not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "booktabs.sty"]).returncode:
+        pytest.skip("LaTeX with booktabs is not installed")
+    figures = {f"Highest loading {k} (%)": 1234.5 for k in range(6)}
+    table = latex_table(pd.DataFrame({"[Δ]": HOSTILE * (rows // 7), **figures}), " ".join(HOSTILE))
+    preamble = "".join(re.findall(r"\\usepackage\S*}", table))
+    text = rf"\documentclass{{article}}{preamble}\begin{{document}}{table}\end{{document}}"
+    (tmp_path / "paper.tex").write_text(text, encoding="utf-8")
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "paper"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert b"Overfull" not in log and b"too large" not in log

@@ -109,3 +109,5 @@ def test_one_load_flow(open_page, tmp_path, buses, p_mw):  # noqa: F811
     assert not page.locator("input[type=range]").is_visible()
     assert "NaN" not in page.locator("main").inner_html()
     assert (tmp_path / "out" / "figures" / "network.png").is_file()
+    if p_mw == 1:
+        assert chart(page, "Voltage at each bus").get_by_text("Limit").count() == 2

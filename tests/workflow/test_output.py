@@ -18,7 +18,10 @@ from tests.builders import single_bus
 from tests.report.runs import two_islands, village, with_output
 
 FORMAT_1 = Path(__file__).parent / "format-1"
-"""A folder as release 0.1 wrote it. Every later release must open it, so never write it again."""
+"""Folders as release 0.1 wrote them. Every later release must open them, so never write them again.
+
+They lack the documents, and the comparison lacks its scenarios' own folders.
+"""
 QUICK = {"figures": [], "report": False, "workbook": False, "latex": False}
 ALWAYS = {
     *(f"{name}.csv" for name in (*SERIES, *LISTS)),
@@ -38,6 +41,7 @@ def test_the_default_folder(tmp_path):
     assert [cell.value for cell in book["assets"]["B"]][1:3] == ["=1+1", "$a_$"]
     latex = (tmp_path / "summary.tex").read_text(encoding="utf-8")
     assert r"Unserved energy & 10.00 & kWh \\" in latex and "<b>" not in latex
+    assert r"Generator starts & 0 &" in latex and r"energy served & 37.5 & \%" in latex
 
 
 @pytest.mark.parametrize(
@@ -54,6 +58,13 @@ def test_a_study_chooses_its_documents(tmp_path, output, expected):
     study = single_bus([1], generator=[{"max_p_mw": 2}], output=QUICK | output)
     cosim.write_result(cosim.run(study), tmp_path)
     assert {path.name for path in tmp_path.rglob("*.*")} == ALWAYS | expected
+
+
+def test_the_manual_names_every_key_and_column(paper_day):
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    tables = (getattr(paper_day, name) for name in ("balance", *LISTS))
+    names = {*paper_day.summary, *ALWAYS, *(column for table in tables for column in table)}
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 def test_every_table_loads_back(tmp_path, paper_day):
@@ -143,7 +154,7 @@ def test_added_sections_follow_the_headline(tmp_path):
     ],
 )
 def test_a_newer_or_damaged_folder_is_refused(tmp_path, name, edit, said):
-    path = shutil.copytree(FORMAT_1, tmp_path / "copy") / name
+    path = shutil.copytree(FORMAT_1 / "run", tmp_path / "copy") / name
     if edit is None:
         path.unlink()
     else:
@@ -153,7 +164,7 @@ def test_a_newer_or_damaged_folder_is_refused(tmp_path, name, edit, said):
 
 
 def test_a_folder_of_format_1_opens_reports_and_runs(tmp_path):
-    old = cosim.load_result(FORMAT_1)
+    old = cosim.load_result(FORMAT_1 / "run")
     assert old.name == "Île d'Ouessant" and old.buses["name"].tolist() == ["=1+1", "<b>x</b>"]
     assert [time.isoformat() for time in old.schedule.index[1:]] == [
         "2023-10-29T02:00:00+02:00",
@@ -162,6 +173,18 @@ def test_a_folder_of_format_1_opens_reports_and_runs(tmp_path):
     assert str(old.schedule.index.tz) == "Europe/Paris"
     cosim.write_result(with_output(old, figures=[]), tmp_path)
     assert "Within all limits" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    again = cosim.run(cosim.load_study(FORMAT_1))
+    again = cosim.run(cosim.load_study(FORMAT_1 / "run"))
     for key in ("generator_energy_mwh", "unserved_mwh", "losses_mwh"):
         assert again.summary[key] == pytest.approx(old.summary[key], abs=1e-3)
+    assert old.summary.keys() <= again.summary.keys()
+    for name in (*SERIES, *LISTS):
+        assert {*getattr(old, name)} <= {*getattr(again, name)}, name
+
+
+def test_a_comparison_of_format_1_opens_and_runs():
+    old = cosim.compare(FORMAT_1 / "comparison")
+    # 1 MWh of load, times its scale, less the 0.25 MWh of sun.
+    assert old["generator_energy_mwh"].tolist() == pytest.approx([0.75, 0, 1.75, 0], abs=1e-6)
+    again = cosim.run_scenarios(FORMAT_1 / "comparison", jobs=1)
+    assert {*old} <= {*again}
+    pd.testing.assert_series_equal(again["unserved_mwh"], old["unserved_mwh"], atol=1e-6)

@@ -142,6 +142,16 @@ class Chart {
     return y;
   }
 
+  drawLimits(y) {
+    const { left, right, top, bottom } = this.box;
+    for (const [name, value] of this.spec.limits) {
+      const level = y(value);
+      if (level < top || level > bottom) continue;
+      svg(this.area, "path", { d: `M${left},${level}H${right}`, stroke: ALARM, "stroke-dasharray": "5 4" });
+      label(this.root, right - 3, level + (level < top + 8 ? 9 : -8), name, "end", { class: "halo" });
+    }
+  }
+
   sideTitle(x, title, middle = (this.box.top + this.box.bottom) / 2) {
     if (title) label(this.back, 0, 0, title, "middle", { transform: `translate(${x},${middle}) rotate(-90)` });
   }

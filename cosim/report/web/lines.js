@@ -52,15 +52,12 @@ class Lines extends Chart {
     for (const { low, high } of shapes) [low, high].forEach((v) => extent(v, 0, v.length, range));
     const ticks = numberTicks(padded(range), 7);
     const bottom = spec.xLabel ? 40 : 24;
-    const box = this.begin((stacked ? 270 : 220) + bottom, { left: tickRoom(ticks), bottom });
+    this.begin((stacked ? 270 : 220) + bottom, { left: tickRoom(ticks), bottom });
     const y = this.yAxis(padded(range), ticks, spec.yLabel);
     const x = this.xAxis([this.x[first] ?? 0, this.x[to] ?? 1], spec.xLabel, { offsets: spec.offsets });
     const pixels = cuts.map((at) => x(this.x[at]).toFixed(1));
     for (const shape of shapes) this.drawShape(shape, pixels, y, size > 1 && !averaged);
-    for (const [name, value] of spec.limits) {
-      svg(this.area, "path", { d: `M${box.left},${y(value)}H${box.right}`, stroke: ALARM, "stroke-dasharray": "5 4" });
-      label(this.root, box.right - 3, y(value) + (y(value) < box.top + 8 ? 9 : -8), name, "end", { class: "halo" });
-    }
+    this.drawLimits(y);
     this.remarkOnBlocks(size, averaged ? "Means" : "Ranges");
 
     const starts = cuts.map((at) => this.x[at]);

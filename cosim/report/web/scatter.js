@@ -15,11 +15,13 @@ class Scatter extends Chart {
     const { xLabel, yLabel } = this.spec;
     const groups = this.shown(this.groups);
     const points = groups.flatMap((group) => group.points.map((point) => ({ ...point, group })));
-    const range = (axis) => this.view?.[axis] ?? padded(extent(points.map((point) => point[axis])));
+    const levels = { x: [], y: this.spec.limits.map(([, value]) => value) };
+    const range = (axis) => this.view?.[axis] ?? padded(extent([...points.map((p) => p[axis]), ...levels[axis]]));
     const ticks = numberTicks(range("y"), 8);
     const box = this.begin(340, { left: tickRoom(ticks), bottom: 40 });
     const y = this.yAxis(range("y"), ticks, yLabel);
     const x = this.xAxis(range("x"), xLabel, { grid: true });
+    this.drawLimits(y);
     const inside = (p) =>
       x(p.x) > box.left - 1 && x(p.x) < box.right + 1 && y(p.y) > box.top - 1 && y(p.y) < box.bottom + 1;
     for (const { points, colour, joined } of groups) {
