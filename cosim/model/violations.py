@@ -86,7 +86,11 @@ def describe_violation(row: Any) -> str:
         return f"The load flow diverges at {when}, for {row.hours:g} h."
     verb, word = ("rises", "over") if row.side == "max" else ("falls", "short")
     unit = f" {row.unit}" if row.unit else ""
+    value, limit, excess = (
+        np.format_float_positional(round(x, 9) + 0.0, digits, fractional=False, trim="-")
+        for x, digits in ((row.value, 5), (row.limit, 5), (row.excess, 3))
+    )
     return (
-        f"{element_label(row.element, row.name)}: {row.quantity} {verb} to {row.value:.5g}{unit} "
-        f"at {when} (limit {row.limit:.5g}, {row.excess:.3g}{unit} {word})."
+        f"{element_label(row.element, row.name)}: {row.quantity} {verb} to {value}{unit} "
+        f"at {when} (limit {limit}, {excess}{unit} {word})."
     )

@@ -23,6 +23,7 @@ from cosim.model.assets import (
 from cosim.model.schedule import Schedule
 from cosim.model.system import Columns, Reserve, System
 from cosim.model.time import TimeAxis
+from cosim.model.violations import describe_violation, find_violations
 
 KINDS = dict(
     zip(
@@ -230,3 +231,19 @@ def test_the_validator_imports_nothing_of_the_optimiser():
             name for name in imported if name.startswith(("cosim.dispatch", "cosim.model.state"))
         }
         assert ours <= {"cosim.dispatch.requirements"}
+
+
+@pytest.mark.parametrize(
+    ("value", "limit", "words"),
+    [
+        (1621.0, 100.0, "to 1621 % at"),
+        (1621.0, 100.0, "1520 % over"),
+        (3e-5, 0.0, "0.00003 % over"),
+    ],
+)
+def test_a_violation_is_described_without_exponents(value, limit, words):
+    found = find_violations(
+        TimeAxis.regular(1), ["line.0"], [""], quantity="loading", unit="%",
+        values=np.array([[value]]), side="max", limit=limit, tolerance=0,
+    )  # fmt: skip
+    assert words in describe_violation(next(found.itertuples()))
