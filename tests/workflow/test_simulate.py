@@ -105,6 +105,13 @@ def test_a_schedule_that_does_not_fit_is_refused(table, message):
         cosim.simulate(study_of([1.0, 1.0]), table)
 
 
+def test_a_period_too_long_for_its_network_is_refused():
+    net = feeder()
+    pp.create_buses(net, 997, 10.0)
+    with pytest.raises(cosim.InputError, match="300,001 steps times 1,000 buses"):
+        cosim.build_study(net, time={"steps": 300_001})
+
+
 def test_on_a_single_bus_the_generator_takes_the_balance():
     result = cosim.simulate(single_bus([3.0, 1.0], [1.0, 1.5], generator=[{"max_p_mw": 5.0}]))
     assert result.schedule["gen.0.p_mw"].tolist() == [2.0, -0.5]

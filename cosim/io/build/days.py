@@ -5,9 +5,11 @@ import copy
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.io.build.net_rows import ASSET_TABLES
 from cosim.io.build.system import build_system
 from cosim.io.schema.study import StudySpec
 from cosim.io.series import zones
+from cosim.io.series.limits import MAX_VALUES
 from cosim.io.series.profiles import Profiles
 from cosim.model.arrays import FloatArray
 from cosim.model.network import PandapowerNet
@@ -18,6 +20,7 @@ def picked_days(
 ) -> Profiles:
     """The days that ``[time] pick`` asks for, or all of ``profiles`` if it is not set."""
     rule, days, grid = spec.time.pick, spec.time.days or 1, profiles.grid
+    _check_size(net, grid.steps)
     if rule is None:
         return profiles
     edges_ns = zones.on_clock(np.append(grid.starts_ns(), grid.end_ns), grid.zone)
@@ -44,6 +47,19 @@ def picked_days(
         f"{scores[best]:.4g}{unit}."
     )
     return profiles.part(first, end - first, notices)
+
+
+def _check_size(net: PandapowerNet | None, steps: int) -> None:
+    """Steps and buses may each be within their limit, and together fill any memory."""
+    if net is None:
+        return
+    assets = sum(len(net[table]) for table in ASSET_TABLES)
+    count, what = max((len(net.bus), "buses"), (assets, "assets"))
+    if steps * count > MAX_VALUES:
+        raise InputError(
+            f"[time]: {steps:,} steps times {count:,} {what} are over the limit of "
+            f"{MAX_VALUES:,} values. Take a shorter period or longer steps."
+        )
 
 
 def _criterion(

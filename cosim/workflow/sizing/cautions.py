@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cosim.planning.design import Design
-from cosim.planning.problem import Problem
+from cosim.workflow.sizing.operate import Operated
+
+MOST_FROM_STOCK_PERCENT = 1.0
 
 
-def at_largest(problem: Problem, design: Design) -> list[str]:
+def at_largest(operated: Operated) -> list[str]:
     """The components that their range may have held back."""
+    problem, design = operated.problem, operated.design
     return [
         part.name
         for part in problem.candidates
@@ -17,8 +19,20 @@ def at_largest(problem: Problem, design: Design) -> list[str]:
     ]
 
 
-def cautions(problem: Problem, design: Design, holds: bool) -> Iterator[str]:
-    system = problem.system
+def _from_stock_percent(operated: Operated) -> float:
+    """What the batteries hold less at the end than at the start, as a share of the demand."""
+    system, schedule, result = operated.systems[0], operated.schedules[0], operated.results[0]
+    left_mwh = sum(
+        unit.energy_mwh(result.schedule[f"{unit.key}.soc_percent"].iloc[-1])
+        for unit in system.batteries
+        if unit.max_e_mwh
+    )
+    demand_mwh = result.summary["demand_mwh"] or np.inf
+    return float(100 * (schedule.initial_mwh.sum() - left_mwh) / demand_mwh)
+
+
+def cautions(operated: Operated) -> Iterator[str]:
+    problem, system = operated.problem, operated.problem.system
     for unit in system.generators:
         if not (unit.cost_per_mwh or (unit.fuel and unit.fuel_price_per_l)):
             yield (
@@ -31,7 +45,12 @@ def cautions(problem: Problem, design: Design, holds: bool) -> Iterator[str]:
     for part in problem.candidates:
         if part.low != part.high and not (part.prices.capital or part.prices.om_per_year):
             yield f"[component.{part.name}] has no price, so its size may be larger than needed."
-    if holds and (full := at_largest(problem, design)):
+    if (percent := _from_stock_percent(operated)) > MOST_FROM_STOCK_PERCENT:
+        yield (
+            f"The batteries' initial charge covers {percent:.0f} % of the demand at no cost. "
+            "Size on a longer study, or lower soc_initial_percent."
+        )
+    if not operated.faults and (full := at_largest(operated)):
         yield f"At the largest size allowed: {', '.join(full)}. A wider range may do better."
     if abs(problem.per_year - 1) > 0.01:
         hours = system.steps * system.time.step_h

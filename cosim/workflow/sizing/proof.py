@@ -71,7 +71,7 @@ def best_of(tried: list[Operated], aim: Aim) -> Operated:
 
 
 def why_none_holds(operated: Operated, out_of_rounds: bool) -> str:
-    full = at_largest(operated.problem, operated.design)
+    full = at_largest(operated)
     cures = [f"raise the largest size of {', '.join(full)}"] if full else []
     if operated.problem.system.network is not None:
         cures += ["offer buses nearer to the load", "reinforce the network"]

@@ -86,7 +86,7 @@ def size(
     if chosen.faults and problem.candidates:
         rounds = len(tried) - 1 if system.network else proposal.rounds if proposal else 0
         notices.append(why_none_holds(chosen, rounds >= settings.max_rounds))
-    notices += cautions(problem, chosen.design, holds=not chosen.faults)
+    notices += cautions(chosen)
 
     stages = list(proposal.stages if proposal else ())
     if proposal is None or proposal.schedules is None:

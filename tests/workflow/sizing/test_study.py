@@ -9,7 +9,7 @@ from cosim.io.files import Files
 from cosim.io.study import assemble
 from cosim.planning.design import rating_of
 from tests.dispatch.rules.random_systems import random_study
-from tests.sizing_cases import DIESEL, power, sized, spent
+from tests.sizing_cases import BATTERY, DIESEL, power, sized, spent
 
 TEN_YEARS = {"years": 10, "discount_percent": 10}
 
@@ -59,6 +59,11 @@ def test_the_design_is_run_by_the_studys_own_method():
         ({"grid": [{"name": "mains"}]}, "mains (ext_grid.0) costs nothing"),
         ({"component": {"pv": {"max_mw": 3}}}, "[component.pv] has no price"),
         ({"component": {"pv": power(100, max_mw=0.5)}}, "largest size allowed: pv"),
+        (
+            {"storage": [BATTERY | {"soc_initial_percent": 50, "soc_final": "free"}]}
+            | {"component": {"pv": power(100)}},
+            "initial charge covers 25 %",
+        ),
     ],
 )
 def test_what_would_mislead_is_pointed_out(sections, words):
