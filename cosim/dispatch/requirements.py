@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.grid.topology import Topology
 from cosim.model.arrays import BoolArray, FloatArray, PerStep
-from cosim.model.assets import Asset, Battery, BatteryCare, Generator, Inverter
+from cosim.model.assets import Asset, Battery, BatteryCare, Generator, GridTie, Inverter
 from cosim.model.schedule import Schedule
 from cosim.model.system import Reserve, System
 from cosim.model.violations import SOC_TOLERANCE_PERCENT
@@ -182,7 +182,8 @@ class Requirements:
 
     def _reactive(self) -> Iterator[Requirement]:
         system = self.system
-        for unit in (*system.generators, *system.grids):
+        units: list[Generator | GridTie] = [*system.generators, *system.grids]
+        for unit in units:
             runs = self.on[unit] if isinstance(unit, Generator) else np.asarray(unit.available) > 0
             runs = runs & self.supplied[unit]
             low, high = (np.where(runs, x, 0.0) for x in (unit.min_q_mvar, unit.max_q_mvar))

@@ -52,7 +52,8 @@ class LoadFlow:
         # Each element's series lies together, as the solver gives it and as tables read it.
         p_mw, q_mvar = (np.full((sources, steps), np.nan).T for _ in range(2))
         dtype = storage_dtype(steps * buses)
-        vm_pu, loading = (np.full((n, steps), np.nan, dtype).T for n in (buses, branches))
+        vm_pu: FloatArray = np.full((buses, steps), np.nan, dtype).T
+        loading: FloatArray = np.full((branches, steps), np.nan, dtype).T
         return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, np.full(steps, np.nan))
 
     def quantities(self) -> FloatArray:

@@ -149,7 +149,7 @@ class System:
     def forms_single_bus(self) -> BoolArray:
         """(steps, generators). As on a network, the first grid-forming generator has to run
         whenever no grid tie is connected."""
-        alone = ~columns((tie.available for tie in self.grids), self.steps).any(axis=1)
+        alone = columns((tie.available for tie in self.grids), self.steps).sum(axis=1) == 0
         forms = np.array([unit.grid_forming for unit in self.generators], dtype=bool)
         return alone[:, None] & forms & (np.cumsum(forms) == 1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import cut_tree, linkage
 
 from cosim.model.arrays import FloatArray, IntArray, columns
-from cosim.model.assets import Charger, Stay
+from cosim.model.assets import Asset, Charger, Stay
 from cosim.model.system import System
 from cosim.planning.design import with_assets
 
@@ -83,7 +83,10 @@ def day_systems(system: System, days: Days) -> list[System]:
     systems = []
     for position, day in enumerate(days.chosen.tolist()):
         part = system.window(day * days.steps, (day + 1) * days.steps)
-        changed = {c.key: _whole_stays(c, system.time.step_h) for c in part.chargers} | {
+        changed: dict[str, Asset] = {
+            c.key: _whole_stays(c, system.time.step_h) for c in part.chargers
+        }
+        changed |= {
             plant.key: replace(
                 plant, available_mw=plant.available_mw * levelled(whole.available_mw, position)
             )

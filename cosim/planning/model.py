@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -60,13 +60,13 @@ class SizingModel:
         self.sizes = program.variables(len(parts), low, high)
         by_name: dict[str, Amount] = {part.name: self.sizes[k] for k, part in enumerate(parts)}
         # A generator that counts as sized gets no binaries for its fuel curve.
-        scaled = {(unit.key, "power"): 1.0 for unit in system.generators}
+        scaled: dict[Any, Amount] = {(unit.key, "power"): 1.0 for unit in system.generators}
         scaled |= factors(problem.components, by_name)
 
         self.blocks: list[Block] = []
         for year, factor in enumerate(problem.finance.load_factors):
             grown = with_load(system, factor * (1 + load_margin))
-            self.blocks += year_blocks(program, grown, topology, scaled, year, days)  # type: ignore[arg-type]
+            self.blocks += year_blocks(program, grown, topology, scaled, year, days)
         self.networks = [Linearisation(b.formulation) for b in self.blocks] if on_network else []
         for block in () if on_network else self.blocks:
             block.balance_without_losses(topology)

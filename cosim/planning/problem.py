@@ -95,7 +95,10 @@ def operation_of(system: System, schedule: Schedule, weight: float | None = None
     def total(amounts: Value) -> float:
         return scale * float(np.nansum(amounts))
 
-    use = {u.key: total(step_h * schedule.on[:, k]) for k, u in enumerate(system.generators)}
+    use = {
+        u.key: total(np.where(schedule.on[:, k], step_h, 0.0))
+        for k, u in enumerate(system.generators)
+    }
     for k, battery in enumerate(system.batteries):
         moved_mwh = total(accounts.charge_mwh[:, k] + accounts.discharge_mwh[:, k])
         use[battery.key] = moved_mwh / (2 * battery.max_e_mwh or np.inf)

@@ -19,7 +19,7 @@ def relax(
 ) -> tuple[System, set[str], list[str]]:
     """The System, the keys of its generators that may stop, and what was relaxed, in words."""
     system, sized = problem.system, {part.asset for part in problem.candidates}
-    forming = topology.slacks(system).all(axis=0)
+    forming = np.asarray(topology.slacks(system).all(axis=0))
     changed: dict[str, Asset] = {}
     stopping, relaxed = set(), []
     for unit, always in zip(system.generators, forming, strict=False):

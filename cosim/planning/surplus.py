@@ -55,7 +55,7 @@ class SurplusRule:
         """What the bounds of ``hold_at`` add to the objective's derivative by each size."""
         worth = np.minimum(solution.reduced_costs[self._spare_mw.cols[:, 0]], 0)
         moved: Expr = (self._surplus_mw * (worth * (self._surplus_mw.value(sizes) > 0))).sum()
-        return np.bincount(moved.cols, moved.coefs, len(sizes))
+        return np.bincount(moved.cols, moved.coefs, len(sizes)).astype(float)
 
     def hold_near(self, sizes: FloatArray) -> None:
         """Let the sizes move, as long as no step with a surplus loses it."""

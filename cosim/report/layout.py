@@ -35,7 +35,7 @@ def has_coordinates(given: FloatArray) -> bool:
 
 def _completed(given: FloatArray, graph: nx.Graph) -> FloatArray:
     """A bus without a place goes beside its neighbours, or else in a row below the rest."""
-    xy, known = given.copy(), np.isfinite(given).all(axis=1)
+    xy, known = given.copy(), np.isfinite(given.sum(axis=1))
     gap = 0.04 * np.ptp(xy[known], axis=0).max()
     corner = xy[known].min(axis=0)
     for layer in list(nx.bfs_layers(graph, np.flatnonzero(known).tolist()))[1:]:

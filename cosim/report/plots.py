@@ -148,7 +148,7 @@ def _fill(axes: Any, x: FloatArray, low: FloatArray, high: FloatArray, **look: A
 
 def _name_ticks(axis: Any, names: Sequence[str], most: int = _MOST_NAMES) -> None:
     at = np.arange(0, len(names), max(ceil(len(names) / most), 1))
-    axis.set_ticks(at + 0.5, [plain(names[k], 32) for k in at])
+    axis.set_ticks(at + 0.5, [plain(names[k], 32) for k in at.tolist()])
     axis.set_tick_params(length=0, labelsize=7 if len(at) > 20 else 8)
 
 
@@ -238,7 +238,7 @@ def plot_heat_map(chart: HeatMap, axes: Any) -> None:
         colours = _mappable(chart.colours).to_rgba(
             np.ma.masked_invalid(_extremes(chart, values, size))
         )
-        colours[coarse.highest(beyond, size)] = to_rgba(ALARM)
+        colours[coarse.highest(beyond, size) > 0] = to_rgba(ALARM)
     extent = (*span, size * len(colours), 0)
     axes.imshow(colours, aspect="auto", interpolation="nearest", extent=extent)
     if not isinstance(chart.columns, pd.DatetimeIndex) and rows <= 20 and columns <= 10:

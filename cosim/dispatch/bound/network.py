@@ -82,9 +82,9 @@ class ConicNetwork:
         """(steps, nodes) of ``w``: within the limits, and at its setpoint while a unit holds it."""
         grid, system, program, live = self._grid, self._system, self._program, self._live
         low, high = np.zeros(live.shape), np.full(live.shape, np.inf)
-        bus = np.flatnonzero(grid.bus_node >= 0)
-        np.fmax.at(low, (slice(None), grid.bus_node[bus]), limits.vm_min_pu[..., bus])
-        np.fmin.at(high, (slice(None), grid.bus_node[bus]), limits.vm_max_pu[..., bus])
+        steps, bus = np.arange(len(live)), np.flatnonzero(grid.bus_node >= 0)
+        np.fmax.at(low, np.ix_(steps, grid.bus_node[bus]), limits.vm_min_pu[..., bus])
+        np.fmin.at(high, np.ix_(steps, grid.bus_node[bus]), limits.vm_max_pu[..., bus])
         high = np.where(np.isinf(high), HIGHEST_PU, high)
 
         # Units that may hold one node at different voltages leave it anywhere between them.
@@ -240,7 +240,7 @@ class ConicNetwork:
         branch, side = np.nonzero((grid.rated_end >= 0) & (grid.percent_per_pu > 0))
         rated = np.full((self._system.steps, len(circuit.end_node)), np.inf)
         most = limits.max_loading_percent[..., branch] / grid.percent_per_pu[branch, side]
-        np.fmin.at(rated, (slice(None), grid.rated_end[branch, side]), most)
+        np.fmin.at(rated, np.ix_(np.arange(len(rated)), grid.rated_end[branch, side]), most)
         step, end = np.nonzero(self._live[:, circuit.end_node] & np.isfinite(rated))
         current = circuit.end_current[end] / np.maximum(rated[step, end], 1e-9)[:, None]
         squared = product(self._state[step, circuit.end_corridor[end]], current, current)[0]
@@ -259,5 +259,5 @@ def _node_mva(system: System, grid: "Grid") -> FloatArray:
     at = system.columns
     mean_mw = np.abs(np.c_[system.available_mw, system.demand_mw]).mean(axis=0)
     node = grid.asset_node[at.renewables.start : at.loads.stop]
-    at_nodes = np.bincount(node[node >= 0], mean_mw[node >= 0], grid.nodes)
+    at_nodes = np.bincount(node[node >= 0], mean_mw[node >= 0], grid.nodes).astype(float)
     return at_nodes + np.abs(grid.fixed_mva) + 0.1 * system.scale_mw / grid.nodes

@@ -58,7 +58,7 @@ class Controller:
 
         for k, powers in enumerate(zip(*given, lacking_mw, strict=True)):
             number = steps.start + k
-            step = Step(number, *powers, fleet.open(number), bank)  # type: ignore[call-arg, arg-type]
+            step = Step(number, *powers, fleet.open(number), bank)  # type: ignore[call-arg]
             bank.open(number, step.renewable_mw)
             if bank.upkeep_mw is not None:
                 upkeep_mw = total(bank.upkeep_mw)

@@ -74,7 +74,7 @@ class Fleet:
 
         self._island, self._built = island, self.rated_mw > 0
         # A unit that is the slack throughout has no place among the choices.
-        committable = (field_of(units, "committable") > 0) & ~island.slack.all(axis=0)[:, None]
+        committable = (field_of(units, "committable") > 0) & ~np.c_[island.slack.all(axis=0)]
         self._always = ~committable & (island.size(units) > 0)
         ramped = [min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units]
         self.ramped = any(ramped)
@@ -141,7 +141,7 @@ def outputs_mw(
 ) -> FloatArray:
     """Running units all go the same share of the way from their least output to their most."""
     if len(on) == 1:
-        return on * np.minimum(np.maximum(asked_mw, low_mw), high_mw)
+        return np.minimum(np.maximum(asked_mw, low_mw), high_mw) * on
     least_mw, span_mw = on * low_mw, on * (high_mw - low_mw)
     return least_mw + span_mw * share(asked_mw - total(least_mw), total(span_mw))
 

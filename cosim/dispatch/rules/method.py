@@ -66,7 +66,7 @@ def _island(system: System, topology: Topology, member: BoolArray) -> Island:
     units = system.columns.generators
     return Island(
         replace(system, network=None, **kinds),  # type: ignore[arg-type]
-        topology.supplied(system)[:, member].any(axis=1),
+        np.asarray(topology.supplied(system)[:, member].any(axis=1)),
         topology.slacks(system)[:, units][:, member[units]],
     )
 

@@ -101,7 +101,8 @@ def _plain(value: Any) -> Any:
         return value
     if "_class" not in value and "_module" not in value:
         return {key: _plain(item) for key, item in value.items()}
-    kind, content = str(value.get("_class")), value.get("_object", value.get("_state"))
+    kind = str(value.get("_class"))
+    content: Any = value.get("_object", value.get("_state"))
     if value.get("_module") in ("numpy", "builtins"):
         if kind.startswith("bool"):
             return str(content).lower() == "true"

@@ -43,7 +43,7 @@ class CompareSection(Section):
         str | dict[str, Any] | None,
         expecting('a scenario\'s name, or swept values such as { dispatch.method = "slp" }'),
     ] = None
-    figures: list[str] | None = Field(None, min_length=1)
+    figures: list[str] | None = Field(default=None, min_length=1)
 
 
 class ScenarioSections(Section):

@@ -71,7 +71,8 @@ def search(
     if name == "exhaustive":
         rounds = ceil(table_size(space, settings) / TABLE_BATCH)
     known: dict[tuple[float, ...], FloatArray] = {}
-    history, best_merit, best, stalled = [], np.inf, np.nan, 0
+    history: list[tuple[int, int, float, float]] = []
+    best_merit, best, stalled = np.inf, np.nan, 0
     searching = SEARCHES[name](space, settings)
     with suppress(StopIteration):
         points = next(searching)

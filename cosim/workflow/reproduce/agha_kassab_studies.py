@@ -209,7 +209,7 @@ def study_c(folder: Path) -> Section:
     base = with_wind_and_cars() | _ON_DAYS | {"sizing.cascade": True}
     # At the bus, a MWh from the cells is this much less.
     base["storage.Battery.discharge_cost_per_mwh"] = wear_per_mwh() / (0.9 * CONVERTER)
-    cases = {"S1": {}, "S2": shedding, "S3": flexible, "S4": shedding | flexible}
+    cases: dict[str, Any] = {"S1": {}, "S2": shedding, "S3": flexible, "S4": shedding | flexible}
     table = sweep(folder, "study C", base, cases)
     published = {"S1": (516, 190, 405), "S2": (329, 160, 55)}
     sizes = {

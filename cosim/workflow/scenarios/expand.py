@@ -97,7 +97,8 @@ def variants(study: Study) -> list[Scenario]:
     cases = cases or [Scenario()]
     refuse_beyond_limit(len(cases) * prod(len(axis.values) for axis in axes))
     found = []
-    for scenario, *positions in product(cases, *(range(len(axis.values)) for axis in axes)):
+    points = product(*(range(len(axis.values)) for axis in axes))
+    for scenario, positions in product(cases, points):
         for axis, position in zip(axes, positions, strict=True):
             scenario = _at(scenario, axis, position)
         found.append(scenario)

@@ -100,7 +100,7 @@ def _loss(system: System, key: str, lost: Asset, section: OutageSection) -> Outa
     left = [source for source in others if source.bus in island]
     if any(map(_holds_voltage, left)):
         return Outage(lost.label, overrides)
-    ratings = {
+    ratings: dict[str, dict[Source, float]] = {
         "generator": {s: s.max_p_mw for s in left if isinstance(s, Generator)},
         "storage": {s: s.max_discharge_mw for s in left if isinstance(s, Battery)},
     }

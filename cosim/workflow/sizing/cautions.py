@@ -28,7 +28,7 @@ def _from_stock_percent(operated: Operated) -> float:
         if unit.max_e_mwh
     )
     demand_mwh = result.summary["demand_mwh"] or np.inf
-    return float(100 * (schedule.initial_mwh.sum() - left_mwh) / demand_mwh)
+    return float(100 * (schedule.initial_energy_mwh.sum() - left_mwh) / demand_mwh)
 
 
 def cautions(operated: Operated) -> Iterator[str]:

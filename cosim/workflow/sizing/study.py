@@ -56,7 +56,7 @@ def size(
     topology = topology_of(system, make_simulator(system, study.options.simulator))
     approach = Approach(
         representative_days=settings.representative_days,
-        front=settings.front and Front(**settings.front.model_dump()),
+        front=Front(**settings.front.model_dump()) if settings.front else None,
         cascade=settings.cascade,
         max_rounds=settings.max_rounds,
     )

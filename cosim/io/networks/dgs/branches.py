@@ -45,7 +45,7 @@ def add_line(wiring: Wiring, item: Object) -> None:
     stretches = [_stretch(wiring, part, item) for part in sections or [item]]
     if len(sections) > 1:
         wiring.note("Sections are joined into one line with their lowest rating", item)
-    km, r_ohm, x_ohm, b_us, g_us, _ = map(sum, zip(*stretches, strict=True))
+    km, r_ohm, x_ohm, b_us, g_us, _ = map(math.fsum, zip(*stretches, strict=True))
     if r_ohm == x_ohm == 0:
         wiring.note("Lines without length or impedance become switches", item)
         closed = not item.flag("outserv") and all(end.closed for end in ends)

@@ -9,7 +9,7 @@ import pandas as pd
 from cosim.errors import Faults, InputError
 from cosim.io.networks.dgs import branches, injections, transformers
 from cosim.io.networks.dgs.objects import Object, Objects
-from cosim.io.networks.dgs.sources import SOURCES, add_source, choose_slacks, read_source
+from cosim.io.networks.dgs.sources import SOURCES, Source, add_source, choose_slacks, read_source
 from cosim.io.networks.dgs.wiring import Wiring
 from cosim.io.networks.elements import listed
 from cosim.io.networks.pandapower_tables import net_from_parts
@@ -55,7 +55,7 @@ def read_dgs(text: str) -> Reading:
         for item in objects.of(kind):
             with faults.catch():
                 reader(wiring, item)
-    sources = []
+    sources: list[Source] = []
     for item in objects.of(*SOURCES):
         with faults.catch():
             sources += filter(None, [read_source(wiring, item)])

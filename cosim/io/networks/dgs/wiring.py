@@ -105,12 +105,12 @@ class Wiring:
             else:
                 cubicles[side] = cubicle
         ends = []
-        for cubicle in cubicles:
-            bus = self.bus_of(cubicle and self._terminal(cubicle))
-            if cubicle is None or bus is None:
+        for held in cubicles:
+            bus = self.bus_of(held and self._terminal(held))
+            if held is None or bus is None:
                 self.note(f"Left out, as not connected at every side ({item.kind})", item)
                 return None
-            switches = self.objects.inside(cubicle, "StaSwitch", "RelFuse")
+            switches = self.objects.inside(held, "StaSwitch", "RelFuse")
             ends.append(End(bus, all(map(self.is_closed, switches)), bool(switches)))
         return ends
 
