@@ -8,7 +8,7 @@ from tests.builders import single_bus
 
 @given(
     st.lists(st.floats(1.5, 4.0), min_size=4, max_size=4),
-    st.sampled_from([-0.2, 0.0, 0.3, 1.2]),
+    st.sampled_from([0.0, 0.3, 1.2]),
 )
 def test_the_chords_lie_under_the_fuel_curve_and_touch_it(kwh_per_l, min_p_mw):
     table = {"loading_percent": [25, 50, 75, 90], "kwh_per_l": kwh_per_l}

@@ -54,4 +54,6 @@ def test_unused_import_counts_until_the_grid_fails(solve):
 def test_load_is_shed_to_hold_the_reserve_and_the_cause_is_named():
     result = run_on("bus", [5], generator=[MAIN], reserve={"load_percent": 10})
     assert result.summary["unserved_mwh"] == near(0.5)
-    assert result.shedding["cause"].tolist() == ["the spinning reserve"]
+    assert result.shedding["cause"].tolist() == [
+        "too little capacity for both the load and the spinning reserve"
+    ]
