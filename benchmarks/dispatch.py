@@ -4,7 +4,7 @@ import numpy as np
 
 import cosim
 from benchmarks import ipopt
-from benchmarks.harness import SHARED, Row, best_of, require
+from benchmarks.harness import SHARED, Row, best_of, in_turns, require
 from benchmarks.load_flow import pandapower_year
 from cosim.dispatch.methods import dispatch
 from cosim.grid.simulators import make_simulator
@@ -24,11 +24,15 @@ def seconds_to_solve(study: cosim.Study, repeats: int) -> float:
 
 def against_ipopt(study: cosim.Study) -> Row:
     summary = cosim.run(study).summary
-    their_seconds, optimum = best_of(3, lambda: ipopt.solve(study.system))
+    optimum = ipopt.solve(study.system)
     apart = max(map(abs, optimum.excess_share(summary)))
     require(summary["status"] == "ok" and optimum.converged and apart < SAME, study.name)
     agreement = f"{apart:.0e} of demand; bound's gap {summary['gap_percent_of_demand']:.3f} %"
-    seconds = seconds_to_solve(study, 7)
+    seconds, their_seconds = in_turns(
+        7,
+        lambda: seconds_to_solve(study, 1),
+        lambda: best_of(1, lambda: ipopt.solve(study.system))[0],
+    )
     return Row(study.name, "IPOPT", seconds, their_seconds, at_least=2, agreement=agreement)
 
 

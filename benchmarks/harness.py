@@ -42,6 +42,14 @@ def best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
     return min(seconds), result
 
 
+def in_turns(turns: int, *timings: Callable[[], float]) -> list[float]:
+    """The least of each timing. Taking turns lets a machine's slow spells hit all alike."""
+    return [
+        min(seconds)
+        for seconds in zip(*([t() for t in timings] for _ in range(turns)), strict=True)
+    ]
+
+
 def require(holds: bool, what: str) -> None:
     """A ratio between different answers means nothing, so it stops the run."""
     if not holds:

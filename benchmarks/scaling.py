@@ -37,8 +37,10 @@ def added_memory_mb(work: Callable[[], object]) -> float:
 
 
 def measure(seed: int, buses: int, steps: int) -> tuple[float, float]:
-    """Seconds and MB of one dispatch. Memory needs a process that has solved nothing yet."""
+    """Seconds and MB of one dispatch. Memory needs a process that has solved nothing large."""
     study = random_study(seed, buses, steps)
+    # The libraries load on first use, and would hide any growth.
+    seconds_to_solve(random_study(seed, 4, 2), 1)
     memory_mb = added_memory_mb(lambda: seconds_to_solve(study, 1))
     return seconds_to_solve(study, 2), memory_mb
 

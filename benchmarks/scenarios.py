@@ -24,10 +24,22 @@ from benchmarks.loopback_cluster import loopback_cluster
 
 SIZES = 20
 DAYS = 28
+SAME = "the same table, byte for byte"
 
 
-def study(load_scales: int) -> "cosim.Study":
-    """Four hourly weeks of a village on one bus, by battery size and load."""
+def _sweep_of(sizes_mwh: range, load_scales: int) -> dict[str, list[float]]:
+    scales = [round(1 - 0.03 * k, 2) for k in range(load_scales)]
+    return {"storage.max_e_mwh": list(sizes_mwh), "load.scale": scales}
+
+
+def cigre(load_scales: int) -> "cosim.Study":
+    """A day of the CIGRE island with its AC check and its bound, by battery size and load."""
+    sweep = _sweep_of(range(10, 10 + SIZES), load_scales)
+    return cosim.load_study("cigre-s2", {"sweep": sweep, "output.figures": []})
+
+
+def village(load_scales: int) -> "cosim.Study":
+    """Four hourly weeks on one bus: so little work that starting the workers shows."""
     hours = np.arange(24 * DAYS)
     clouds = np.random.default_rng(0).uniform(0.3, 1.0, DAYS).repeat(24)
     profiles = pd.DataFrame(
@@ -45,11 +57,11 @@ def study(load_scales: int) -> "cosim.Study":
         generator=[{"max_p_mw": 2, "fuel_l_per_mwh": 270}],
         storage=[{"max_e_mwh": 1, "max_p_mw": 2, **efficiencies}],
         output={"figures": []},
-        sweep={
-            "storage.max_e_mwh": list(range(1, SIZES + 1)),
-            "load.scale": [round(1 + 0.03 * k, 2) for k in range(load_scales)],
-        },
+        sweep=_sweep_of(range(1, 1 + SIZES), load_scales),
     )
+
+
+STUDIES = {"CIGRE days": cigre, "single-bus months": village}
 
 
 class Measured(NamedTuple):
@@ -58,19 +70,19 @@ class Measured(NamedTuple):
     table: bytes
 
 
-def _measure(load_scales: int, **options: Any) -> Measured:
+def _measure(name: str, load_scales: int, **options: Any) -> Measured:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "out")
-        arguments = json.dumps([load_scales, str(out), options])
+        arguments = json.dumps([name, load_scales, str(out), options])
         command = [sys.executable, "-m", "benchmarks.scenarios", arguments]
         root = Path(__file__).resolve().parents[1]
         printed = subprocess.run(command, cwd=root, check=True, stdout=subprocess.PIPE).stdout
         return Measured(*json.loads(printed), (out / "comparison.csv").read_bytes())
 
 
-def _sweep(load_scales: int, out: str, options: dict[str, Any]) -> tuple[float, float]:
+def _sweep(name: str, load_scales: int, out: str, options: dict[str, Any]) -> tuple[float, float]:
     """The seconds that it takes, and this process's peak memory in MB."""
-    sweep, process, peak = study(load_scales), psutil.Process(), [0]
+    sweep, process, peak = STUDIES[name](load_scales), psutil.Process(), [0]
 
     def watch() -> None:
         while True:
@@ -87,36 +99,33 @@ def _sweep(load_scales: int, out: str, options: dict[str, Any]) -> tuple[float, 
     return seconds, peak[0] / 1e6
 
 
-def rows() -> list[Row]:
-    tenth, serial, parallel = _measure(1, jobs=1), _measure(10, jobs=1), _measure(10, jobs=2)
+def _two_jobs(name: str, serial: Measured) -> Row:
+    parallel = _measure(name, 10, jobs=2)
     require(parallel.table == serial.table, "the tables of one job and of two")
-    same = "the same table, byte for byte"
-    found = [
-        Row(
-            "200 scenarios, two jobs",
-            "one job",
-            parallel.seconds,
-            serial.seconds,
-            at_least=1.6,
-            agreement=same,
-        ),
-        Row("200 scenarios, time", "20 scenarios", serial.seconds, tenth.seconds, at_most=12),
-        Row(
-            "200 scenarios, memory",
-            "20 scenarios",
-            serial.peak_mb,
-            tenth.peak_mb,
-            "MB",
-            at_most=1.2,
-        ),
-    ]
-    work = "200 scenarios, two Dask workers"
+    work, seconds = f"200 {name}, two jobs", (parallel.seconds, serial.seconds)
+    return Row(work, "one job", *seconds, at_least=1.6, agreement=SAME)
+
+
+def _on_dask(name: str, serial: Measured) -> Row:
+    work = f"200 {name}, two Dask workers"
     if find_spec("distributed") is None:
-        return [*found, Row(work, "one job", skipped="Dask is not installed")]
+        return Row(work, "one job", skipped="Dask is not installed")
     with loopback_cluster(2) as cluster:
-        dask = _measure(10, scheduler=cluster.address)
+        dask = _measure(name, 10, scheduler=cluster.address)
     require(dask.table == serial.table, "the tables of one job and of Dask")
-    return [*found, Row(work, "one job", dask.seconds, serial.seconds, agreement=same)]
+    return Row(work, "one job", dask.seconds, serial.seconds, agreement=SAME)
+
+
+def rows() -> list[Row]:
+    name, light = STUDIES
+    tenth, serial = _measure(name, 1, jobs=1), _measure(name, 10, jobs=1)
+    return [
+        _two_jobs(name, serial),
+        _on_dask(name, serial),
+        Row(f"200 {name}, time", "20 of them", serial.seconds, tenth.seconds, at_most=12),
+        Row(f"200 {name}, memory", "20 of them", serial.peak_mb, tenth.peak_mb, "MB", at_most=1.2),
+        _two_jobs(light, _measure(light, 10, jobs=1)),
+    ]
 
 
 if __name__ == "__main__":

@@ -205,7 +205,7 @@ def energy_price(system: System) -> float:
     ]
     prices += [weights.cost * plant.cost_per_mwh for plant in system.renewables]
     prices += [weights.cost * unit.discharge_cost_per_mwh for unit in system.batteries]
-    return max((float(np.max(price)) for price in prices), default=0.0) or 1.0
+    return float(np.hstack([0.0, *prices]).max()) or 1.0
 
 
 def _spent_reserve_price(system: System, price: float) -> float:

@@ -111,6 +111,7 @@ class _Search:
         self._accuracy_mw = ACCURACY * max(
             demand_mw, 0.1 * self._system.scale_mw * self._system.steps
         )
+        self._prices = energy_price(self._system), breach_price(self._system)
         self._rounds, self._failures = 0, np.zeros(self._system.steps, dtype=int)
         guess = _first_guess(self._system, simulator)
         # The last setpoints known to converge. An unloaded network is sure to.
@@ -205,10 +206,9 @@ class _Search:
         """Finer on a day that needs next to no fuel, whose last errors would show as fuel, and
         coarser on one that is far beyond its limits."""
         share = 1e-3 * abs(solution.objective) / self._system.time.step_h
-        usual_mw = np.clip(
-            share / energy_price(self._system), self._accuracy_mw / 30, self._accuracy_mw
-        )
-        return max(float(usual_mw), share / breach_price(self._system))
+        energy, breach = self._prices
+        usual_mw = min(max(share / energy, self._accuracy_mw / 30), self._accuracy_mw)
+        return max(usual_mw, share / breach)
 
     def _solve_within_limits(self) -> Solution:
         """Move limits give way where they block a real choice, or leave no solution."""

@@ -1,7 +1,6 @@
 """The published method: SciPy's SLSQP around the load flow, with penalty functions."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.slsqp_space import DecisionSpace, published_start
@@ -122,6 +121,9 @@ class _Penalised:
         self.iterations, self.within_limits = 0, False
 
     def solve(self) -> Schedule:
+        # Imported late, as it is a fifth of the start of every worker process.
+        from scipy.optimize import minimize
+
         space, x = self._space, self._space.start
         for _ in range(MAX_RESTARTS if space.size else 0):
             found = minimize(

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
 
 from cosim.grid.topology import Topology
 from cosim.model.arrays import FloatArray, columns
@@ -71,7 +70,7 @@ class DecisionSpace:
             upper = np.r_[upper, np.zeros(split.sum())]
             lower = np.r_[np.where(split, 0.0, lower), lower[split]]
         self._step, self._asset, self._discharges = step, asset, upper <= 0
-        self.bounds, self.size = Bounds(lower, upper), len(step)
+        self.bounds, self.size = np.c_[lower, upper], len(step)
         self.start = np.clip((start.p_mw - auxiliary_mw)[step, asset], lower, upper)
 
         self._mvar_per_mw = np.zeros_like(low)

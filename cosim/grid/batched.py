@@ -30,6 +30,9 @@ class BatchedSimulator:
             first = roles[left[0]]
             if (key := first.tobytes()) not in self._modes:
                 self._modes[key] = Mode(self._grid, self._system, first)
+            if len(left) == len(roles) and (roles == first).all():
+                yield self._modes[key], left
+                return
             same = (roles[left] == first).all(axis=1)
             yield self._modes[key], left[same]
             left = left[~same]
