@@ -14,6 +14,9 @@ from cosim.model.system import System
 from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
 
 COLUMNS = ("time", "unserved_mwh", "cause")
+NOTABLE_SHARE = 0.01
+"""Of a load's own peak. A whole house can vanish in the tolerance of a large network."""
+MOST_NAMED = 3
 
 
 def explain_shedding(
@@ -26,7 +29,9 @@ def explain_shedding(
     """One row for each step with unserved energy."""
     at, tolerance_mwh = system.columns, POWER_TOLERANCE * system.scale_mw * system.time.step_h
     unserved_mwh = accounts.shed_mwh.sum(axis=1) + accounts.uncharged_mwh.sum(axis=1)
-    steps = np.flatnonzero(unserved_mwh > tolerance_mwh).tolist()
+    peak_mwh = np.array([np.max(load.p_mw) for load in system.loads]) * system.time.step_h
+    notable = accounts.shed_mwh > np.maximum(NOTABLE_SHARE * peak_mwh, 1e-3 * tolerance_mwh)
+    steps = np.flatnonzero((unserved_mwh > tolerance_mwh) | notable.any(axis=1)).tolist()
     if not steps:
         return pd.DataFrame(columns=list(COLUMNS))
     supplied, shed = topology.supplied(system), np.zeros(len(system.assets), dtype=bool)
@@ -67,10 +72,14 @@ def _binding_rules(system: System, schedule: Schedule, topology: Topology) -> di
 
 def _rating_causes(system: System, schedule: Schedule, step: int, member: BoolArray) -> list[str]:
     near_mw = 10 * POWER_TOLERANCE * system.scale_mw
-    causes = []
+    causes = [
+        f"{unit.label} at its rating of {unit.max_p_mw:g} MW"
+        for k, unit in enumerate(system.generators)
+        if member[k] and schedule.p_mw[step, k] > unit.max_p_mw - near_mw
+    ]
+    if len(causes) > MOST_NAMED:
+        causes = [f"{len(causes)} generators at their ratings"]
     for k, unit in enumerate(system.generators):
-        if member[k] and schedule.p_mw[step, k] > unit.max_p_mw - near_mw:
-            causes.append(f"{unit.label} at its rating of {unit.max_p_mw:g} MW")
         if member[k] and schedule.q_mvar[step, k] > unit.max_q_mvar - near_mw:
             causes.append(f"{unit.label} at its reactive limit of {unit.max_q_mvar:g} Mvar")
     for k, tie in enumerate(system.grids, system.columns.grids.start):

@@ -283,3 +283,16 @@ def test_free_surplus_charges_the_battery_evenly_since_that_loses_least():
         ],
     )
     assert result.summary["losses_mwh"] == approx(0.02, rel=0.25)
+
+
+def test_a_small_load_that_is_shed_in_a_large_system_is_reported():
+    """The house is a twentieth of the tolerance on power, and its line carries none of it."""
+    net = line(max_p_mw=2000.0)
+    net.line["in_service"] = False
+    result = solve(net, load=[{"bus": 0, "p_mw": 1000.0}, {"bus": 1, "p_mw": 0.005}])
+    assert result.shedding["unserved_mwh"].tolist() == [approx(0.005, abs=1e-6)]
+
+
+def test_many_full_generators_are_one_cause():
+    result = cosim.run(single_bus([5.0], generator=[{"max_p_mw": 1.0}] * 4))
+    assert result.shedding["cause"].tolist() == ["4 generators at their ratings"]
