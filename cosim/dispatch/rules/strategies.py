@@ -3,6 +3,7 @@
 All else follows from that, in ``balance``.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +38,7 @@ Decision = tuple[IntArray, FloatArray]
 """The choice from the table, and the power wished of the bank."""
 
 
-class Strategy:
+class Strategy(ABC):
     """Its state is replaced, never changed in place, so that a shallow copy is a snapshot."""
 
     def __init__(self, island: Island, options: RuleOptions, fleet: Fleet, bank: Bank) -> None:
@@ -49,10 +50,10 @@ class Strategy:
         """The bank's power in a surplus."""
         return step.bank.low_mw
 
-    def decide(self, step: Step) -> Decision:
-        raise NotImplementedError
+    @abstractmethod
+    def decide(self, step: Step) -> Decision: ...
 
-    def review(self, step: Step, battery_mw: FloatArray) -> None:
+    def review(self, step: Step, battery_mw: FloatArray) -> None:  # noqa: B027
         """Take note of what each battery did."""
 
 
