@@ -172,10 +172,13 @@ class Program:
         mixed = len(integers) > 0
         highs.setOptionValue("time_limit", time_limit_s if mixed else inf)
         highs.setOptionValue("mip_rel_gap", mip_gap)
+        # The LPs between load flows are too tight for presolve to repay its time.
+        highs.setOptionValue("presolve", "off" if relaxed else "choose")
         highs.run()
         if not mixed and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             # A warm start can inherit an ill-conditioned basis.
             highs.clearSolver()
+            highs.setOptionValue("presolve", "choose")
             highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         found = mixed and info.primal_solution_status == highspy.kSolutionStatusFeasible

@@ -88,7 +88,8 @@ def _firm_pv(free: Result, firm: Result) -> Section:
     ]
     remark = (
         "The surplus costs nothing, so many schedules burn the least fuel. Of those, slp leans to "
-        "the one with the least losses; the rise depends on that choice."
+        "the one with the least losses, but does not settle them to the last percent. The "
+        "published rise depends on which of them the paper's runs stopped at."
     )
     return Section("S1 with PV curtailment forbidden", lines, remark)
 
