@@ -23,9 +23,15 @@ SWEEP = "[sweep]\nstorage.max_e_mwh = { from = -0.25, to = 2.5, step = 0.25 }\n"
 KILLER = """
 import pathlib, psutil, cosim
 
+def is_worker(child):
+    try:
+        return "LokyProcess" in " ".join(child.cmdline())
+    except psutil.NoSuchProcess:  # the one that was just killed
+        return False
+
 def progress(done, total):
     me = psutil.Process()
-    workers = [child for child in me.children() if "LokyProcess" in " ".join(child.cmdline())]
+    workers = list(filter(is_worker, me.children()))
     if done == 3:
         workers[0].kill()
     if done == 7:
