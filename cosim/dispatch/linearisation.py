@@ -148,6 +148,10 @@ class Linearisation:
             avoidable_mw=((1 - weight) * error_mw)[:, balance].sum(axis=1),
         )
 
+    def excess_mw(self, solution: Solution) -> float:
+        """By how much the program itself breaks voltage, loading and reactive limits."""
+        return float(solution.x[self._excess_col[self._excess_col >= 0]].sum())
+
     def prices(self, solution: Solution) -> FloatArray:
         """What a MW is worth in each step, and no less than the dearest generation."""
         duals = np.abs(solution.row_duals[self._row])

@@ -22,6 +22,7 @@ from cosim.model.arrays import BoolArray
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
+from cosim.model.violations import POWER_TOLERANCE
 
 ACCURACY = 5e-5
 """The objective is settled to this share of the demand's energy."""
@@ -59,12 +60,22 @@ def _single_bus(formulation: Formulation, options: Options) -> Plan:
     # Without losses to settle, the tie-break can be too small to move any optimum.
     _minimise(formulation, tie_break=TIE_BREAK_WEIGHT / 10)
     solution = _solve_mixed(formulation, options)
-    while formulation.context.separate(solution):
+    context = formulation.context
+    hopeless = not len(formulation.program.integers) and _is_hopeless(formulation, solution)
+    while (context.keep_directions if hopeless else context.separate)(solution):
         solution = _solve_mixed(formulation, options)
     gap = _gap(formulation.system, solution.objective, solution.bound)
     return Plan(
         formulation.schedule(solution), 1, gap if len(formulation.program.integers) else None
     )
+
+
+def _is_hopeless(formulation: Formulation, solution: Solution, excess_mw: float = 0.0) -> bool:
+    """Whether limits fail even though this solution may burn energy in batteries. A MILP could
+    then take minutes to find the cycling that wastes the most, and still keep no limit."""
+    context = formulation.context
+    excess_mw += float(solution[context.total("breach_mwh")]) / context.step_h
+    return excess_mw > POWER_TOLERANCE * formulation.system.scale_mw * context.steps
 
 
 def _minimise(formulation: Formulation, tie_break: float) -> None:
@@ -122,6 +133,11 @@ class _Search:
         program, best = self._program, None
         if not len(program.integers):
             best = self._descend(MAX_ROUNDS)
+            excess_mw = self._network.excess_mw(best.solution)
+            if _is_hopeless(self._formulation, best.solution, excess_mw):
+                while self._formulation.context.keep_directions(best.solution):
+                    self._limits.lift()
+                    best = self._descend(MAX_ROUNDS)
             if not self._formulation.context.separate(best.solution):
                 return self._plan(best, None)
         else:

@@ -134,6 +134,24 @@ def test_surplus_that_nothing_can_take_is_reported_and_not_burnt_in_the_battery(
     assert row.excess == approx(0.5, abs=1e-4)
 
 
+@pytest.mark.parametrize("on_network", [True, False])
+def test_a_hopeless_surplus_fills_the_battery_once_and_takes_no_milp(on_network):
+    """Of 9 MWh, the battery takes 1 to fill its empty half. Cycling could not take the rest."""
+    at = {"bus": 0} if on_network else {}
+    battery = {"max_e_mwh": 1.0, "max_p_mw": 1.0, "charge_efficiency": 0.5, "soc_final": "free"}
+    result = solve(
+        line() if on_network else None,
+        steps=3,
+        generator=[] if on_network else [{"max_p_mw": 10.0}],
+        renewable=[{"available_mw": 3.5, "curtailable": False} | at],
+        load=[{"p_mw": 0.5} | at],
+        storage=[battery | at],
+    )
+    assert (result.summary["status"], result.summary["mip_gap"]) == ("violated", None)
+    assert result.summary["charge_mwh"] == approx(1, abs=1e-4)
+    assert result.summary["discharge_mwh"] == approx(0, abs=1e-4)
+
+
 def test_critical_load_that_breaks_the_band_names_bus_time_limit_and_shortfall():
     load = {"bus": 1, "p_mw": [1.0, 50 * 0.9 * 0.1], "critical_percent": 100}
     result = solve(line(), 2, load=[load])

@@ -102,11 +102,7 @@ class Context:
     def separate(self, solution: Solution) -> bool:
         """Add a binary for each step in which ``solution`` breaks an exclusion. Were there any?"""
         added = False
-        for pair in self._exclusives:
-            both = np.minimum(solution[pair.first], solution[pair.second])
-            broken = (both > 1e-7 * self.system.scale_mw) & ~pair.bound
-            if not broken.any():
-                continue
+        for pair, broken in self._broken(solution):
             if pair.bound.any() and broken.size <= 200:
                 # The waste has moved to other steps; chasing it would take a MILP each time.
                 broken = ~pair.bound
@@ -116,6 +112,27 @@ class Context:
             pair.bound |= broken
             added = True
         return added
+
+    def keep_directions(self, solution: Solution) -> bool:
+        """Like ``separate``, but each such step keeps its net direction, which needs no MILP."""
+        found = self._broken(solution)
+        for pair, broken in found:
+            first, second = solution[pair.first], solution[pair.second]
+            if pair.bound.any():
+                # The waste has moved to other steps, so all that are not idle are settled.
+                broken = ~pair.bound & (np.maximum(first, second) > 0)
+            self.program.at_most(pair.first[broken & (first < second)], 0.0)
+            self.program.at_most(pair.second[broken & (first >= second)], 0.0)
+            pair.bound |= broken
+        return bool(found)
+
+    def _broken(self, solution: Solution) -> list[tuple[_Exclusive, BoolArray]]:
+        found = []
+        for pair in self._exclusives:
+            both = np.minimum(solution[pair.first], solution[pair.second])
+            if (broken := (both > 1e-7 * self.system.scale_mw) & ~pair.bound).any():
+                found.append((pair, broken))
+        return found
 
 
 def bounded_columns(context: Context, assets: tuple[Asset, ...], upper_mw: FloatArray) -> Expr:
