@@ -123,7 +123,8 @@ class Linearisation:
         return values
 
     def mismatch(self, solution: Solution, setpoints: Setpoints, flow: LoadFlow) -> Mismatch:
-        residual = np.nan_to_num(self._residuals(solution.x, setpoints, flow), nan=0, neginf=0)
+        residual = self._residuals(solution.x, setpoints, flow)
+        residual[~np.isfinite(residual)] = 0
         balance = slice(self._sources)
         duals = np.zeros_like(residual)
         np.add.at(duals, (self._step, self._item), np.abs(solution.row_duals[self._row]))

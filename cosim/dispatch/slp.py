@@ -18,7 +18,7 @@ from cosim.dispatch.program import Program, Solution, SolverError
 from cosim.errors import InputError
 from cosim.grid.flow import Gradients, LoadFlow, Setpoints, Simulator, settled
 from cosim.grid.simulators import topology_of
-from cosim.model.arrays import BoolArray
+from cosim.model.arrays import BoolArray, IntArray
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
@@ -29,7 +29,7 @@ ACCURACY = 5e-5
 MAX_ROUNDS = 80
 FREE_ROUNDS = 4
 """Rounds of plain cuts, before move limits set in."""
-LOSS_ACCURACY = 0.1
+LOSS_ACCURACY = 0.03
 """Where energy is free, plain cuts go on until the losses are known to this share. Without them,
 the tie-break for the least loss would stop at the first vertex."""
 MAX_FAILURES = 8
@@ -124,7 +124,8 @@ class _Search:
         )
         self._prices = energy_price(self._system), breach_price(self._system)
         self._rounds, self._failures = 0, np.zeros(self._system.steps, dtype=int)
-        guess = _first_guess(self._system, simulator)
+        self._roles: dict[bytes, IntArray] = {}
+        guess = self._setpoints(_first_guess(self._system))
         # The last setpoints known to converge. An unloaded network is sure to.
         self._anchor = replace(guess, p_mw=0 * guess.p_mw, q_mvar=0 * guess.q_mvar)
         self._network.update(None, *self._simulate(guess)[:3])
@@ -163,7 +164,7 @@ class _Search:
             best = best if best is not None and not found.beats(best) else found
             if self._is_proved(best, bound):
                 break
-            reached = Setpoints.of(self._system, found.schedule, self._simulator.topology)
+            reached = self._setpoints(found.schedule)
             self._network.spread(found.solution, reached, *self._simulator.linearise(reached))
         assert best is not None
         return self._plan(best, _gap(self._system, best.merit, bound))
@@ -182,8 +183,7 @@ class _Search:
         for number in range(1, rounds + 1):
             solution = self._solve_within_limits()
             schedule = self._formulation.schedule(solution)
-            asked = Setpoints.of(system, schedule, self._simulator.topology)
-            setpoints, flow, gradients, diverged = self._simulate(asked)
+            setpoints, flow, gradients, diverged = self._simulate(self._setpoints(schedule))
             if diverged.any():
                 network.update(None, setpoints, flow, gradients)
                 limits.retreat(diverged, solution)
@@ -243,6 +243,12 @@ class _Search:
             self._limits.widen(blocked, 4)
         return solution
 
+    def _setpoints(self, schedule: Schedule) -> Setpoints:
+        """The roles change only with the commitment, so most rounds reuse them."""
+        if (key := schedule.on.tobytes()) not in self._roles:
+            self._roles[key] = self._simulator.topology.roles(self._system, schedule.on)
+        return Setpoints(schedule.p_mw, schedule.q_mvar, self._roles[key])
+
     def _simulate(self, asked: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients, BoolArray]:
         """Linearise at these setpoints, with any step that diverges drawn back until it does
         not. The last value says which steps were.
@@ -272,7 +278,7 @@ class _Search:
         return setpoints, flow, gradients, drawn_back
 
 
-def _first_guess(system: System, simulator: Simulator) -> Setpoints:
+def _first_guess(system: System) -> Schedule:
     """All load served, batteries idle, and no more renewable power than the load takes."""
     schedule, at = Schedule.from_profiles(system), system.columns
     p_mw = schedule.p_mw
@@ -281,4 +287,4 @@ def _first_guess(system: System, simulator: Simulator) -> Setpoints:
     surplus = available_mw > np.maximum(demand_mw, 0)
     if not system.grids:
         p_mw[surplus, at.renewables] *= (demand_mw[surplus] / available_mw[surplus])[:, None]
-    return Setpoints.of(system, schedule, simulator.topology)
+    return schedule

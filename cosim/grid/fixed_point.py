@@ -46,7 +46,7 @@ class FixedPoint:
             v += self.v0
             if sweep and not np.abs(v[:, probe] - before[:, probe]).max(initial=0) >= TOLERANCE_PU:
                 change = np.abs(v - before).max(axis=0, initial=0)
-                probe = int(np.argmax(np.nan_to_num(change)))
+                probe = int(np.argmax(np.fmax(change, 0)))
                 if not change[probe] >= TOLERANCE_PU:
                     return v, change < TOLERANCE_PU
         return v, np.abs(v - before).max(axis=0, initial=0) < TOLERANCE_PU
