@@ -160,9 +160,14 @@ class Program:
             raise SolverError("a constraint holds a value that is not finite")
 
     def solve(
-        self, *, relaxed: bool = False, time_limit_s: float = inf, mip_gap: float = 1e-4
+        self,
+        *,
+        relaxed: bool = False,
+        time_limit_s: float = inf,
+        mip_gap: float = 1e-4,
+        start: Solution | None = None,
     ) -> Solution:
-        """``relaxed`` takes the integers as continuous. The limits apply to a MILP only."""
+        """``relaxed`` takes the integers as continuous. The rest applies to a MILP only."""
         self._flush()
         highs, integers = self.highs, self.integers[: 0 if relaxed else None]
         if len(integers) != len(self._solved_integers):
@@ -174,6 +179,9 @@ class Program:
         highs.setOptionValue("mip_rel_gap", mip_gap)
         # The LPs between load flows are too tight for presolve to repay its time.
         highs.setOptionValue("presolve", "off" if relaxed else "choose")
+        if mixed and start is not None:
+            cols = np.arange(len(start.x), dtype=np.int32)
+            highs.setSolution(len(cols), cols, start.x / self._scale[cols])
         highs.run()
         if not mixed and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             # A warm start can inherit an ill-conditioned basis.

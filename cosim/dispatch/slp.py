@@ -12,6 +12,7 @@ from cosim.dispatch.formulation import (
     formulate,
 )
 from cosim.dispatch.linearisation import Linearisation
+from cosim.dispatch.mixed import relative_gap, solve_mixed
 from cosim.dispatch.move_limits import MoveLimits
 from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.program import Program, Solution, SolverError
@@ -59,12 +60,12 @@ def _single_bus(formulation: Formulation, options: Options) -> Plan:
     formulation.balance_single_bus()
     # Without losses to settle, the tie-break can be too small to move any optimum.
     _minimise(formulation, tie_break=TIE_BREAK_WEIGHT / 10)
-    solution = _solve_mixed(formulation, options)
+    solution = solve_mixed(formulation, options)
     context = formulation.context
     hopeless = not len(formulation.program.integers) and _is_hopeless(formulation, solution)
     while (context.keep_directions if hopeless else context.separate)(solution):
-        solution = _solve_mixed(formulation, options)
-    gap = _gap(formulation.system, solution.objective, solution.bound)
+        solution = solve_mixed(formulation, options)
+    gap = relative_gap(formulation.system, solution.objective, solution.bound)
     return Plan(
         formulation.schedule(solution), 1, gap if len(formulation.program.integers) else None
     )
@@ -81,17 +82,6 @@ def _is_hopeless(formulation: Formulation, solution: Solution, excess_mw: float 
 def _minimise(formulation: Formulation, tie_break: float) -> None:
     per_mw = energy_price(formulation.system) * formulation.context.step_h
     formulation.program.minimise(formulation.objective(tie_break), per_mw)
-
-
-def _solve_mixed(formulation: Formulation, options: Options) -> Solution:
-    return formulation.program.solve(time_limit_s=options.time_limit_s, mip_gap=options.mip_gap)
-
-
-def _gap(system: System, objective: float, bound: float) -> float:
-    """Relative to the objective, or to a floor: on a day that renewables cover, the objective
-    is all tie-break."""
-    floor = 0.1 * energy_price(system) * system.time.step_h * system.steps * system.scale_mw
-    return min(max(objective - bound, 0.0) / max(abs(objective), floor), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +140,7 @@ class _Search:
             integers = program.integers
             self._limits.lift()
             program.set_bounds(integers, program.lower[integers], program.upper[integers])
-            proposal = _solve_mixed(self._formulation, self._options)
+            proposal = solve_mixed(self._formulation, self._options)
             if self._formulation.context.separate(proposal):
                 continue
             bound, pattern = proposal.bound, proposal.x[integers]
@@ -167,10 +157,12 @@ class _Search:
             reached = self._setpoints(found.schedule)
             self._network.spread(found.solution, reached, *self._simulator.linearise(reached))
         assert best is not None
-        return self._plan(best, _gap(self._system, best.merit, bound))
+        return self._plan(best, relative_gap(self._system, best.merit, bound))
 
     def _is_proved(self, best: _Candidate, bound: float) -> bool:
-        return best.safe and _gap(self._system, best.merit, bound) <= 2 * self._options.mip_gap
+        return (
+            best.safe and relative_gap(self._system, best.merit, bound) <= 2 * self._options.mip_gap
+        )
 
     def _plan(self, best: _Candidate, gap: float | None) -> Plan:
         notice = "The optimiser stopped at its round limit; a better schedule may exist."

@@ -44,6 +44,19 @@ def test_a_unit_idles_through_a_gap_that_costs_less_than_a_start(solve, start_co
     assert result.summary["mip_gap"] < 1e-4
 
 
+def test_shed_load_does_not_widen_the_gap_on_fuel(solve):
+    units = [
+        genset(
+            p_mw, committable=True, min_load_percent=50, fuel_idle_l_per_h=idle, fuel_l_per_mwh=200
+        )
+        for p_mw, idle in ((2, 150), (3, 200), (4, 240))
+    ]
+    summary = solve([6, 5, 4, 2, 20], generator=units, dispatch={"mip_gap": 0.005}).summary
+    assert summary["unserved_mwh"] == near(11)
+    # The least idling that covers each hour: 2 + 4, 2 + 3, 4, 2 and all three.
+    assert summary["fuel_l"] == pytest.approx(390 + 350 + 240 + 150 + 590 + 26 * 200, abs=0.1)
+
+
 def test_start_fuel_counts_as_fuel():
     unit = genset(committable=True, fuel_l_per_mwh=1, fuel_idle_l_per_h=10, start_fuel_l=25)
     assert run_on("bus", [1, 0, 0, 1], generator=[unit]).summary["fuel_l"] == near(25 + 40 + 2)
