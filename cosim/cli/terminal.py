@@ -12,6 +12,7 @@ from cosim.io.study import Study
 from cosim.model.network import element_label
 from cosim.model.result import Result
 from cosim.model.violations import describe_violation
+from cosim.report.text import counted
 from cosim.workflow.reproduce.comparison import Reproduction
 
 MOST_LISTED = 8
@@ -50,7 +51,7 @@ def show_study(study: Study) -> None:
     }
     say(f"{study.name}: no faults found.", "bold green")
     start = f"{system.time.index[0]:%Y-%m-%d %H:%M}"
-    say(f"  {system.steps} steps of {60 * system.time.step_h:g} min from {start}")
+    say(f"  {counted(system.steps, 'step')} of {60 * system.time.step_h:g} min from {start}")
     say("  " + ", ".join(f"{kind}: {n}" for kind, n in counts.items() if n))
     say(f"  peak demand {number(np.max(sum(load.p_mw for load in system.loads)))} MW")
     for notice in study.notices:
@@ -83,7 +84,8 @@ def _figures(result: Result) -> list[tuple[str, str]]:
     def mwh(key: str) -> str:
         return f"{number(s[key])} MWh"
 
-    rows = [("Demand", f"{mwh('demand_mwh')} in {s['steps']} steps of {60 * s['step_h']:g} min")]
+    steps = counted(s["steps"], "step")
+    rows = [("Demand", f"{mwh('demand_mwh')} in {steps} of {60 * s['step_h']:g} min")]
     if "generator" in kinds:
         litres = "" if s["fuel_l"] is None else f", {number(s['fuel_l'])} L"
         starts = (
@@ -100,7 +102,8 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         indices = f"I_P {s['i_p_percent']:.1f} %, I_E {s['i_e_percent']:.1f} %"
         if s["steps"] * s["step_h"] > 24:
             # I_E is an index of one day; beyond that it reads better as what it counts.
-            indices = f"I_P {s['i_p_percent']:.1f} %, {s['i_e_percent'] / 100:.1f} full cycles"
+            times = f"{s['i_e_percent'] / 100:.1f} times the usable capacity"
+            indices = f"I_P {s['i_p_percent']:.1f} %, I_E {times}"
         rows.append(("Batteries", f"{mwh('charge_mwh')} in, {mwh('discharge_mwh')} out; {indices}"))
     if "dump" in kinds:
         rows.append(("Dumped", mwh("dumped_mwh")))
@@ -121,7 +124,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
             when = pd.Timestamp(s[f"{stem}_time"])
             rows.append((label, f"{form.format(s[key])} at {where}, {when:%Y-%m-%d %H:%M}"))
     if referee := s["referee"]:
-        replayed = f"pandapower replayed {referee['steps']} of {s['steps']} steps"
+        replayed = f"pandapower replayed {referee['steps']:,} of {steps}"
         agreed = f" and agrees to {referee['vm_pu']:.0e} pu" if s["simulator"] == "batched" else ""
         rows.append(("AC check", replayed + agreed))
     gap = "" if s["mip_gap"] is None else f", MILP gap {100 * s['mip_gap']:.3f} %"
