@@ -148,11 +148,11 @@ def curve_charts(comparison: Comparison) -> dict[str, Chart]:
             if not all(each.equals(hours[0]) for each in hours):
                 continue
             x, x_label = hours[0], "Hours from the start"
-        for key, (title, unit) in CURVES.items():
-            # Far below the other runs' curves, one is only the solver's tolerance magnified.
-            largest = max(frame[key].abs().max() for frame in comparison.curves.values())
-            if not any((frame[key].abs() > NOISE + largest / 1000).any() for frame in frames):
-                continue
+        shown = [key for key in CURVES if _stands_out(comparison, frames, key)]
+        # A lone chart takes the whole row, or the next group's pair would be torn apart.
+        half = len(shown) > 1
+        for key in shown:
+            title, unit = CURVES[key]
             # A power holds through its step. Every other curve is dashed, as many coincide.
             series = [
                 Series(name, frame[key].iloc[:-1], "step", dashed=k % 2 == 1)
@@ -162,5 +162,11 @@ def curve_charts(comparison: Comparison) -> dict[str, Chart]:
             ]
             stem = key + f"_{number}" * (len(groups) > 1)
             y_label = f"{title} ({unit})"
-            charts[stem] = Lines(title, x, series, y_label, x_label, from_zero=True, half=True)
+            charts[stem] = Lines(title, x, series, y_label, x_label, from_zero=True, half=half)
     return charts
+
+
+def _stands_out(comparison: Comparison, frames: list[pd.DataFrame], key: str) -> bool:
+    """Far below the other runs' curves, one is only the solver's tolerance magnified."""
+    largest = max(frame[key].abs().max() for frame in comparison.curves.values())
+    return any((frame[key].abs() > NOISE + largest / 1000).any() for frame in frames)
