@@ -1,6 +1,6 @@
 """report.html of one run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -26,9 +26,7 @@ def run_page(
     charts: Mapping[str, Chart],
     provenance: Mapping[str, Any],
     study_text: str,
-    extra: Sequence[Section] = (),
 ) -> Page:
-    """``extra`` follows the headline figures."""
     result, assets = view.result, run_tables.asset_tables(view)
 
     def present(*blocks: Block | None) -> list[Block]:
@@ -44,7 +42,6 @@ def run_page(
     dispatch = drawn("dispatch", "availability", "mean_day", "monthly_energy")
     sections = [
         Section("", [*verdict(view), headline(view), *(noted if on_top else [])]),
-        *extra,
         Section("Dispatch", present(*dispatch, run_tables.cost_table(view))),
         Section("Storage", present(charts.get("soc"), assets.pop("Batteries", None))),
     ]

@@ -1,6 +1,6 @@
 """A Result's folder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from cosim.io.results import LAYOUTS, read_summary, read_tables, write_tables
 from cosim.io.schema.output import OutputSection
 from cosim.io.schema.scenarios import ScenarioSections
 from cosim.model.result import Result
-from cosim.report.page import Section, write_page
+from cosim.report.page import write_page
 
 
 def write_result(result: Result, out: str | Path) -> None:
@@ -35,9 +35,9 @@ def load_result(folder: str | Path) -> Result:
 
 
 def fill_folder(
-    result: Result, folder: Path, *, documents: bool = True, sections: Sequence[Section] = ()
+    result: Result, folder: Path, *, documents: bool = True, workbook: bool = True
 ) -> None:
-    """Write a result's files to a folder that exists. ``sections`` are added to its report."""
+    """Write a result's files to a folder that exists."""
     write_tables(result, folder)
     # The folder is one run, and running it again must not start a comparison.
     settings = result.inputs.settings
@@ -45,15 +45,12 @@ def fill_folder(
     provenance = write_study(replace(result.inputs, settings=one_run), folder)
     if documents:
         wanted = OutputSection.model_validate(settings.get("output", {}))
-        _write_documents(result, folder, wanted, provenance, sections)
+        wanted = wanted.model_copy(update={"workbook": workbook and wanted.workbook})
+        _write_documents(result, folder, wanted, provenance)
 
 
 def _write_documents(
-    result: Result,
-    folder: Path,
-    wanted: OutputSection,
-    provenance: Mapping[str, Any],
-    sections: Sequence[Section],
+    result: Result, folder: Path, wanted: OutputSection, provenance: Mapping[str, Any]
 ) -> None:
     """The libraries behind figures and workbooks are slow to import, and wait until needed."""
     from cosim.report.run_charts import power_charts
@@ -69,7 +66,7 @@ def _write_documents(
         charts |= network_charts(view)
     if wanted.report:
         study_text = (folder / STUDY).read_text(encoding="utf-8")
-        write_page(run_page(view, charts, provenance, study_text, sections), folder / "report.html")
+        write_page(run_page(view, charts, provenance, study_text), folder / "report.html")
     if wanted.figures:
         from cosim.report.figures import write_figures
 

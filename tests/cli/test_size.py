@@ -45,6 +45,7 @@ def test_the_folder_and_its_study_give_the_design_again(size, cli, tmp_path):
     assert {path.stem for path in out.glob("*.csv")} == tables
     for name in ("figures/costs.svg", "results.xlsx", "summary.tex", "run/report.html"):
         assert (out / name).is_file()
+    assert not (out / "run/results.xlsx").exists()
     assert "\n=" not in (out / "design.csv").read_text(encoding="utf-8")
     quick = "--set", "output.figures=[]"
     assert cli("size", out / "study.toml", "--out", tmp_path / "again", *quick).code == 0

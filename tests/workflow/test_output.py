@@ -12,7 +12,6 @@ import pytest
 
 import cosim
 from cosim.io.results import LISTS, SERIES
-from cosim.report.page import Section
 from cosim.workflow.output import fill_folder
 from tests.builders import single_bus
 from tests.report.runs import two_islands, village, with_output
@@ -126,13 +125,6 @@ def test_the_kept_study_is_one_run_in_plain_toml(tmp_path):
     fill_folder(result, tmp_path, documents=False)
     kept = tomllib.loads((tmp_path / "study.toml").read_text(encoding="utf-8"))
     assert kept == {"format": 1, "name": "x", "load": [{"p_mw": [1.0, 1.0]}]}
-
-
-def test_added_sections_follow_the_headline(tmp_path):
-    result = with_output(village(), **QUICK | {"report": True})
-    fill_folder(result, tmp_path, sections=[Section("Sizes", ["Text."])])
-    html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert html.index('class="tiles"') < html.index("<h2>Sizes") < html.index("<h2>Dispatch")
 
 
 @pytest.mark.parametrize(

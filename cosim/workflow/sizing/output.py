@@ -42,7 +42,8 @@ def fill_sizing_folder(result: SizingResult, folder: Path, *, brief: bool = Fals
     }
     provenance = write_study(replace(result.inputs, settings=settings), folder)
     (folder / RUN).mkdir()
-    fill_folder(result.run, folder / RUN, documents=not brief)
+    # A year's workbook would take a quarter of the whole time, and the sizing has its own.
+    fill_folder(result.run, folder / RUN, documents=not brief, workbook=False)
 
     wanted = OutputSection.model_validate(settings.get("output", {}))
     charts = sizing_charts(result) if wanted.report or wanted.figures else {}
