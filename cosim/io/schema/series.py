@@ -133,6 +133,8 @@ class PvSection(Section):
     gamma_per_c: Annotated[float, Field(ge=-0.02, le=0.02)] = -0.004
     noct_c: Annotated[float, Field(ge=20, le=80)] = 45.0
     losses_percent: Loss | None = None
+    reflection: bool | None = None
+    inverter_efficiency_percent: Annotated[float, Field(ge=50, le=100)] | None = None
     dc_ac_ratio: Positive | None = None
 
     @model_validator(mode="after")
@@ -147,6 +149,7 @@ class PvSection(Section):
                 self,
                 "when irradiance_w_per_m2 gives the irradiance on the modules",
                 *PLANE_KEYS,
+                "reflection",
             )
         return self
 

@@ -25,7 +25,7 @@ from cosim.resources import pv, wind
 
 Given = float | list[float] | str | None
 
-_PLANES = Cache[FloatArray](lambda values: values.nbytes, 50_000_000)
+_PLANES = Cache[pv.PlaneIrradiance](lambda plane: 2 * plane[0].nbytes, 50_000_000)
 _PLAUSIBLE = {units.SPEED: (0, 100), units.IRRADIANCE: (-50, 2000), units.CELSIUS: (-90, 70)}
 _CURVES = {
     "cubic": wind.cubic_power_pu,
@@ -35,6 +35,8 @@ _CURVES = {
 }
 _PVLIB_LOSSES_PERCENT = 14.0
 """The default of both PVGIS and PVWatts."""
+_INVERTER_PERCENT = 96.0
+"""The default of PVWatts."""
 _MODULE_HEIGHT_M = 2.0
 
 
@@ -132,11 +134,29 @@ def _main_file(
 
 
 def pv_power_pu(section: PvSection, profiles: Profiles) -> FloatArray:
-    """For each step, per unit of the modules' rating."""
+    """A PV plant's available AC power.
+
+    Parameters
+    ----------
+    section : PvSection
+        The plant's ``pv`` table.
+    profiles : Profiles
+        The study's time series, which hold the weather.
+
+    Returns
+    -------
+    array
+        The mean of each step. [per unit of the modules' rating]
+
+    Raises
+    ------
+    InputError
+        If the weather, the place or the time zone is missing or implausible.
+    """
     key = "irradiance_w_per_m2" if section.irradiance_w_per_m2 is not None else "ghi_w_per_m2"
     file = _main_file(profiles, section.weather, getattr(section, key), key, ("ghi", "poa"))
     inputs = _Inputs(profiles, file)
-    irradiance = np.maximum(_module_irradiance(section, inputs), 0)
+    irradiance, transmitted = _module_irradiance(section, inputs)
     cell_c: FloatArray | float = pv.STC_C
     if section.gamma_per_c:
         air_c = inputs.given_or_found(section.temperature_c, "temperature", "temperature_c")
@@ -152,9 +172,23 @@ def pv_power_pu(section: PvSection, profiles: Profiles) -> FloatArray:
     losses_percent = section.losses_percent
     if losses_percent is None:
         losses_percent = _PVLIB_LOSSES_PERCENT if section.model == "pvlib" else 0.0
-    power_pu = pv.linear_power_pu(irradiance, cell_c, section.gamma_per_c)
+    # A plant that is said to have no losses gets none that were not asked for.
+    lossy = section.model == "pvlib" and losses_percent > 0
+    reflects = lossy if section.reflection is None else section.reflection
+    inverter_percent = section.inverter_efficiency_percent or (_INVERTER_PERCENT if lossy else 100)
+    unsaid = section.reflection is None and section.inverter_efficiency_percent is None
+    if section.model == "pvlib" and not lossy and unsaid:
+        profiles.note(
+            "PV with losses_percent = 0 is taken as lossless, without reflection or inverter. To "
+            "count those, set reflection = true and inverter_efficiency_percent = 96."
+        )
+    power_pu = pv.linear_power_pu(
+        transmitted if reflects else irradiance, cell_c, section.gamma_per_c
+    )
     power_pu *= 1 - losses_percent / 100
-    if section.dc_ac_ratio is not None:
+    if inverter_percent < 100:
+        power_pu = pv.inverter_power_pu(power_pu, inverter_percent, section.dc_ac_ratio or 1.0)
+    elif section.dc_ac_ratio is not None:
         power_pu = np.minimum(power_pu, 1 / section.dc_ac_ratio)
     return inputs.placement.mean(power_pu)
 
@@ -169,22 +203,26 @@ def _wind_at_modules(inputs: _Inputs) -> FloatArray | float:
     return wind.hub_speed(speed, height_m, _MODULE_HEIGHT_M)
 
 
-def _module_irradiance(section: PvSection, inputs: _Inputs) -> FloatArray:
+def _module_irradiance(section: PvSection, inputs: _Inputs) -> pv.PlaneIrradiance:
+    """Without a plane there is no angle of incidence, and so no reflection."""
     turned = sorted(section.model_fields_set & set(PLANE_KEYS))
+    turned += ["reflection"] * bool(section.reflection)
     if not turned and section.ghi_w_per_m2 is None:
         plane = inputs.given_or_found(section.irradiance_w_per_m2, "poa", "irradiance_w_per_m2")
         if plane is not None:
-            return plane
+            return pv.PlaneIrradiance(np.maximum(plane, 0), np.maximum(plane, 0))
     ghi = inputs.given_or_found(section.ghi_w_per_m2, "ghi", "ghi_w_per_m2")
     if ghi is None:
         raise InputError(
             f"{turned[0]} has no effect, as the weather already gives the irradiance on a tilted "
             "plane. Remove it, or download the horizontal irradiance."
         )
-    return ghi if section.model == "noct" and not turned else _tilted(section, inputs, ghi)
+    if section.model == "noct" and not turned:
+        return pv.PlaneIrradiance(np.maximum(ghi, 0), np.maximum(ghi, 0))
+    return _tilted(section, inputs, ghi)
 
 
-def _tilted(section: PvSection, inputs: _Inputs, ghi: FloatArray) -> FloatArray:
+def _tilted(section: PvSection, inputs: _Inputs, ghi: FloatArray) -> pv.PlaneIrradiance:
     table = inputs.file.table if inputs.file else None
     known = table.site if table else None
     north, east = section.latitude_degree, section.longitude_degree
@@ -210,16 +248,14 @@ def _tilted(section: PvSection, inputs: _Inputs, ghi: FloatArray) -> FloatArray:
     dni = found(section.dni_w_per_m2, "dni", "dni_w_per_m2")
     dhi = found(section.dhi_w_per_m2, "dhi", "dhi_w_per_m2")
 
-    def work_out() -> FloatArray:
+    def work_out() -> pv.PlaneIrradiance:
         if (share := pv.share_at_night(moments, site, ghi)) > 0.02:
             raise InputError(
                 f"{share:.0%} of the irradiance falls when the sun is down at latitude {north:g}, "
                 f"longitude {east:g} in {moments.tz}. Check the time zone, and that west and "
                 "south are negative."
             )
-        return pv.plane_irradiance_w_per_m2(
-            moments, site, tilt, azimuth, ghi, dni, dhi, section.albedo
-        )
+        return pv.plane_irradiance(moments, site, tilt, azimuth, ghi, dni, dhi, section.albedo)
 
     arrays = zones.nanoseconds(moments), ghi, dni, dhi
     content = tuple(None if a is None else hashlib.sha256(a.tobytes()).digest() for a in arrays)

@@ -76,33 +76,65 @@ def test_noct_pv_by_hand():
         ({"noct_c": 50.0, "gamma_per_c": -0.005}, 0.8 * (1 - 0.005 * 35)),
         ({"losses_percent": 10.0}, 0.704 * 0.9),
         ({"dc_ac_ratio": 2.0}, 0.5),
+        # PVWatts' inverter at z = 0.704 * 0.9 of its DC limit.
+        ({"inverter_efficiency_percent": 90.0}, 0.704 * 0.9 / 0.9637 * 0.9662238),
     ):
         power = plant_mw({"rated_mw": 2.0, "pv": {**pv, **more}}, frame)
         assert list(power) == pytest.approx([2 * expected, 0])
 
 
-def test_pv_agrees_with_pvlibs_own_model_chain():
+def greensboro():
     import pvlib
 
     path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
     weather, meta = pvlib.iotools.read_tmy3(path, coerce_year=2023)
     weather = weather[["ghi", "dni", "dhi", "temp_air", "wind_speed"]]
-    weather = weather.shift(freq="-30min").assign(
-        wind_speed=lambda w: w.wind_speed * 0.2 ** (1 / 7)
-    )
+    place = pvlib.location.Location(meta["latitude"], meta["longitude"], altitude=meta["altitude"])
+    return weather.shift(freq="-30min"), place
+
+
+@pytest.mark.parametrize("azimuth", [180.0, 90.0])
+def test_a_year_of_pv_is_within_two_per_cent_of_pvwatts(azimuth):
+    import pvlib
+
+    weather, place = greensboro()
+    rack = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
+    system = pvlib.pvsystem.PVSystem(
+        surface_tilt=30, surface_azimuth=azimuth, albedo=0.2, temperature_model_parameters=rack,
+        module_parameters={"pdc0": 1, "gamma_pdc": -0.004}, inverter_parameters={"pdc0": 1},
+    )  # fmt: skip
+    chain = pvlib.modelchain.ModelChain.with_pvwatts(system, place).run_model(weather)
+    pv = {"tilt_degree": 30.0, "azimuth_degree": azimuth}
+    power = plant_mw({"rated_mw": 1.0, "pv": pv}, profiles=GREENSBORO)
+    assert power.sum() == pytest.approx(chain.results.ac.sum(), rel=0.02)
+
+
+def test_pv_agrees_with_pvlibs_own_model_chain():
+    import pvlib
+
+    weather, place = greensboro()
+    weather = weather.assign(wind_speed=lambda w: w.wind_speed * 0.2 ** (1 / 7))
     system = pvlib.pvsystem.PVSystem(
         surface_tilt=25, surface_azimuth=220, albedo=0.3,
         module_parameters={"pdc0": 1, "gamma_pdc": -0.004}, inverter_parameters={"pdc0": 1},
         temperature_model_parameters={"u0": 25, "u1": 6.84},
     )  # fmt: skip
-    place = pvlib.location.Location(meta["latitude"], meta["longitude"], altitude=meta["altitude"])
-    chain = pvlib.modelchain.ModelChain(
-        system, place, aoi_model="no_loss", spectral_model="no_loss"
-    )
-    expected = 0.86 * chain.run_model(weather).results.dc.fillna(0).to_numpy()
     pv = {"tilt_degree": 25.0, "azimuth_degree": 220.0, "albedo": 0.3}
-    power = plant_mw({"rated_mw": 1.0, "pv": pv}, profiles=GREENSBORO)
-    assert power == pytest.approx(expected, abs=1e-3)
+    for aoi_model, more in (("physical", {}), ("no_loss", {"reflection": False})):
+        chain = pvlib.modelchain.ModelChain(
+            system, place, aoi_model=aoi_model, spectral_model="no_loss"
+        )
+        dc = 0.86 * chain.run_model(weather).results.dc.fillna(0).to_numpy()
+        power = plant_mw({"rated_mw": 1.0, "pv": pv | more}, profiles=GREENSBORO)
+        assert power == pytest.approx(pvlib.inverter.pvwatts(dc, 1 / 0.96), abs=1e-3)
+
+
+def test_pv_without_losses_has_none_and_says_so():
+    pv = {"irradiance_w_per_m2": "G", "gamma_per_c": 0.0, "losses_percent": 0.0}
+    plant = {"rated_mw": 1.0, "pv": pv}
+    study = cosim.build_study(profiles=hourly({"G": [480, 0]}), renewable=[plant], **BASE)
+    assert list(study.system.renewables[0].available_mw) == [0.48, 0]
+    assert any("lossless" in notice for notice in study.notices)
 
 
 def test_pv_energy_does_not_depend_on_the_step_year_or_zone():
@@ -126,10 +158,10 @@ def test_pv_needs_the_right_clock_and_a_temperature():
     ):
         with pytest.raises(InputError, match=message):
             plant_mw({"rated_mw": 1.0, "pv": more}, frame, time={"timezone": zone})
-    entry = {"rated_mw": 1.0, "pv": {**pv, "gamma_per_c": 0.0}}
+    entry = {"rated_mw": 1.0, "pv": {**pv, "gamma_per_c": 0.0, "losses_percent": 0.0}}
     for dated in (frame, frame.reset_index(drop=True)):
         power = plant_mw(entry, dated, time={"timezone": "UTC-5"})
-        assert power == pytest.approx(0.86 * ghi / 1000, abs=0.003)
+        assert power == pytest.approx(ghi / 1000, abs=0.003)
 
 
 TABLE = {"table_m_per_s": [4.0, 8.0, 20.0], "table_kw": [0.0, 400.0, 500.0]}
@@ -236,8 +268,7 @@ def test_the_cigre_year_and_a_day_picked_from_it():
 def test_our_pv_is_near_that_of_pvgis_from_its_irradiance(shared):
     file = str(next((shared / "data" / "series").glob("Timeseries*")))
     power = plant_mw({"rated_mw": 1000.0, "pv": {}}, profiles={"pvgis": {"file": file}})
-    # PVGIS also counts reflection and low-light losses, which are several per cent.
-    assert 150.826 < power.mean() < 1.1 * 150.826
+    assert power.mean() == pytest.approx(150.826, rel=0.02)
 
 
 def test_pvgis_gives_the_same_pv_as_csv_and_as_epw(shared):
