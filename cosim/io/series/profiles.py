@@ -39,6 +39,8 @@ class Profiles:
     files: tuple[Placed, ...] = ()
     notices: list[str] = field(default_factory=list)
     """The study's, to add to."""
+    referred_to: set[Column] = field(default_factory=set)
+    """The columns that a key of the study has named so far."""
 
     @cached_property
     def time(self) -> TimeAxis:
@@ -46,7 +48,7 @@ class Profiles:
 
     def part(self, first: int, steps: int, notices: list[str]) -> "Profiles":
         files = tuple(file.part(first, steps) for file in self.files)
-        return Profiles(self.grid.part(first, steps), files, notices)
+        return Profiles(self.grid.part(first, steps), files, notices, self.referred_to)
 
     def read_alike(self, sections: Mapping[str, ProfileSection], files: Files) -> "Profiles":
         """The same steps, with these sections read in place of those of their names."""
@@ -100,6 +102,7 @@ class Profiles:
         ]
         found = [(f, column) for f, name in searches for column in f.table.by_name.get(name, ())]
         if len(found) == 1:
+            self.referred_to.add(found[0][1])
             return found[0]
         if found:
             choices = dict.fromkeys(f'"{f.source.name}.{column.header}"' for f, column in found)
@@ -143,10 +146,19 @@ class Profiles:
             return file.values(column) if factor == 1 else factor * file.values(column)
         if not isinstance(value, list):
             return float(value)
-        if len(value) == len(self.time):
-            return np.array(value, dtype=float)
-        if len(value) == 24 and self.time.step_h <= 1:
-            return np.array(value, dtype=float)[self.time.index.hour]
+        values = np.array(value, dtype=float)
+        fits_day = len(values) == 24 and self.time.step_h <= 1
+        if len(values) == len(self.time):
+            if fits_day and not np.array_equal(values, values[self.time.index.hour]):
+                self.note(
+                    f"{key}: the list of 24 is read as one value for each step, from "
+                    f"{self.grid.label(0)} in steps of {zones.describe_step(self.grid.step_ns)}, "
+                    "and not as the hours of the day. If you meant those, give them in a profile "
+                    "file with times of day."
+                )
+            return values
+        if fits_day:
+            return values[self.time.index.hour]
         raise InputError(
             f"{key}: the list has {len(value)} values. Give one for each of the "
             f"{len(self.time)} steps, or 24 for the hours of the day."
@@ -159,9 +171,13 @@ def load_profiles(
     files: Files,
     notices: list[str],
     given: pd.DataFrame | None = None,
+    of_network: Source | None = None,
 ) -> Profiles:
-    """Read a study's profiles, with any ``given`` from Python. With none, there is one step."""
-    faults, sources = Faults(), []
+    """Read a study's profiles, with any ``given`` from Python and any that came with its network.
+
+    With none, there is one step.
+    """
+    faults, sources = Faults(), [of_network] if of_network else []
     with faults.catch("[time], timezone"):
         if time.timezone is not None:
             zones.parse_zone(time.timezone)

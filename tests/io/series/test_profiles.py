@@ -252,3 +252,19 @@ def test_picking_days(pick, time, day):
 def test_too_few_days_to_pick_from():
     with pytest.raises(InputError, match="no 5 whole days"):
         four_days("most_wind", days=5)
+
+
+@pytest.mark.parametrize(
+    ("time", "values", "ambiguous"),
+    [
+        ({"start": "2024-03-01 06:00", "steps": 24}, range(24), True),
+        ({"start": "2024-03-01", "steps": 24, "step_minutes": 15}, range(24), True),
+        ({"start": "2024-03-31", "steps": 24, "timezone": "Europe/Vienna"}, range(24), True),
+        ({"start": "2024-03-01", "steps": 24}, range(24), False),
+        ({"start": "2024-03-01 06:00", "steps": 24}, [5] * 24, False),
+    ],
+)
+def test_24_values_for_24_steps_are_read_by_step_and_say_so_if_it_matters(time, values, ambiguous):
+    profiles = load_profiles({}, TimeSection(**time), Files(None), [])
+    assert profiles.series(list(values), "p_mw").tolist() == list(values)
+    assert any("one value for each step" in note for note in profiles.notices) == ambiguous
