@@ -23,6 +23,24 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_collected = set()
+
+
+def pytest_itemcollected(item):
+    _collected.add(item.path)
+
+
+def pytest_collectreport(report):
+    # A module that skips itself says so in the summary, and is not lost unseen.
+    if report.skipped:
+        _collected.add(Path(__file__).resolve().parents[1] / report.fspath)
+
+
+@pytest.fixture
+def collected_files():
+    """The files in which this run found tests, before any were deselected."""
+    return {path.resolve() for path in _collected}
+
 
 @pytest.fixture(scope="session")
 def shared():
