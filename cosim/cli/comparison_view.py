@@ -19,9 +19,10 @@ TROUBLE = ("failed", "diverged", "violated")
 def show_comparison(comparison: Comparison, out: Path) -> None:
     table = comparison.table
     troubled = table[table["status"].isin(TROUBLE)]
+    colour = "yellow" if documents.partly_read(comparison).any() else "green"
     say(
         f"{comparison.name}: {documents.verdict(comparison)}",
-        "bold red" if len(troubled) else "bold green",
+        "bold red" if len(troubled) else f"bold {colour}",
     )
     if len(comparison.statistics):
         shown = documents.statistics_table(comparison, comparison.figures[:3])

@@ -18,6 +18,7 @@ def convert(
 ) -> None:
     """Write any supported network as pandapower JSON, and list what was dropped or assumed."""
     from cosim.cli.terminal import say
+    from cosim.model.verdict import reservation
     from cosim.workflow.convert import convert_network
 
     conversion = convert_network(file, out)
@@ -26,6 +27,8 @@ def convert(
     say("Dropped or assumed:" if conversion.notes else "Nothing was dropped or assumed.")
     for note in conversion.notes:
         say(f"  - {note}", "yellow")
+    if conversion.left_out:
+        say(f"A verdict will say that {reservation(conversion.left_out)}.", "bold yellow")
     for finding in conversion.findings:
         say(finding)
     for warning in conversion.warnings:

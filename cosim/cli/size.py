@@ -52,6 +52,7 @@ def size(
 def _size_many(study: "Study", out: Path, jobs: int | None, scheduler: str | None) -> int:
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import say
+    from cosim.model.verdict import in_cells, reservation
     from cosim.workflow.sizing.sweep import size_scenarios
 
     try:
@@ -65,6 +66,8 @@ def _size_many(study: "Study", out: Path, jobs: int | None, scheduler: str | Non
     _show_table(table.head(40), "scenario", study.spec.economics.currency)
     for row in table[~table["holds"].eq(True)].head(10).itertuples():
         say(f"{row.scenario}: {row.reason}", "red")
+    if left_out := in_cells(table["not_read"]):
+        say(f"WARNING: {reservation(left_out)}.", "bold yellow")
     say(f"Results are in {out}")
     if (table["status"] == "failed").any():
         return BUG if crashed else BAD_INPUT

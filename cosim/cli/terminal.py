@@ -11,6 +11,7 @@ from rich.table import Table
 from cosim.io.study import Study
 from cosim.model.network import element_label
 from cosim.model.result import Result
+from cosim.model.verdict import finding_of, not_read, qualified
 from cosim.model.violations import describe_violation
 from cosim.report.text import counted
 from cosim.workflow.reproduce.comparison import Reproduction
@@ -49,7 +50,8 @@ def show_study(study: Study) -> None:
         "loads": len(system.loads),
         "EV chargers": len(system.chargers),
     }
-    say(f"{study.name}: no faults found.", "bold green")
+    said = qualified("no faults found", study.left_out, good=True)
+    say(f"{study.name}: {said}.", "bold yellow" if study.left_out else "bold green")
     start = f"{system.time.index[0]:%Y-%m-%d %H:%M}"
     say(f"  {counted(system.steps, 'step')} of {60 * system.time.step_h:g} min from {start}")
     say("  " + ", ".join(f"{kind}: {n}" for kind, n in counts.items() if n))
@@ -60,12 +62,11 @@ def show_study(study: Study) -> None:
 
 def show_result(result: Result, out: Path) -> None:
     summary = result.summary
-    verdict = {
-        "ok": "within all limits",
-        "violated": "LIMITS VIOLATED",
-        "diverged": "LOAD FLOW DIVERGED",
-    }
-    say(f"{result.name}: {verdict[summary['status']]}", "bold green" if result.ok else "bold red")
+    left_out = not_read(summary)
+    finding = finding_of(summary["status"], left_out)
+    said = qualified(finding if result.ok else finding.upper(), left_out, result.ok)
+    colour = "red" if not result.ok else "yellow" if left_out else "green"
+    say(f"{result.name}: {said}", f"bold {colour}")
     for label, text in _figures(result):
         say(f"  {label:<17}{text}")
     if note := summary.get("bound_note"):

@@ -17,6 +17,7 @@ from cosim.io.files import Files, InputFile
 from cosim.io.networks.diagnose import diagnose
 from cosim.io.networks.faults import network_faults
 from cosim.io.networks.load import load_network
+from cosim.io.networks.reading import recorded_left_out
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import validate_settings
@@ -40,6 +41,8 @@ class Study:
     notices: tuple[str, ...] = ()
     folder: Path | None = None
     """Where the study's paths start."""
+    left_out: tuple[str, ...] = ()
+    """What was left out of the network, or assumed, that could change the verdict."""
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.system.assets)} assets, {self.system.steps} steps>"
@@ -121,4 +124,5 @@ def assemble(
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))
     options = spec.dispatch.options()
-    return Study(spec.name, system, options, spec, inputs, tuple(notices), files.folder)
+    left_out = () if net is None else tuple(recorded_left_out(net)[0])
+    return Study(spec.name, system, options, spec, inputs, tuple(notices), files.folder, left_out)

@@ -51,8 +51,12 @@ class Result:
 
     @property
     def ok(self) -> bool:
-        """Whether every load flow converged and every limit holds. Load may have been shed."""
+        """Whether every load flow converged and every limit holds. Load may have been shed.
+
+        This speaks of what was read of the network: see ``summary["not_read"]``.
+        """
         return bool(self.summary["status"] == "ok")
 
     def __repr__(self) -> str:
-        return f"<Result {self.name!r}: {self.summary['status']}, {len(self.schedule)} steps>"
+        state = self.summary["status"] + ", not fully read" * bool(self.summary.get("not_read"))
+        return f"<Result {self.name!r}: {state}, {len(self.schedule)} steps>"

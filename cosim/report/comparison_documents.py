@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from cosim.model.verdict import in_cells, qualified
 from cosim.report import comparison_charts
 from cosim.report.charts import Chart
 from cosim.report.comparison import FACTOR_HEADINGS, FIGURES, NOISE, VERDICTS, Comparison
@@ -43,18 +44,30 @@ def shedding(comparison: Comparison) -> pd.Series:
     return comparison.values("unserved_mwh") > NOISE
 
 
+def partly_read(comparison: Comparison) -> pd.Series:
+    """Whether something of each scenario's network was left out or assumed."""
+    return comparison.table["not_read"] != ""
+
+
 def _statuses(comparison: Comparison) -> pd.Series:
     statuses = comparison.table["status"]
-    return statuses.map(VERDICTS).mask((statuses == "ok") & shedding(comparison), "load shed")
+    ok, partly = statuses == "ok", partly_read(comparison)
+    said = statuses.map(VERDICTS).mask(ok & partly, "no violation found")
+    said = said.mask(ok & shedding(comparison), "load shed")
+    return said.mask(partly, said + ", not fully read")
 
 
 def verdict(comparison: Comparison) -> str:
     counts = comparison.table["status"].value_counts()
     scenarios = counted(len(comparison.table), "scenario")
+    left_out = in_cells(comparison.table["not_read"])
     if set(counts.index) == {"ok"}:
-        return f"{scenarios}, all within limits"
-    parts = [f"{counts[key]:,} {text}" for key, text in VERDICTS.items() if key in counts]
-    return f"{scenarios}: {', '.join(parts)}".replace("limits violated", "with limits violated")
+        found = "no violation found" if left_out else "all within limits"
+        return qualified(f"{scenarios}, {found}", left_out, good=True)
+    words = {**VERDICTS, "ok": "with no violation found"} if left_out else VERDICTS
+    parts = [f"{counts[key]:,} {text}" for key, text in words.items() if key in counts]
+    found = ", ".join(parts).replace("limits violated", "with limits violated")
+    return qualified(f"{scenarios}: {found}", left_out, good=False)
 
 
 def shedding_warning(comparison: Comparison) -> str:
@@ -89,7 +102,7 @@ def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
     columns = {"Scenario": table["scenario"]}
     if 0 < len(comparison.factors) <= _MOST_FACTORS:
         columns = {FACTOR_HEADINGS.get(key, key): table[key] for key in comparison.factors}
-    if (table["status"] != "ok").any():
+    if (table["status"] != "ok").any() or partly_read(comparison).any():
         columns["Status"] = _statuses(comparison)
     for key in figures:
         columns[FIGURES[key].heading] = _denoised(table[key])
@@ -124,7 +137,8 @@ def comparison_page(comparison: Comparison, charts: Mapping[str, Mapping[str, Ch
         _TONES.get(status, "warning" if sheds else "plain")
         for status, sheds in zip(table["status"], shed, strict=True)
     ]
-    head: list[Block] = [Notice(f"{verdict(comparison)}.", "bad" if "bad" in tones else "good")]
+    tone: Tone = "bad" if "bad" in tones else "warning" if partly_read(comparison).any() else "good"
+    head: list[Block] = [Notice(f"{verdict(comparison)}.", tone)]
     if warning := shedding_warning(comparison):
         head.append(Notice(warning, "warning"))
     if warning := storage_warning(comparison):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from cosim.model.verdict import not_read, reservation
 from cosim.report.latex import latex_table
 from cosim.report.page import Table, Tone
 from cosim.report.run_view import RunView
@@ -79,6 +80,8 @@ def summary_latex(view: RunView) -> str:
     ]
     name, table = view.result.name, pd.DataFrame(rows, columns=["Figure", "Value", "Unit"])
     state = "" if view.result.ok else f" ({summary['status']}: see the violations)"
+    if left_out := not_read(summary):
+        state += f", for which {reservation(left_out)}"
     return latex_table(table, f"Results of {name}{state}.", name, {"Value": digits})
 
 

@@ -1,5 +1,6 @@
 """The head of a run's report: the verdict and the headline figures."""
 
+from cosim.model.verdict import not_read, qualified
 from cosim.model.violations import describe_violation
 from cosim.report.page import Notice, Tile, Tiles, Tone
 from cosim.report.run_tables import worst_first
@@ -11,7 +12,14 @@ _MOST_LISTED = 3
 
 def verdict(view: RunView) -> list[Notice]:
     result, summary = view.result, view.result.summary
-    if result.ok:
+    left_out = not_read(summary)
+    if result.ok and left_out:
+        title = "No violation found"
+        details = [
+            "Every AC load flow converged, and what was read of the network keeps its limits. "
+            "The real network may not. The notes say more."
+        ]
+    elif result.ok:
         checked = (
             "Every AC load flow converged, and all voltages, loadings and assets keep their limits."
             if view.has_network
@@ -31,7 +39,8 @@ def verdict(view: RunView) -> list[Notice]:
             details.append("The totals lack the slack power and the losses of the diverged steps.")
     if summary.get("lower_bound") is not None or summary.get("proved_impossible"):
         details.append(summary["bound_note"])
-    notices = [Notice(title, "good" if result.ok else "bad", details)]
+    tone: Tone = "bad" if not result.ok else "warning" if left_out else "good"
+    notices = [Notice(qualified(title, left_out, result.ok), tone, details)]
     if len(result.shedding):
         causes = result.shedding.groupby("cause")["unserved_mwh"].sum()
         title = f"{_energy(view, 'unserved_mwh')} of load is shed"

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.model.sizing_result import SizingResult
+from cosim.model.verdict import not_read, qualified
 from cosim.report.charts import Chart
 from cosim.report.page import Block, Facts, Listing, Notice, Page, Section, Table, Tile, Tiles, Tone
 from cosim.report.sizing_charts import CATEGORIES, cost_matrix
@@ -67,15 +68,19 @@ def input_blocks(provenance: Mapping[str, Any], study_text: str) -> list[Block]:
 
 
 def verdict(summary: Mapping[str, Any]) -> Notice:
+    left_out = not_read(summary)
     if not summary["holds"]:
-        return Notice("The design does not hold.", "bad", summary["faults"])
+        text = qualified("The design does not hold", left_out, good=False)
+        return Notice(f"{text}.", "bad", summary["faults"])
     text = "The design holds on a single bus. The study has no network, so no AC check was made."
-    if summary["on_network"]:
+    if left_out:
+        text = qualified("No violation was found for the design", left_out, good=True) + "."
+    elif summary["on_network"]:
         text = "The design holds on the AC network at every step."
     if summary["unserved_mwh"] > 1e-6 * summary["served_mwh"]:
         shed = f"It leaves {number(summary['unserved_mwh'])} MWh a year unserved."
         return Notice(f"{text} {shed}", "warning")
-    return Notice(text, "good")
+    return Notice(text, "warning" if left_out else "good")
 
 
 def copper_plate_missed(summary: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.model.verdict import in_cells, qualified
 from cosim.report.charts import Bars, Chart, Lines, Points, Scatter, Series
 from cosim.report.page import Block, Notice, Page, Section, Table, Tone
 from cosim.report.sizing_headings import describe_sizes, headings, size_heading
@@ -83,10 +84,14 @@ def sweep_page(
 ) -> Page:
     holds = table["holds"].eq(True)
     reasons = [f"{row.scenario}: {row.reason}" for row in table[~holds].itertuples()]
-    verdict = Notice(f"Each of the {counted(len(table), 'design')} holds.", "good")
+    designed, left_out = counted(len(table), "design"), in_cells(table["not_read"])
+    verdict = Notice(f"Each of the {designed} holds.", "good")
+    if left_out:
+        text = qualified(f"No violation was found for the {designed}", left_out, good=True)
+        verdict = Notice(f"{text}.", "warning")
     if reasons:
-        text = f"{len(reasons)} of {counted(len(table), 'scenario')} gave no design that holds."
-        verdict = Notice(text, "bad", reasons[:20])
+        text = f"{len(reasons)} of {counted(len(table), 'scenario')} gave no design that holds"
+        verdict = Notice(f"{qualified(text, left_out, good=False)}.", "bad", reasons[:20])
     shown = readable(table.drop(columns=[c for c in table if c.endswith(".bus")]), currency)
     shown.insert(0, "Scenario", table["scenario"])
     tones: list[Tone] = ["plain" if good else "bad" for good in holds]

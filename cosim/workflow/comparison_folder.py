@@ -36,11 +36,15 @@ def write_comparison(
     from cosim.report.page import write_page
 
     statuses = {row.status for row in rows}
+    left_out = list(dict.fromkeys(phrase for row in rows for phrase in row.not_read))
     summary = {
         "format": FORMAT,
         "kind": KIND,
         "name": comparison.name,
         "status": next((status for status in _WORST_FIRST if status in statuses), "ok"),
+        "verdict": f"{documents.verdict(comparison)}.",
+        "fully_read": not left_out,
+        "not_read": left_out,
         "scenarios": [asdict(row) for row in rows],
     }
     with (folder / "summary.json").open("w", encoding="utf-8", newline="\n") as stream:

@@ -12,11 +12,12 @@ from cosim.errors import InputError, did_you_mean
 from cosim.io.overrides import flattened
 from cosim.model.arrays import FloatArray
 from cosim.model.result import Result
+from cosim.model.verdict import not_read
 from cosim.model.violations import describe_violation
 from cosim.report.comparison import FIGURES
 
 Baseline = str | Mapping[str, Any] | None
-_NOT_FIGURES = {"format", "name", "status", "simulator", "referee"}
+_NOT_FIGURES = {"format", "name", "status", "verdict", "fully_read", "simulator", "referee"}
 _MOST_NOTICES = 8
 
 
@@ -31,6 +32,7 @@ class Row:
     factors: Mapping[str, Any] = field(default_factory=dict)
     folder: str = ""
     """Its results, from the comparison's folder."""
+    not_read: Sequence[str] = ()
 
 
 class Placed(Protocol):
@@ -54,7 +56,14 @@ def row_of(result: Result) -> Row:
     figures["stored_change_mwh"] = float(stored[-1] - stored[0])
     figures["referee_vm_pu"] = (summary.get("referee") or {}).get("vm_pu")
     notices = tuple(summary.get("notices", ()))
-    return Row(result.name, summary["status"], _reason(result), figures, notices)
+    return Row(
+        result.name,
+        summary["status"],
+        _reason(result),
+        figures,
+        notices,
+        not_read=tuple(not_read(summary)),
+    )
 
 
 def stored_mwh(result: Result) -> FloatArray:
@@ -153,6 +162,7 @@ def comparison_table(rows: Sequence[Row], baseline: Baseline) -> pd.DataFrame:
     table["baseline"] = ["" if at < 0 else rows[at].name for at in positions]
     table = pd.concat([table, differences.add_suffix("_diff")], axis=1)
     table["folder"] = [row.folder for row in rows]
+    table["not_read"] = ["; ".join(row.not_read) for row in rows]
     return table
 
 

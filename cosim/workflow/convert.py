@@ -28,6 +28,8 @@ class Conversion:
     findings: list[str]
     """What a load flow of the network as saved shows."""
     warnings: list[str]
+    left_out: list[str]
+    """What will qualify every verdict on the network."""
 
 
 def convert_network(source: str, out: Path) -> Conversion:
@@ -51,7 +53,7 @@ def convert_network(source: str, out: Path) -> Conversion:
     with quietly():
         write_whole_file(out, pp.to_json(net).encode("utf-8"))
     counts = {table: len(net[table]) for table in ("bus", *BUS_COLUMNS) if len(net.get(table, ()))}
-    return Conversion(reading.kind, counts, reading.notes, findings, warnings)
+    return Conversion(reading.kind, counts, reading.notes, findings, warnings, reading.left_out)
 
 
 def saved_voltages(net: PandapowerNet) -> pd.Series | str:

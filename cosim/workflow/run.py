@@ -19,6 +19,7 @@ from cosim.model.accounts import account
 from cosim.model.network import element_label
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT, Result
+from cosim.model.verdict import verdict_keys
 from cosim.model.violations import join_violations
 from cosim.workflow import tables
 from cosim.workflow.certificate import certified
@@ -86,6 +87,7 @@ def evaluate(
         "format": FORMAT,
         "name": study.name,
         "status": status_of(violations),
+        **verdict_keys(status_of(violations), study.left_out),
         **headline_figures(system, accounts, balance, assets, buses, branches),
         "violations": len(violations),
         **how,

@@ -20,7 +20,15 @@ from cosim.io.networks.matpower import read_m, read_mat
 from cosim.io.networks.pandapower_excel import read_excel
 from cosim.io.networks.pandapower_json import read_json
 from cosim.io.networks.pandapower_tables import controller_note
-from cosim.io.networks.reading import MAX_NETWORK_BYTES, Reading, check_bus_count, decode, quietly
+from cosim.io.networks.reading import (
+    MAX_NETWORK_BYTES,
+    Reading,
+    check_bus_count,
+    decode,
+    quietly,
+    record_left_out,
+    recorded_left_out,
+)
 from cosim.io.schema.network import NetworkSection
 from cosim.io.series.workbook_guard import check_workbook, is_workbook
 from cosim.model.network import PandapowerNet
@@ -34,7 +42,8 @@ _lock = threading.Lock()
 def read_network(source: str | Path) -> PandapowerNet:
     """A pandapower net from a pandapower, MATPOWER or DGS file, or a bundled network's name.
 
-    No code in the file is run. What was dropped or assumed is listed in ``net["notes"]``.
+    No code in the file is run. What was dropped or assumed is listed in ``net["notes"]``,
+    and what of that qualifies a verdict in ``net["left_out"]``.
     """
     reading = open_network(str(source), Files(Path()))
     reading.net["notes"] = list(reading.notes)
@@ -79,7 +88,15 @@ def open_network(name: str, files: Files) -> Reading:
         _kept[key] = reading
         if len(_kept) > KEPT_READINGS:
             del _kept[next(iter(_kept))]
-    return replace(reading, net=copy.deepcopy(reading.net), notes=list(reading.notes))
+    phrases, notes = recorded_left_out(reading.net)
+    reading = replace(
+        reading,
+        net=copy.deepcopy(reading.net),
+        notes=list(dict.fromkeys([*notes, *reading.notes])),
+        left_out=list(dict.fromkeys([*phrases, *reading.left_out])),
+    )
+    record_left_out(reading)
+    return reading
 
 
 def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
@@ -92,6 +109,7 @@ def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
         )
     check_bus_count(len(given.bus))
     net = copy.deepcopy(given)
+    notices += recorded_left_out(net)[1]
     if len(net.controller):
         notices.append(controller_note(Counter(type(c).__name__ for c in net.controller["object"])))
     return net

@@ -29,6 +29,25 @@ class Reading:
     """All that was dropped or assumed."""
     solved_vm_pu: pd.Series | None = None
     """The voltages that the file itself holds, by bus index."""
+    left_out: list[str] = field(default_factory=list)
+    """Short noun phrases, such as "3 tap controllers", for those notes that qualify a verdict."""
+
+
+def record_left_out(reading: Reading) -> None:
+    """Keep in the net what its source lost, so that saving the net does not clear the verdict."""
+    if reading.left_out:
+        reading.net["left_out"], reading.net["notes"] = list(reading.left_out), list(reading.notes)
+
+
+def recorded_left_out(net: PandapowerNet) -> tuple[list[str], list[str]]:
+    """The phrases that ``record_left_out`` kept, and the notes that explain them."""
+
+    def texts(key: str) -> list[str]:
+        value = net.get(key)
+        return [str(text) for text in value] if isinstance(value, list | tuple) else []
+
+    phrases = texts("left_out")
+    return phrases, texts("notes") if phrases else []
 
 
 def check_bus_count(buses: int) -> None:

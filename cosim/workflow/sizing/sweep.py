@@ -114,7 +114,8 @@ def _solve(common: Mapping[str, bytes], job: Job) -> Solved:
         fill_sizing_folder(result, folder := Path(name), brief=True)
         paths = sorted(path for path in folder.rglob("*") if path.is_file())
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-    return Solved(Row("", summary["status"], " ".join(summary["faults"]), figures), files)
+    reason = " ".join(summary["faults"])
+    return Solved(Row("", summary["status"], reason, figures, not_read=summary["not_read"]), files)
 
 
 def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
@@ -128,6 +129,7 @@ def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
             "holds": None,
             **{key: value for key, value in row.figures.items() if key != "front_against"},
             "folder": row.folder,
+            "not_read": "; ".join(row.not_read),
         }
         for row in rows
     )
@@ -136,7 +138,9 @@ def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
     write_csv(table, folder / "designs.csv")
     summary = {"format": FORMAT, "kind": "sizing sweep", "name": study.name}
     counts = {"scenarios": len(rows), "holding": int(table["holds"].eq(True).sum())}
-    write_json(summary | counts, folder / "summary.json")
+    left_out = list(dict.fromkeys(phrase for row in rows for phrase in row.not_read))
+    read = {"fully_read": not left_out, "not_read": left_out}
+    write_json(summary | counts | read, folder / "summary.json")
     provenance = write_study(all_inputs(study), folder)
 
     against = next(filter(None, (row.figures.get("front_against") for row in rows)), None)

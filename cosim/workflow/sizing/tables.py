@@ -13,6 +13,7 @@ from cosim.model.network import element_label
 from cosim.model.result import FORMAT, Result
 from cosim.model.sizing_result import SizingResult
 from cosim.model.system import System
+from cosim.model.verdict import verdict_keys
 from cosim.planning.design import Design
 from cosim.planning.economics import Appraisal, cash_flow, payback_years, replacements
 from cosim.planning.feedback import missed_limits
@@ -63,6 +64,7 @@ def sizing_result(
     served_mwh = float(supply.to_numpy().sum()) or np.nan
     statuses = [result.summary["status"] for result in chosen.results if not result.ok]
     over_limit = bool(missed_limits(problem, appraisal))
+    status = statuses[0] if statuses else "violated" if over_limit else "ok"
     missed = None
     if found is not None and system.network is not None:
         real, planned = tried[0].appraisal, found.appraisal
@@ -72,7 +74,8 @@ def sizing_result(
         "kind": "sizing",
         "name": study.name,
         "description": study.spec.description,
-        "status": statuses[0] if statuses else "violated" if over_limit else "ok",
+        "status": status,
+        **verdict_keys(status, study.left_out),
         "holds": not chosen.faults,
         "faults": chosen.faults,
         "method": settings.method if found else "as given",
