@@ -205,6 +205,7 @@ def energy_price(system: System) -> float:
     ]
     prices += [weights.cost * plant.cost_per_mwh for plant in system.renewables]
     prices += [weights.cost * unit.discharge_cost_per_mwh for unit in system.batteries]
+    prices.append(weights.cost * system.curve_price_per_mwh)
     return float(np.hstack([0.0, *prices]).max()) or 1.0
 
 

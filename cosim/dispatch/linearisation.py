@@ -86,7 +86,8 @@ class Linearisation:
                 self._free_range_mw[:, k] = unit.min_p_mw, unit.max_p_mw
         for k, tie in enumerate(system.grids, system.columns.grids.start):
             if not coupled:
-                self._free_range_mw[:, k] = -tie.max_export_mw, tie.max_import_mw
+                least_mw = tie.min_import_mw or -tie.max_export_mw
+                self._free_range_mw[:, k] = least_mw, tie.max_import_mw
 
     def _source_targets(self) -> Expr:
         """(steps, 3 * sources): the power that a slack is counted on for, and the Q limits."""

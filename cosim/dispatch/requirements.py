@@ -155,11 +155,15 @@ class Requirements:
     def _supply(self) -> Iterator[Requirement]:
         for tie in self.system.grids:
             connected = self.supplied[tie] & (np.asarray(tie.available) > 0)
-            low, high = (np.where(connected, x, 0) for x in (-tie.max_export_mw, tie.max_import_mw))
+            least_mw = tie.min_import_mw or -tie.max_export_mw
+            low, high = (np.where(connected, x, 0) for x in (least_mw, tie.max_import_mw))
             yield Requirement(tie, "power", "MW", self.p_mw[tie], low, high)
         for plant in self.system.renewables:
-            offered = plant.available_mw * self.supplied[plant]
-            low = np.minimum(offered, 0) if plant.curtailable else offered
+            offered = np.minimum(plant.available_mw, plant.max_p_mw) * self.supplied[plant]
+            least_mw = plant.min_p_mw * self.supplied[plant]
+            low = np.minimum(offered, least_mw) if plant.curtailable else offered
+            if plant.saved_p_mw is not None:
+                low = np.maximum(low, least_mw)
             yield Requirement(plant, "power", "MW", self.p_mw[plant], low, offered)
 
     def _demand(self) -> Iterator[Requirement]:

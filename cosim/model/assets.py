@@ -11,6 +11,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from cosim.model.arrays import FloatArray, PerStep
+from cosim.model.cost_curve import CostCurve
 from cosim.model.fuel import FuelCurve
 from cosim.model.network import element_label
 
@@ -26,6 +27,8 @@ class Asset:
     index: int = 0
     name: str = ""
     bus: int = 0
+    cost_curve: CostCurve | None = None
+    """The network's own cost of the asset's power, where the objective counts it."""
 
     def __post_init__(self) -> None:
         # A read-only view, so that no method can change a System by accident.
@@ -101,6 +104,8 @@ class GridTie(Asset):
 
     max_import_mw: float = inf
     max_export_mw: float = inf
+    min_import_mw: float = 0.0
+    """While connected. Above zero, it rules out export."""
     min_q_mvar: float = -inf
     max_q_mvar: float = inf
     vm_pu: float = 1.0
@@ -190,6 +195,17 @@ class Renewable(Inverter):
     curtailable: bool = True
     cost_per_mwh: float = 0.0
     curtailment_cost_per_mwh: float = 0.0
+    min_p_mw: float = 0.0
+    """With a profile, it gives way wherever less is available."""
+    max_p_mw: float = inf
+    saved_p_mw: float | None = None
+    """The setpoint when nothing is optimised, of a plant that has limits and no profile."""
+
+    @property
+    def range_mw(self) -> tuple[FloatArray, FloatArray]:
+        """The least and the most that a method may ask for in each step."""
+        high_mw = np.minimum(self.available_mw, self.max_p_mw)
+        return np.minimum(high_mw, self.min_p_mw) if self.curtailable else high_mw, high_mw
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -204,6 +220,15 @@ class Load(Asset):
     shed_cost_per_mwh: PerStep | None = None
     critical_percent: float = 0.0
     """The share that is never shed."""
+    elective: bool = False
+    """Its cost curve decides how much it takes beyond the critical share; the rest is not shed."""
+    saved_p_mw: float | None = None
+    """The setpoint when nothing is optimised, of a load whose ``p_mw`` comes from its limits."""
+
+    @property
+    def needed_mw(self) -> FloatArray:
+        """What counts as unserved if it is not given."""
+        return self.p_mw * (self.critical_percent / 100) if self.elective else self.p_mw
 
 
 class Stay(NamedTuple):

@@ -159,6 +159,17 @@ class System:
         loads = [load.shed_cost_per_mwh for load in self.loads]
         return [*loads, *(charger.shed_cost_per_mwh for charger in self.chargers)]
 
+    @cached_property
+    def curve_price_per_mwh(self) -> float:
+        """About the largest marginal price on any asset's cost curve."""
+        reach_mw = 2 * self.scale_mw
+        prices = (
+            asset.cost_curve.steepest_per_mwh(*np.clip(power_range_mw(asset), -reach_mw, reach_mw))
+            for asset in self.assets
+            if asset.cost_curve is not None
+        )
+        return max(prices, default=0.0)
+
     @property
     def fuel_in_litres(self) -> bool:
         return any(generator.fuel is not None for generator in self.generators)
@@ -171,3 +182,25 @@ class System:
         }
         forecast = self.forecast and self.forecast.window(start, stop)
         return replace(self, time=self.time[start:stop], forecast=forecast, **cut)  # type: ignore[arg-type]
+
+
+def power_range_mw(asset: Asset) -> tuple[float, float]:
+    """The least and the most power of an asset in any step, zero included."""
+    low_mw = high_mw = 0.0
+    match asset:
+        case Generator():
+            low_mw, high_mw = asset.min_p_mw, asset.max_p_mw
+        case GridTie():
+            low_mw, high_mw = -asset.max_export_mw, asset.max_import_mw
+        case Battery():
+            low_mw, high_mw = -asset.max_discharge_mw, asset.max_charge_mw + asset.auxiliary_mw
+        case Renewable():
+            least_mw, most_mw = asset.range_mw
+            low_mw, high_mw = least_mw.min(), most_mw.max()
+        case Load():
+            low_mw, high_mw = min(asset.p_mw.min(), asset.needed_mw.min()), asset.p_mw.max()
+        case Charger():
+            high_mw = asset.limit_mw.max()
+        case DumpLoad():
+            high_mw = asset.max_p_mw
+    return min(float(low_mw), 0.0), max(float(high_mw), 0.0)

@@ -35,6 +35,8 @@ class Draft:
     profiled: bool = False
     values: dict[str, Any] = field(default_factory=dict)
     """By study key."""
+    given: set[str] = field(default_factory=set)
+    """The keys that the study sets itself."""
 
     @property
     def label(self) -> str:

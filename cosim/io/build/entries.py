@@ -96,6 +96,7 @@ def apply_entry(
 
 def _set_values(draft: Draft, given: dict[str, Any]) -> None:
     values, given = draft.values, dict(given)
+    draft.given |= set(given)
     for first, second in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):
         for key in second if first & set(given) else ():
             values.pop(key, None)
