@@ -43,6 +43,13 @@ BLOCKING_PRESSURE = 0.2
 def slp(system: System, options: Options, simulator: Simulator | None, state: State) -> Plan:
     program = Program(system.scale_mw)
     formulation = formulate(program, system, topology_of(system, simulator), state)
+    return solve_formulation(formulation, options, simulator)
+
+
+def solve_formulation(
+    formulation: Formulation, options: Options, simulator: Simulator | None
+) -> Plan:
+    """For a caller that has added constraints of its own."""
     try:
         if simulator is None:
             return _single_bus(formulation, options)
