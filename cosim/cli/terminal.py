@@ -14,7 +14,7 @@ from cosim.model.result import Result
 from cosim.model.verdict import finding_of, not_read, qualified
 from cosim.model.violations import describe_violation
 from cosim.report.text import counted
-from cosim.workflow.reproduce.comparison import Reproduction
+from cosim.workflow.reproduce.comparison import MEANINGS, Reproduction
 
 MOST_LISTED = 8
 
@@ -171,14 +171,16 @@ def show_reproduction(reproduction: Reproduction) -> None:
             box=box.SIMPLE_HEAD,
             min_width=len(section.title),
         )
-        for heading in ("Figure", "Published", "Computed", "Difference", "Status", "Reason"):
-            numeric = heading in ("Published", "Computed", "Difference")
+        referenced = any(line.reference is not None for line in section.lines)
+        numbers = ("Published", *["Reference"] * referenced, "Computed", "Difference")
+        for heading in ("Figure", *numbers, "Status", "Reason"):
+            numeric = heading in numbers
             table.add_column(heading, justify="right" if numeric else "left", no_wrap=numeric)
         said = ""
         for line in section.lines:
             values = (
                 "" if value is None else f"{value:,.{line.digits}f}"
-                for value in (line.published, line.computed)
+                for value in (line.published, *[line.reference] * referenced, line.computed)
             )
             difference = (
                 "" if line.difference_percent is None else f"{line.difference_percent:+.2f} %"
@@ -189,3 +191,6 @@ def show_reproduction(reproduction: Reproduction) -> None:
         console().print(table)
         if section.remark:
             console().print(section.remark + "\n")
+    for kind, count in reproduction.counts().items():
+        console().print(f"{kind} ({counted(count, 'line')}): {MEANINGS[kind]}")
+    console().print()

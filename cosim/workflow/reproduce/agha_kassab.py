@@ -13,7 +13,7 @@ from cosim.planning.economics import Appraisal, Operation, Purchase, appraise
 from cosim.resources.wind import cubic_power_pu
 from cosim.workflow.reproduce import agha_kassab_studies as studies
 from cosim.workflow.reproduce.agha_kassab_studies import CAMPUS, CONVERTER
-from cosim.workflow.reproduce.comparison import Line, Reproduction, Section
+from cosim.workflow.reproduce.comparison import Agreement, Line, Reproduction, Section, unpublished
 from cosim.workflow.sizing import size
 from cosim.workflow.sizing.problem import sizing_problem
 
@@ -22,9 +22,10 @@ TITLE = (
     "PhD thesis, Universite de Technologie de Compiegne"
 )
 OUESSANT = "Ouessant_data_2016.csv"
-FORMULAS = "the thesis's formula, evaluated independently"
+FORMULAS = "the thesis's formula, evaluated apart from cosim"
+SEPARATE = "a separate implementation of the thesis's model"
 LOAD_MWH = 680.0
-"""The yearly load that the PV emissions of Table 4 imply."""
+"""Not published: it is solved back from the PV emissions of Table 4."""
 
 
 def reproduce(folder: Path, data: Path | None) -> Reproduction:
@@ -42,34 +43,38 @@ def reproduce(folder: Path, data: Path | None) -> Reproduction:
 
 
 def constants(campus: Study) -> Section:
+    def checked(figure: str, reference: float, computed: float, digits: int) -> Line:
+        return Line(
+            figure, None, float(computed), Agreement.CROSS_CHECK, FORMULAS, digits, reference
+        )
+
     finance = sizing_problem(campus).finance
+    assumed = "the depth of discharge (0.8) and the cycles (3000) are assumed"
     lines = [
-        Line("Real discount factor", 0.962617, float(finance.worth(1.0)), "exact", FORMULAS, 6),
-        Line("Present worth of 20 years", 13.731613, finance.present_worth, "exact", FORMULAS, 6),
-        Line("Capital recovery factor", 0.094393, finance.capital_recovery, "exact", FORMULAS, 6),
-        Line(
-            "Battery wear, EUR/kWh",
-            0.1968,
-            studies.wear_per_mwh() / 1e3,
-            "approximate",
-            "the depth of discharge (0.8) and the cycles (3000) are not published",
-            4,
-        ),
+        checked("Real discount factor", 0.962617, float(finance.worth(1.0)), 6),
+        checked("Present worth of 20 years", 13.731613, finance.present_worth, 6),
+        checked("Capital recovery factor", 0.094393, finance.capital_recovery, 6),
+        unpublished("Battery wear, EUR/kWh", studies.wear_per_mwh() / 1e3, 4, assumed),
     ]
     curve = {4: 0.1839, 6: 0.7617, 8: 1.8868, 10: 3.7418, 11: 5.0}
     output_kw = 5 * cubic_power_pu(np.array(list(curve), dtype=float), 2.5, 11.0)
     lines += [
-        Line(f"Schachner05 at {speed} m/s, kW", expected, float(computed), "exact", FORMULAS, 4)
+        checked(f"Schachner05 at {speed} m/s, kW", expected, computed, 4)
         for (speed, expected), computed in zip(curve.items(), output_kw, strict=True)
     ]
-    return Section("Constants", lines)
+    return Section("Constants", lines, "The thesis prints these formulas, but not their values.")
 
 
 def _appraised(
-    campus: Study, sizes: dict[str, float], operation: Operation, grid_fee: float
+    campus: Study,
+    sizes: dict[str, float],
+    operation: Operation,
+    grid_fee: float,
+    battery_years: float = 10,
 ) -> Appraisal:
     problem = sizing_problem(campus)
     prices = {part.name: part.prices for part in problem.components}
+    prices["battery"] = replace(prices["battery"], life_years=battery_years)
     bought = [Purchase(name, prices[name], amount) for name, amount in sizes.items()]
     finance = replace(problem.finance, grid_fee_per_year=grid_fee)
     return appraise(bought, [operation], finance)
@@ -78,17 +83,30 @@ def _appraised(
 def published_sizes(campus: Study) -> Section:
     """Tables 4 and 5 against each other: the printed sizes, put through the economics."""
     sizes = {"pv": 6.5, "battery": 4.2, "pv_converter": 6.9, "battery_converter": 6.7}
-    alone = _appraised(campus, sizes | {"base_converter": 0.1}, Operation(served_mwh=LOAD_MWH), 0)
-    rounded = "the sizes are printed to two digits, and the load of 680 MWh is inferred"
+    sizes |= {"base_converter": 0.1}
+    year = Operation(served_mwh=LOAD_MWH)
+    alone, short_lived = (_appraised(campus, sizes, year, 0, years) for years in (10, 5))
+    load = "the load of 680 MWh was solved back from the PV emissions"
+    readings = f"{load}, and the replacements were read so as to meet this"
 
     def part(name: str) -> float:
         return float(alone.embodied_kg[name]) / alone.finance.years / (1e3 * LOAD_MWH)
 
     lines = [
-        Line("Islanded LCOE, EUR/kWh", 2.33, float(alone.lcoe_per_kwh), "approximate", rounded, 3),
-        Line("Islanded LCE, kg/kWh", 0.75, float(alone.co2_kg_per_kwh), "approximate", rounded, 3),
-        Line("of which PV", 0.69, part("pv"), "approximate", rounded, 3),
-        Line("of which battery", 0.062, part("battery"), "approximate", rounded, 3),
+        Line(
+            "Islanded LCOE, EUR/kWh", 2.33, float(alone.lcoe_per_kwh), Agreement.FITTED, readings, 3
+        ),
+        Line("Islanded LCE, kg/kWh", 0.75, float(alone.co2_kg_per_kwh), Agreement.FITTED, load, 3),
+        Line("of which PV", 0.69, part("pv"), Agreement.FITTED, load, 3),
+        Line("of which battery", 0.062, part("battery"), Agreement.FITTED, readings, 3),
+        Line(
+            "Islanded LCOE with a battery life of five years, EUR/kWh",
+            2.33,
+            float(short_lived.lcoe_per_kwh),
+            Agreement.SENSITIVITY,
+            "the prose says five years, and Table 3 ten",
+            3,
+        ),
     ]
     sizes = {"pv": 0.7, "battery": 0.7, "pv_converter": 0.7, "battery_converter": 0.1}
     sizes |= {"grid_converter": 0.1, "base_converter": 0.1}
@@ -96,10 +114,12 @@ def published_sizes(campus: Study) -> Section:
         costs = {"import": 327 * price, "export": -174 * 78.78}
         tied = _appraised(campus, sizes, Operation(served_mwh=LOAD_MWH, costs=costs), 800)
         figure, why = f"Connected LCOE, all at {tariff}, EUR/kWh", "see below"
-        lines.append(Line(figure, 0.42, float(tied.lcoe_per_kwh), "not reproducible", why, 3))
+        lines.append(
+            Line(figure, 0.42, float(tied.lcoe_per_kwh), Agreement.NOT_REPRODUCIBLE, why, 3)
+        )
     remark = (
         "No tariff gives the connected 0.42 with Table 3's battery life of ten years. The five "
-        "years of the prose would, but they would put the islanded LCOE at 2.66."
+        "years of the prose would, but they miss the islanded LCOE."
     )
     return Section("Study A: the published sizes, costed", lines, remark)
 
@@ -141,7 +161,6 @@ def benchmark_study(campus: Study, file: Path, pv_mw: float | None) -> Study:
 
 
 def benchmark(campus: Study, file: Path | None) -> Section:
-    """The first column is an independent solution of the thesis's model, not a published one."""
     cases = {None: (2.5309, 15247), 0.3: (0.3087, 401), 0.4: (0.3012, 334), 0.5: (0.3069, 326)}
     lines = []
     for pv_mw, (lcoe, battery_kwh) in cases.items():
@@ -152,7 +171,7 @@ def benchmark(campus: Study, file: Path | None) -> Section:
         if pv_mw is None:
             lines.append(_checked(f"{case}: PV, kWp", 2989, result, "pv.size_mw"))
     remark = (
-        "These figures are not the thesis's. They are those of a separate implementation of its "
+        "The references are not the thesis's. They are those of a separate implementation of its "
         "model, on the sun of Ouessant scaled to 1095 kWh/kWp and a made-up load of 680 MWh."
     )
     return Section("Study A's model against an independent solution", lines, remark)
@@ -162,9 +181,9 @@ def _checked(figure: str, expected: float, result: SizingResult | None, key: str
     digits = 4 if key == "lcoe_per_kwh" else 0
     if result is None:
         reason = f"give --data a folder that holds {OUESSANT}"
-        return Line(figure, expected, None, "not reproducible", reason, digits)
+        return Line(figure, None, None, Agreement.NOT_REPRODUCIBLE, reason, digits, expected)
     value = result.summary[key] if digits else 1e3 * result.summary["sizes"][key]
-    return Line(figure, expected, value, "exact", "", digits)
+    return Line(figure, None, value, Agreement.CROSS_CHECK, SEPARATE, digits, expected)
 
 
 def _out_of_reach() -> Section:
@@ -174,5 +193,7 @@ def _out_of_reach() -> Section:
         "Algorithm 2 (Tables 12, 13)": 'its settings are not published; method = "apso" runs it',
         "Solve times": "other hardware and another solver",
     }
-    lines = [Line(figure, None, None, "not reproducible", why) for figure, why in reasons.items()]
+    lines = [
+        Line(figure, None, None, Agreement.NOT_REPRODUCIBLE, why) for figure, why in reasons.items()
+    ]
     return Section("Out of reach", lines)

@@ -9,12 +9,14 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.io.safe_text import safe_name
 from cosim.io.study import load_study
-from cosim.workflow.reproduce.comparison import Line, Section
+from cosim.workflow.reproduce.comparison import Agreement, Line, Section, unpublished
 from cosim.workflow.sizing.sweep import size_scenarios
 
 CAMPUS = "campus-sizing"
 CONVERTER = 0.95
 SUBSTITUTE = "substitute load and weather"
+LOAD_FITTED = "substitute weather; the yearly load was solved back from these tables"
+RESCALED = "substitute load and weather; raised by 5 % to fit the thesis's results"
 Changes = dict[str, Any]
 
 PV = {
@@ -94,13 +96,18 @@ def sweep(folder: Path, name: str, base: Changes, cases: dict[str, Changes]) -> 
     table = size_scenarios(study, folder / safe_name(name, set())).table.set_index("scenario")
     if len(failed := table[table["status"] == "failed"]):
         raise InputError(*(f"{name}, {row.Index}: {row.reason}" for row in failed.itertuples()))
-    # The thesis's results fit the load before its converter, not that at the bus.
+    # Fitted: the thesis's formulas divide by the demand at the bus, but its results suit the
+    # load before its converter.
     table[["lcoe_per_kwh", "co2_kg_per_kwh"]] /= CONVERTER
     return table
 
 
 def _near(figure: str, published: float, computed: float, digits: int = 2) -> Line:
-    return Line(figure, published, float(computed), "approximate", SUBSTITUTE, digits)
+    return Line(figure, published, float(computed), Agreement.APPROXIMATE, SUBSTITUTE, digits)
+
+
+def _fitted(figure: str, published: float, computed: float, reason: str) -> Line:
+    return Line(figure, published, float(computed), Agreement.FITTED, reason)
 
 
 def _rise(table: pd.DataFrame, key: str, start: str, end: str) -> float:
@@ -115,16 +122,17 @@ def study_a(folder: Path) -> list[Section]:
     table = pd.concat([table, alone.rename({"load +30 %": "islanded +30 %"})])
 
     published = {"islanded": (2.33, 0.75, 6.5, 4.2), "120 kVA": (0.42, 0.10, 0.7, 0.7)}
+    both = f"{LOAD_FITTED}; raised by 5 % to fit them"
     figures = {
-        "LCOE, EUR/kWh": "lcoe_per_kwh",
-        "LCE, kg/kWh": "co2_kg_per_kwh",
-        "PV, MWp": "pv.size_mw",
-        "battery, MWh": "battery.size_mwh",
+        "LCOE, EUR/kWh": ("lcoe_per_kwh", both),
+        "LCE, kg/kWh": ("co2_kg_per_kwh", both),
+        "PV, MWp": ("pv.size_mw", LOAD_FITTED),
+        "battery, MWh": ("battery.size_mwh", LOAD_FITTED),
     }
     optima = [
-        _near(f"{case}: {label}", value, table.at[case, key])
+        _fitted(f"{case}: {label}", value, table.at[case, key], reason)
         for case, values in published.items()
-        for (label, key), value in zip(figures.items(), values, strict=True)
+        for (label, (key, reason)), value in zip(figures.items(), values, strict=True)
     ]
     steps = [*limits, "islanded"]
     rises = [
@@ -142,7 +150,7 @@ def study_a(folder: Path) -> list[Section]:
             f"{grown}, islanded (published: under 1), %",
             None,
             _rise(table, "lcoe_per_kwh", "islanded", "islanded +30 %"),
-            "approximate",
+            Agreement.APPROXIMATE,
             SUBSTITUTE,
             1,
         ),
@@ -152,7 +160,9 @@ def study_a(folder: Path) -> list[Section]:
             "Study A: least cost (Tables 4, 5)",
             optima,
             "The longest dull spell sets an islanded design, so one weather year says little "
-            "about another.",
+            "about another. The grid's 37 g/kWh was solved back from these tables too. LCOE and "
+            "LCE are for the load before its converter, which fits the thesis's results; its "
+            "formulas take the demand at the bus, and give 5 % less.",
         ),
         Section(
             "Study A: grid limit and load growth (Figs. 21 to 23)",
@@ -172,11 +182,16 @@ def study_b(folder: Path) -> list[Section]:
 
     lcoe = {"PCM": 0.39, "Systovi": 0.67, "lead/Schachner": 0.42, "Li-ion/Piggott": 0.61}
     lce = {"Systovi": 0.11, "PCM": 0.27, "Li-ion/Piggott": 0.13, "lead/Piggott": 0.17}
-    lines = [_near(f"Mean LCOE, {k}", v, mean("lcoe_per_kwh", k)) for k, v in lcoe.items()]
-    lines += [_near(f"Mean LCE, {k}", v, mean("co2_kg_per_kwh", k)) for k, v in lce.items()]
+    lines = [
+        _fitted(f"Mean LCOE, {k}", v, mean("lcoe_per_kwh", k), RESCALED) for k, v in lcoe.items()
+    ]
+    lines += [
+        _fitted(f"Mean LCE, {k}", v, mean("co2_kg_per_kwh", k), RESCALED) for k, v in lce.items()
+    ]
     remark = (
         f"The cheapest is {table['lcoe_per_kwh'].idxmin()} (published: PCM/lead/Schachner), and "
-        f"the dearest {table['lcoe_per_kwh'].idxmax()} (published: Systovi/Li-ion/Piggott)."
+        f"the dearest {table['lcoe_per_kwh'].idxmax()} (published: Systovi/Li-ion/Piggott). "
+        "The 5 % does not change that order. The thesis's cap of 0.3 kg/kWh is not imposed."
     )
 
     plants = {"S1": {"component.wind.max_mw": 0}, "S3": {}}
@@ -186,7 +201,7 @@ def study_b(folder: Path) -> list[Section]:
     }
     cities = sweep(folder, "study B cities", base, cases)
     by_city = [
-        Line(f"{case}: LCOE, EUR/kWh", None, value, "not published", digits=3)
+        unpublished(f"{case}: LCOE, EUR/kWh", value, 3, RESCALED)
         for case, value in cities["lcoe_per_kwh"].items()
     ]
     return [
@@ -226,12 +241,13 @@ def study_c(folder: Path) -> Section:
         stages = pd.read_csv(folder / "study-C" / row["folder"] / "stages.csv").set_index("stage")
         for stage in ("copper plate", "day by day"):
             value = float(stages.at[stage, "lcoe_per_kwh"]) / CONVERTER
-            lines.append(Line(f"{case}: LCOE, {stage}", None, value, "not published", digits=4))
+            lines.append(unpublished(f"{case}: LCOE, {stage}", value, 4, RESCALED))
         shed = row["unserved_mwh"]
-        lines.append(Line(f"{case}: shed day by day, MWh", None, shed, "not published"))
+        lines.append(unpublished(f"{case}: shed day by day, MWh", shed))
     remark = (
         "S2 and S4 may shed, and S3 and S4 schedule the cars. Stage 1 sizes for cars that charge "
         "on arrival, so S3 has about the sizes of S1, and S4 those of S2. Shedding is charged in "
-        "each of the 20 years; the thesis charges it once."
+        "each of the 20 years; the thesis charges it once. The substitute load has the peak that "
+        "this table's building converter implies."
     )
     return Section("Study C: the cascade at least cost (Table 12)", lines, remark)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from cosim.planning.search.space import Scores, Settings, Space
 from cosim.report.charts import Chart, HeatMap, Lines, Series
 from cosim.report.figures import write_figures
 from cosim.workflow.reproduce import cadena_site as site
-from cosim.workflow.reproduce.comparison import Line, Reproduction, Section
+from cosim.workflow.reproduce.comparison import Agreement, Line, Reproduction, Section, unpublished
 from cosim.workflow.run import run
 from cosim.workflow.sizing.problem import sizing_problem
 
@@ -43,13 +43,24 @@ CASES = {
     "S2.1": {"wind": 1.5, "pv": 1.5, "battery": 3.0},
     "S2.2": {"wind": 2.0, "pv": 2.0, "battery": 4.0},
 }
-TABLE_2_12: dict[str, tuple[float, ...]] = {
-    "Diesel, kL": (1168, 582, 330, 211, 164),
-    "CO2, t": (3050, 1520, 860, 550, 429),
-    "Mean yield, kWh/L": (3.9, 3.64, 3.85, 3.83, 3.82),
-    "Mean genset loading, %": (74, 44, 66, 63, 62),
-    "Genset operations": (626, 1369, 1047, 833, 702),
-    "Curtailed, GWh": (0, 6.48, 5.3, 3.19, 5.02),
+
+
+class Row(NamedTuple):
+    published: tuple[float | None, ...]
+    """For each of ``CASES``."""
+    digits: int
+    from_yields: bool
+    """Whether our figure rests on the yield table, which was fitted to Table 2.12."""
+
+
+DIESEL_KL, CO2_T = (1168, 582, 330, 211, 164), (3050, 1520, 860, 550, 429)
+TABLE_2_12 = {
+    "Diesel, kL": Row(DIESEL_KL, 0, True),
+    "CO2, t": Row(CO2_T, 0, True),
+    "Mean yield, kWh/L": Row((3.9, 3.64, 3.85, 3.83, 3.82), 2, True),
+    "Mean genset loading, %": Row((74, 44, 66, 63, 62), 0, False),
+    "Genset operations": Row((626, 1369, 1047, 833, 702), 0, False),
+    "Curtailed, GWh": Row((None, 6.48, 5.3, 3.19, 5.02), 2, False),
 }
 PUBLISHED_LCOE = (54.45, 42.07, 30.79, 22.66, 22.73)
 SERVED_MWH = 0.521 * 8760
@@ -95,7 +106,9 @@ def _combinations() -> Section:
         names = " ".join(np.compress(table.on[row, :, 0], [unit["name"] for unit in units]))
         computed_mw = table.low_mw[row, 0], table.max_mw[row, 0]
         for side, kw, mw in zip(("least", "most"), published_kw, computed_mw, strict=True):
-            lines.append(Line(f"Row {row} ({names}): {side}, kW", kw, 1e3 * mw, "exact", digits=1))
+            lines.append(
+                Line(f"Row {row} ({names}): {side}, kW", kw, 1e3 * mw, Agreement.EXACT, digits=1)
+            )
     return Section("Table 2.3: the combinations of four gensets", lines)
 
 
@@ -119,13 +132,17 @@ def _cases(study: Study, folder: Path, source: str) -> Section:
             per_year * np.count_nonzero(np.diff(rated_mw)),
             per_year * summary["curtailed_mwh"] / 1e3,
         )
-        for (figure, published), value in zip(TABLE_2_12.items(), computed, strict=True):
-            digits = 2 if max(published) < 10 else 0
-            label = f"{case}: {figure}"
-            lines.append(Line(label, published[k], float(value), "approximate", source, digits))
+        for (figure, row), value in zip(TABLE_2_12.items(), computed, strict=True):
+            label, published = f"{case}: {figure}", row.published[k]
+            if published is None:
+                lines.append(unpublished(label, value, row.digits))
+            else:
+                status, reason = _standing(row, any(sizes.values()), source)
+                lines.append(Line(label, published, float(value), status, reason, row.digits))
     remark = (
         "The thesis's three hourly series, yield table and reserve settings are private. The "
-        "yields here were chosen to follow its mean yields, so those lines are no check. Its CO2 "
+        "yields here follow this table's mean yields, and of two readings of the reserve rule, the "
+        "one nearer to its diesel was taken. So the fitted lines are no check. The thesis's CO2 "
         "implies 2.61 kg/L, not the stated 2.5. S2.1 and S2.2 need a PV capacity factor of about "
         "20 %, against 12 % in the surrogate. To use a year of your own, put it in --data DIR, "
         f"with the name and columns of the {DATA_FILE} that a run without --data writes."
@@ -133,8 +150,17 @@ def _cases(study: Study, folder: Path, source: str) -> Section:
     return Section(f"Table 2.12: five designs on {source}", lines, remark)
 
 
+def _standing(row: Row, has_renewables: bool, source: str) -> tuple[Agreement, str]:
+    """Without renewables no reserve is asked for, so the reading of its rule has no effect."""
+    if row.from_yields:
+        return Agreement.FITTED, f"{source}; the yields were fitted to this table"
+    if has_renewables:
+        return Agreement.FITTED, f"{source}; the reserve rule was chosen on this table"
+    return Agreement.APPROXIMATE, source
+
+
 def _published_lcoe(study: Callable[..., Study]) -> Section:
-    litres, tonnes = (1e3 * np.array(TABLE_2_12[name]) for name in ("Diesel, kL", "CO2, t"))
+    litres, tonnes = 1e3 * np.array(DIESEL_KL), 1e3 * np.array(CO2_T)
     costs = {"fuel": site.FUEL_PRICE_PER_L * litres}
     year = Operation(served_mwh=SERVED_MWH, costs=costs, fuel_l=litres, co2_kg=tonnes)
     sizes = {name: np.array([case[name] for case in CASES.values()]) for name in CASES["S1.1"]}
@@ -145,14 +171,15 @@ def _published_lcoe(study: Callable[..., Study]) -> Section:
             figure = f"{case}, {label}, c/kWh"
             if case != "S1.1":
                 reason = "contradicts the cost table"
-                lines.append(Line(figure, published, cents, "not reproducible", reason))
+                lines.append(Line(figure, published, cents, Agreement.NOT_REPRODUCIBLE, reason))
             elif not prices:
                 reason = "it seems to leave out the gensets' O&M"
-                lines.append(Line(figure, published, cents, "approximate", reason))
+                lines.append(Line(figure, published, cents, Agreement.APPROXIMATE, reason))
     remark = (
-        "These use the published litres and tonnes, so no surrogate enters. S1.2 and S1.3 are "
-        "dearer than published even with free plant; neither a grant nor a misplaced zero explains "
-        "the gap. At the printed prices, every hybrid costs more than diesel alone."
+        "These start from the published litres and tonnes, so they check the economics alone. S1.2 "
+        "and S1.3 are dearer than published even with free plant; neither a grant nor a misplaced "
+        "zero explains the gap. "
+        "At the printed prices, every hybrid costs more than diesel alone."
     )
     return Section("LCOE from the published fuel and prices", lines, remark)
 
@@ -177,13 +204,18 @@ def _sizing(study: Study, folder: Path, source: str) -> list[Section]:
     for percent, published in ((0, 33.16), (50, 22.66), (100, 28.56)):
         lowest = table.loc[table["wind_percent"] == percent, "lcoe_cents"].min()
         figure = f"Lowest LCOE with {percent} % wind, c/kWh"
-        lines.append(Line(figure, published, lowest, "not reproducible", reason))
+        lines.append(Line(figure, published, lowest, Agreement.NOT_REPRODUCIBLE, reason))
     labels = ("renewables, MW", "wind share, %", "battery, MWh")
     for label, published, size in zip(labels, (3, 50, 3), whole.points[whole.best], strict=True):
         lines.append(
-            Line(f"Cheapest design: {label}", published, size, "not reproducible", reason, 0)
+            Line(
+                f"Cheapest design: {label}", published, size, Agreement.NOT_REPRODUCIBLE, reason, 0
+            )
         )
-    remark = "Wind is priced at 1650 $/kW, a tenth of the printed figure."
+    remark = (
+        "Wind is priced at 1650 $/kW, a tenth of the printed figure. That price is a guess, so a "
+        "size that equals the published one is no agreement."
+    )
     searches, convergence = _searches(whole)
     write_figures({**_heat_maps(table), "convergence": convergence}, folder / "plots", ("png",))
     return [Section(f"Figure 2.4: the 539 designs on {source}", lines, remark), searches]
@@ -222,10 +254,10 @@ def _searches(whole: Trials) -> tuple[Section, Chart]:
         best = pd.concat([trials.history["best"] for trials in runs], axis=1).ffill()
         gap_percent = 100 * (best / lowest - 1).median(axis=1)
         figure = f"{name}: median LCOE above the table's best, %"
-        lines.append(Line(figure, None, gap_percent.iloc[-1], "not published"))
+        lines.append(unpublished(figure, gap_percent.iloc[-1]))
         series.append(Series(name, gap_percent))
     lines.append(
-        Line("Mean time of the GA, s", 32, None, "not reproducible", "unknown hardware", 0)
+        Line("Mean time of the GA, s", 32, None, Agreement.NOT_REPRODUCIBLE, "unknown hardware", 0)
     )
     remark = (
         f"Each search has the thesis's budget of 60 designs, and {RUNS} seeds. That is too few to "

@@ -65,7 +65,8 @@ def gensets(*ratings_kw: float) -> list[dict[str, Any]]:
 
 
 def settings(wind_capital_per_kw: float = 16_500, capital_share: float = 1.0) -> dict[str, Any]:
-    """Tables 2.7 and 2.10, without the year. The reserve share of 25 % is not published."""
+    """Tables 2.7 and 2.10, without the year. The reserve share of 25 % is not published. Reserve
+    is held for delivered and not available power, the reading that comes nearer to Table 2.12."""
 
     def costs(unit: str, capital: float, om: float) -> dict[str, float]:
         return {

@@ -1,12 +1,38 @@
-"""Published figures beside computed ones."""
+"""Published figures beside computed ones, and what each comparison is worth."""
 
-from dataclasses import asdict, dataclass
-from typing import Literal
+from dataclasses import dataclass
+from enum import StrEnum
 
 import pandas as pd
 
-Status = Literal["exact", "approximate", "not reproducible", "not published"]
-"""``exact`` has the publication's own inputs, and ``approximate`` has substitutes for some."""
+
+class Agreement(StrEnum):
+    """The values are stored in the ``status`` column of comparison.csv, so they never change."""
+
+    EXACT = "exact"
+    APPROXIMATE = "approximate"
+    FITTED = "fitted"
+    SENSITIVITY = "sensitivity"
+    CROSS_CHECK = "cross-check"
+    NOT_REPRODUCIBLE = "not reproducible"
+    NOT_PUBLISHED = "not published"
+
+
+MEANINGS = {
+    Agreement.EXACT: "Computed from inputs that the publication prints.",
+    Agreement.APPROXIMATE: "Some inputs are substitutes, and none was chosen to meet the figure.",
+    Agreement.FITTED: "An input was fitted to the figure or to its table, or solved back from it. "
+    "A small difference is no evidence.",
+    Agreement.SENSITIVITY: "An uncertain input was changed, to show how far the figure moves. "
+    "A small difference is no evidence.",
+    Agreement.CROSS_CHECK: "Compared with a reference that the publication does not print.",
+    Agreement.NOT_REPRODUCIBLE: "The inputs are missing, or the figure contradicts them.",
+    Agreement.NOT_PUBLISHED: "The figure is ours alone.",
+}
+COLUMNS = (
+    "section", "figure", "published", "computed", "difference_percent", "status", "reason",
+    "reference",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -14,16 +40,43 @@ class Line:
     figure: str
     """With its unit."""
     published: float | None
+    """Only a number that the publication prints."""
     computed: float | None
-    status: Status
+    status: Agreement
     reason: str = ""
     digits: int = 2
+    reference: float | None = None
+    """A number worked out apart from cosim, such as a sum of printed rows."""
+
+    def __post_init__(self) -> None:
+        if fault := self._contradiction():
+            raise ValueError(f'The line "{self.figure}" is {self.status}, but {fault}.')
+
+    def _contradiction(self) -> str | None:
+        unprinted = self.status in (Agreement.CROSS_CHECK, Agreement.NOT_PUBLISHED)
+        if self.published is not None and (unprinted or self.reference is not None):
+            return "has a published figure where it may have none"
+        if self.status is Agreement.EXACT and self.published is None:
+            return "has no published figure"
+        if self.status is Agreement.CROSS_CHECK and self.reference is None:
+            return "has no reference"
+        if self.status is not Agreement.NOT_REPRODUCIBLE and self.computed is None:
+            return "has no computed figure"
+        if self.status not in (Agreement.EXACT, Agreement.NOT_PUBLISHED) and not self.reason:
+            return "gives no reason"
+        return None
 
     @property
     def difference_percent(self) -> float | None:
-        if not self.published or self.computed is None:
+        """From the published figure, or else from the reference."""
+        expected = self.reference if self.published is None else self.published
+        if not expected or self.computed is None:
             return None
-        return 100 * (self.computed / self.published - 1)
+        return 100 * (self.computed / expected - 1)
+
+
+def unpublished(figure: str, computed: float, digits: int = 2, reason: str = "") -> Line:
+    return Line(figure, None, float(computed), Agreement.NOT_PUBLISHED, reason, digits)
 
 
 @dataclass(frozen=True)
@@ -39,23 +92,24 @@ class Reproduction:
     """The publication's citation."""
     sections: list[Section]
 
+    def counts(self) -> dict[Agreement, int]:
+        """The number of lines of each kind that occurs."""
+        kinds = [line.status for section in self.sections for line in section.lines]
+        return {kind: kinds.count(kind) for kind in Agreement if kind in kinds}
+
     def table(self) -> pd.DataFrame:
         rows = [
-            {
-                "section": section.title,
-                **asdict(line),
-                "difference_percent": line.difference_percent,
-            }
+            (
+                section.title,
+                line.figure,
+                line.published,
+                line.computed,
+                line.difference_percent,
+                line.status.value,
+                line.reason,
+                line.reference,
+            )
             for section in self.sections
             for line in section.lines
         ]
-        columns = [
-            "section",
-            "figure",
-            "published",
-            "computed",
-            "difference_percent",
-            "status",
-            "reason",
-        ]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=list(COLUMNS))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.workflow.reproduce.comparison import Line, Reproduction, Section
+from cosim.workflow.reproduce.comparison import Agreement, Line, Reproduction, Section, unpublished
 from cosim.workflow.reproduce.espitia_week import SITES, Factors, Site, read_sites, solve_week
 
 TITLE = (
@@ -22,7 +22,7 @@ FIGURES = {"battery_percent": "Demand met by the battery, %", "savings_percent":
 SHARES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3)
 CARE_STEPS = (0, 1, 2)
 CHARGE_RATES, DISCHARGE_RATES = (0.2, 0.35, 0.45), (0.2, 0.3, 0.6)
-READING = "set-up read from the authors' data"
+READING = "set-up read from the authors' data; taken to be a mean over the other factors"
 
 
 def reproduce(folder: Path, data: Path | None) -> Reproduction:
@@ -52,7 +52,13 @@ def reproduce(folder: Path, data: Path | None) -> Reproduction:
 
 def _without_data() -> Section:
     lines = [
-        Line(f"{size:g} h of peak demand: {label}", value, None, "not reproducible", "needs --data")
+        Line(
+            f"{size:g} h of peak demand: {label}",
+            value,
+            None,
+            Agreement.NOT_REPRODUCIBLE,
+            "needs --data",
+        )
         for size, values in PUBLISHED.items()
         for label, value in zip(FIGURES.values(), values, strict=True)
     ]
@@ -72,10 +78,6 @@ def _runs(sites: Iterable[Site], cases: list[Factors]) -> pd.DataFrame:
     )
 
 
-def _ours(figure: str, value: float, digits: int = 2) -> Line:
-    return Line(figure, None, float(value), "not published", digits=digits)
-
-
 def demand_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
     cases = {
         "x 0.75": Factors(demand=0.75),
@@ -85,7 +87,7 @@ def demand_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
     }
     table = _runs(sites.values(), list(cases.values()))
     lines = [
-        _ours(f"{row['site']}, demand {case}: {label}", row[key])
+        unpublished(f"{row['site']}, demand {case}: {label}", row[key])
         for key, label in (
             ("renewable_percent", "Renewable share, %"),
             ("unserved_percent", "Unserved, %"),
@@ -106,9 +108,11 @@ def resource_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
     covered = table["renewable_percent"].to_numpy()
     fit = np.linalg.lstsq(terms, covered)[0]
     lines = [
-        _ours("Renewable share gained by 0.1 of solar share, points", fit[0] / 10),
-        _ours("Renewable share gained by 0.1 of wind share, points", fit[1] / 10),
-        _ours("Largest distance from that plane, points", np.abs(terms @ fit - covered).max()),
+        unpublished("Renewable share gained by 0.1 of solar share, points", fit[0] / 10),
+        unpublished("Renewable share gained by 0.1 of wind share, points", fit[1] / 10),
+        unpublished(
+            "Largest distance from that plane, points", np.abs(terms @ fit - covered).max()
+        ),
     ]
     remark = f"The article finds coverage about linear in both. This fits {len(table)} weeks."
     return table, Section("Resources, on Providencia", lines, remark)
@@ -141,21 +145,27 @@ def battery_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Section]:
     for (size, published), computed in zip(PUBLISHED.items(), means.tolist(), strict=True):
         head = f"{size:g} h of peak demand"
         lines += [
-            Line(f"{head}: {label}", theirs, ours, "approximate", READING)
+            Line(f"{head}: {label}", theirs, ours, Agreement.APPROXIMATE, READING)
             for label, theirs, ours in zip(FIGURES.values(), published, computed, strict=True)
         ]
-        cost = solve_week(site, battery_case(site, size))["cost"]
-        lines.append(_ours(f"{head}: Week's cost at 0.35 C in, 0.3 C out, L = 2", cost, 0))
+        week, case = solve_week(site, battery_case(site, size)), "at 0.35 C in, 0.3 C out, L = 2"
+        lines += [
+            unpublished(f"{head}: {label}, {case}", week[key]) for key, label in FIGURES.items()
+        ]
+        lines.append(unpublished(f"{head}: Week's cost {case}", week["cost"], 0))
     spreads = {
         name: np.ptp(table.groupby(key)["savings_percent"].mean())
         for key, name in (("overcharge_steps", "L_max"), ("deep_steps", "L_min"))
     }
-    lines += [_ours(f"Savings moved by {k} from 0 to 2, points", v, 3) for k, v in spreads.items()]
+    lines += [
+        unpublished(f"Savings moved by {k} from 0 to 2, points", v, 3) for k, v in spreads.items()
+    ]
     verdict = (
         "as here" if spreads["L_max"] > spreads["L_min"] else "which these runs do not confirm"
     )
     remark = (
-        "Percentages are means over the other factors, as the article's appear to be. Savings are "
+        "The article's percentages appear to be means over the other factors, so ours are too; "
+        "the single case below them shows how much that reading matters. Savings are "
         "against serving all demand with diesel. The article finds that L_max, the overcharged "
         f"steps allowed, matters more than L_min, the deep ones, {verdict}."
     )
@@ -166,7 +176,7 @@ def unserved_cost_experiment(sites: dict[str, Site]) -> tuple[pd.DataFrame, Sect
     cases = [Factors(unserved_over_diesel=ratio) for ratio in (0.8, 0.9, 1.0, 1.1, 1.2)]
     table = _runs(sites.values(), cases)
     lines = [
-        _ours(
+        unpublished(
             f"{row.site}, at {row.unserved_over_diesel:g} x diesel: Unserved, %",
             row.unserved_percent,
         )

@@ -18,7 +18,7 @@ from cosim.planning.search.years import ruled_year
 from cosim.report.charts import Lines, Series
 from cosim.report.figures import write_figures
 from cosim.workflow.reproduce import mojela_day as day
-from cosim.workflow.reproduce.comparison import Line, Section
+from cosim.workflow.reproduce.comparison import Agreement, Line, Section, unpublished
 from cosim.workflow.run import run
 
 SPACE = Space(np.array([0.0, 0, 50, 400]), np.array([5000.0, 1000, 500, 4000]), np.zeros(4))
@@ -47,16 +47,22 @@ def _published_totals() -> Section:
         running = day.WIND_PER_KWH * wind + day.PV_PER_KWH * pv + day.WEAR_PER_KWH * supplied
         return float(np.sum(traded + running))
 
-    replay, drawn = "a replay of its arithmetic", "random draws that were not optimised"
+    wind, pv = (
+        "the wind was read back from its results",
+        "the PV size was read back from its results",
+    )
+    both = "the wind and the PV size were read back from its results"
+    drawn = "random draws that were not optimised"
     lines = [
-        Line("DAOA C1, $", 5467.56, daoa_cost(5000, 435.79, True), "exact", replay),
-        Line("DAOA C2, $", 6148.10, daoa_cost(5000, 0, False), "exact", replay),
-        Line("DAOA C3, $", 15411.40, daoa_cost(0, 417.34, True), "exact", replay),
-        Line("GWO C1, $", 5802.44, None, "not reproducible", drawn),
-        Line("GWO C2, $", 6605.37, None, "not reproducible", drawn),
-        Line("GWO C3, $", 15668.82, None, "not reproducible", drawn),
+        Line("DAOA C1, $", 5467.56, daoa_cost(5000, 435.79, True), Agreement.FITTED, both),
+        Line("DAOA C2, $", 6148.10, daoa_cost(5000, 0, False), Agreement.FITTED, wind),
+        Line("DAOA C3, $", 15411.40, daoa_cost(0, 417.34, True), Agreement.FITTED, pv),
+        Line("GWO C1, $", 5802.44, None, Agreement.NOT_REPRODUCIBLE, drawn),
+        Line("GWO C2, $", 6605.37, None, Agreement.NOT_REPRODUCIBLE, drawn),
+        Line("GWO C3, $", 15668.82, None, Agreement.NOT_REPRODUCIBLE, drawn),
     ]
     remark = (
+        "The DAOA lines replay the chapter's arithmetic, and use no part of cosim's model. "
         "These totals cannot be set against the LP's. They rest on 46 % more wind energy and on "
         "no grid limit, and the DAOA battery gives 3600 kWh a day that it never took in."
     )
@@ -119,18 +125,18 @@ def _sizing(folder: Path) -> Section:
 
     largest = SPACE.high[None]
     (cost,), (unserved_kwh,) = dispatched(largest)
-    scattered = "its fitness is flat in the PV size, as irradiance was left in W/m2"
+    scattered = "printed only as its peak output; the listing's fitness is flat in the PV size"
     lines = [
-        Line("DAOA's PV size in C1, kW", 435.79, None, "not reproducible", scattered),
-        Line("Import cost at the largest sizes, $", None, float(cost), "not published"),
-        Line("Unserved at the largest sizes, kWh", None, float(unserved_kwh), "not published"),
+        Line("DAOA's PV size in C1, kW", 435.79, None, Agreement.NOT_REPRODUCIBLE, scattered),
+        unpublished("Import cost at the largest sizes, $", cost),
+        unpublished("Unserved at the largest sizes, kWh", unserved_kwh),
     ]
     medians = {}
     for label, (name, a0) in VARIANTS.items():
         best = _histories(name, replace(PUBLISHED_SETTINGS, a0=a0), fitness)
         reached = int((best[-1] <= fitness(largest)[0] * (1 + 1e-9)).sum())
         figure = f"{label}: runs of {RUNS} that reach the optimum"
-        lines.append(Line(figure, None, reached, "not published", digits=0))
+        lines.append(unpublished(figure, reached, 0))
         medians[label] = np.median(best, axis=1) / 1e6
     table = pd.DataFrame(medians, index=pd.RangeIndex(1, len(best) + 1, name="iteration"))
     table.to_csv(folder / "convergence.csv", encoding="utf-8")
@@ -157,8 +163,8 @@ def _one_problem() -> Section:
         battery["p_mw"] = [battery["max_p_mw"] * way for way in day.TIMETABLE]
         summary = run(build_study(**settings)).summary
         lines += [
-            Line(f"{label}: cost, $", None, summary["cost"], "not published"),
-            Line(f"{label}: unserved, kWh", None, 1e3 * summary["unserved_mwh"], "not published"),
+            unpublished(f"{label}: cost, $", summary["cost"]),
+            unpublished(f"{label}: unserved, kWh", 1e3 * summary["unserved_mwh"]),
         ]
     remark = (
         "C1 with 500 kWh, on the same wind, limits and accounts. The LP serves the most load; a "

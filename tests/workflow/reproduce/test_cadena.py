@@ -24,12 +24,22 @@ def test_the_surrogate_has_the_stated_means(year):
     assert year.mean().tolist() == pytest.approx([0.521, 0.33 * 3.02, 0.12], rel=0.005)
 
 
-def test_diesel_on_the_surrogate_is_near_the_published(year):
+def test_diesel_on_the_surrogate_is_that_of_a_separate_implementation(year):
+    """Its figures are means of ten years. Table 2.12 is no check, as the yields follow it."""
     study = cosim.build_study(profiles=year, **cadena_site.settings())
     points = np.array([[0.0, 0, 0], [3020, 0, 0], [3020, 0, 900]])
     (run,) = Runner.of(sizing_problem(study), study.options)(points)
-    off = run.operation.fuel_l / [1168e3, 582e3, 330e3] - 1
-    assert (np.abs(off) < [0.02, 0.2, 0.1]).all()
+    assert run.operation.fuel_l == pytest.approx([1176e3, 667e3, 332e3], rel=0.02)
+
+
+def test_only_what_neither_yields_nor_reserve_touch_is_evidence(reproduced):
+    table = reproduced[0][reproduced[0]["section"].str.startswith("Table 2.12")]
+    assert table.query("status != 'fitted'")["status"].to_dict() == {
+        "S1.1: Mean genset loading, %": "approximate",
+        "S1.1: Genset operations": "approximate",
+        "S1.1: Curtailed, GWh": "not published",
+    }
+    assert len(table) == 30
 
 
 def test_exact_lines_are_exact(reproduced):
@@ -55,6 +65,6 @@ def test_the_lcoe_of_the_published_fuel(reproduced, prices, cents):
 
 def test_the_users_data_is_used_and_the_table_is_written(reproduced):
     table, folder = reproduced
-    assert table.loc["S1.1: Diesel, kL", "reason"] == "your cadena.csv"
+    assert table.loc["S1.1: Genset operations", "reason"] == "your cadena.csv"
     assert len((folder / "designs.csv").read_text(encoding="utf-8").splitlines()) == 540
     assert len(list((folder / "plots").iterdir())) == 7

@@ -68,6 +68,8 @@ def test_the_four_experiments_vary_what_they_name(data, cli, tmp_path, monkeypat
     assert found["Renewable share gained by 0.1 of wind share, points"] == pytest.approx(6)
     assert found["0.2 h of peak demand: Savings, %"] == pytest.approx(2 + 1)
     assert found["0.2 h of peak demand: Demand met by the battery, %"] == pytest.approx(1.1 / 3)
+    one_case = "0.2 h of peak demand: Savings, %, at 0.35 C in, 0.3 C out, L = 2"
+    assert found[one_case] == pytest.approx(2 + 2)
     assert found["Savings moved by L_max from 0 to 2, points"] == pytest.approx(2)
 
 

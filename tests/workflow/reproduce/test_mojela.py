@@ -2,6 +2,7 @@
 
 import pytest
 
+from cosim.workflow.reproduce.comparison import Agreement
 from cosim.workflow.reproduce.mojela import lp_sections
 
 
@@ -10,10 +11,24 @@ def sections(tmp_path_factory):
     return lp_sections(tmp_path_factory.mktemp("mojela"))
 
 
-def test_billed_as_the_thesis_bills_the_totals_are_the_published(sections):
-    assert [line.computed for line in sections[0].lines] == pytest.approx(
-        [14090.91, 9250.82, 9761.02, 16074.56, 14912.15, 0, 2519.51, 1222.5], abs=0.05
+def test_the_fitted_inputs_give_back_the_totals_and_are_marked_so(sections):
+    lines = sections[0].lines
+    assert [line.computed for line in lines] == pytest.approx(
+        [14090.91, 9250.82, 9761.02, 16074.56, 14912.15, 16074.56, 0, 2519.51], abs=0.05
     )
+    assert {line.status for line in lines} == {Agreement.FITTED}
+
+
+def test_sums_of_rows_are_not_called_published(sections):
+    printed = [14090.91, 9250.82, 9761.02, 16070.56, 14912.15]
+    assert [line.published for line in sections[0].lines] == [*printed, None, None, None]
+
+
+def test_the_case_without_wind_from_printed_inputs_alone(sections):
+    cost, unserved = sections[2].lines
+    assert (cost.computed, unserved.computed) == pytest.approx((14870.55, 1222.5), abs=0.05)
+    assert (cost.published, cost.status) == (14912.15, Agreement.APPROXIMATE)
+    assert unserved.reference == 200 + 400 + 320 + 102.5 + 200
 
 
 def test_the_corrected_costs_and_unserved_energies(sections):

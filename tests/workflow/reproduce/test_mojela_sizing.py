@@ -9,9 +9,11 @@ def lines(tmp_path_factory):
     return {line.figure: line for section in found for line in section.lines}
 
 
-def test_the_replayed_totals_are_the_published(lines):
-    exact = [line for line in lines.values() if line.status == "exact"]
-    assert [line.computed for line in exact] == pytest.approx([5467.56, 6148.1, 15411.4], abs=0.05)
+def test_the_replayed_totals_are_the_published_and_are_marked_fitted(lines):
+    replayed = [lines[f"DAOA {case}, $"] for case in ("C1", "C2", "C3")]
+    totals = [line.computed for line in replayed]
+    assert totals == pytest.approx([5467.56, 6148.1, 15411.4], abs=0.05)
+    assert {line.status for line in replayed} == {"fitted"}
 
 
 def test_the_rule_at_the_largest_sizes(lines):
