@@ -16,6 +16,7 @@ CAMPUS = "campus-sizing"
 CONVERTER = 0.95
 SUBSTITUTE = "substitute load and weather"
 LOAD_FITTED = "substitute weather; the yearly load was solved back from these tables"
+PEAK_FITTED = "substitute weather; the peak load was solved back from this table"
 RESCALED = "substitute load and weather; raised by 5 % to fit the thesis's results"
 Changes = dict[str, Any]
 
@@ -106,8 +107,8 @@ def _near(figure: str, published: float, computed: float, digits: int = 2) -> Li
     return Line(figure, published, float(computed), Agreement.APPROXIMATE, SUBSTITUTE, digits)
 
 
-def _fitted(figure: str, published: float, computed: float, reason: str) -> Line:
-    return Line(figure, published, float(computed), Agreement.FITTED, reason)
+def _fitted(figure: str, published: float, computed: float, reason: str, digits: int = 2) -> Line:
+    return Line(figure, published, float(computed), Agreement.FITTED, reason, digits)
 
 
 def _rise(table: pd.DataFrame, key: str, start: str, end: str) -> float:
@@ -233,7 +234,7 @@ def study_c(folder: Path) -> Section:
         "battery, kWh": "battery.size_mwh",
     }
     lines = [
-        _near(f"{case}: {label}", value, 1e3 * table.at[case, key], 0)
+        _fitted(f"{case}: {label}", value, 1e3 * table.at[case, key], PEAK_FITTED, 0)
         for case, values in published.items()
         for (label, key), value in zip(sizes.items(), values, strict=True)
     ]

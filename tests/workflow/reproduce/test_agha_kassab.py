@@ -74,6 +74,8 @@ def test_the_three_studies_on_one_summer_day(tmp_path, monkeypatch):
     rescaled = status.filter(regex=r"^(islanded|120 kVA): LC|^Mean LC")
     assert rescaled.tolist() == [Agreement.FITTED] * 12
     assert status.filter(like="LCOE from").tolist() == [Agreement.APPROXIMATE] * 6
+    # The load's peak comes from the converter in the table that prints these sizes.
+    assert status.filter(regex=r"^S[12]: (PV|wind|battery),").tolist() == [Agreement.FITTED] * 6
     assert found["islanded: LCOE, EUR/kWh"] > found["120 kVA: LCOE, EUR/kWh"]
     # Without a grid, every size and cost grows with the load.
     assert found["LCOE with 30 % more load, islanded (published: under 1), %"] == approx(0, abs=0.1)
