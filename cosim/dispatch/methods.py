@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Protocol
 
+from cosim.dispatch.ample import with_ample_room
 from cosim.dispatch.options import MethodName, Options, Plan
 from cosim.dispatch.play_out import play_out
 from cosim.dispatch.rolling import automatic_windows, roll
@@ -49,6 +50,7 @@ def dispatch(
 def _schedule(
     system: System, options: Options, simulator: Simulator | None, progress: Progress
 ) -> Plan:
+    @with_ample_room
     def solve(window: System, state: State) -> Plan:
         return METHODS[options.method](window, options, simulator, state)
 

@@ -1,11 +1,14 @@
 """How to dispatch, and what a method hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from cosim.dispatch.rules.options import RuleName, RuleOptions
 from cosim.grid.simulators import SimulatorName
 from cosim.model.schedule import Schedule
+from cosim.model.state import State
+from cosim.model.system import System
 
 MethodName = Literal["slp", "slsqp", RuleName]
 
@@ -48,3 +51,6 @@ class Plan:
     notices: tuple[str, ...] = ()
     free_end: bool = False
     """The method cannot aim at a final SOC, so missing one is a notice and no violation."""
+
+
+Solve = Callable[[System, State], Plan]

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.dispatch.options import Options, Plan, Rolling
-from cosim.dispatch.rolling import Solve, automatic_windows, joined, roll
+from cosim.dispatch.ample import with_ample_room
+from cosim.dispatch.options import Options, Plan, Rolling, Solve
+from cosim.dispatch.rolling import automatic_windows, joined, roll
 from cosim.dispatch.slp import slp
 from cosim.dispatch.windows import safe_ceiling_mwh, state_after, window_of
 from cosim.grid.flow import Simulator
@@ -41,6 +42,7 @@ def play_out(
     actual = replace(actual, batteries=batteries, forecast=None)
     surprise = _surprises(forecast, actual)
 
+    @with_ample_room
     def by_slp(window: System, state: State) -> Plan:
         return slp(window, options, simulator, state)
 
@@ -79,7 +81,8 @@ def _surprises(forecast: System, actual: System) -> BoolArray:
 
 def _keep_to_plan(window: System, plan: Schedule, energy_mwh: FloatArray, step: int) -> Handover:
     # Where the plan itself sheds load, it holds the stored energy to be worth more than that load.
-    shed_mw = (window.demand_mw[step] - plan.p_mw[step, window.columns.loads]).sum()
+    given = zip(window.loads, plan.p_mw[step, window.columns.loads], strict=True)
+    shed_mw = sum(load.p_mw[step] - p_mw for load, p_mw in given if not load.elective)
     firm = bool(shed_mw > POWER_TOLERANCE * window.scale_mw)
     following_mw = plan.p_mw[step + 1 : step + 2].T
     return Handover(

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from cosim.dispatch.options import Plan, Rolling
+from cosim.dispatch.options import Plan, Rolling, Solve
 from cosim.dispatch.windows import safe_ceiling_mwh, state_after, window_of, with_cycle_closed
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery
@@ -17,7 +17,6 @@ from cosim.model.schedule import Schedule, charge_on_arrival_mw
 from cosim.model.state import State
 from cosim.model.system import System
 
-Solve = Callable[[System, State], Plan]
 CarryOut = Callable[[System, Plan, State, int, int], Plan]
 """What really happens under a plan: takes the planned window, its plan, the State before it,
 its first step in the study and the number of steps to run."""
@@ -31,6 +30,7 @@ def automatic_windows(system: System) -> Rolling | None:
     mixed = any(unit.committable for unit in system.generators) or any(
         unit.care is not None for unit in system.batteries
     )
+    mixed |= any(asset.cost_curve and not asset.cost_curve.convex for asset in system.assets)
     if system.steps <= WHOLE_STEPS or not (mixed or system.network):
         return None
     days = 1 if mixed else int(np.clip(7 * system.time.step_h, 1, 7))

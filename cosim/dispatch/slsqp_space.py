@@ -16,7 +16,11 @@ def published_start(system: System, state: State) -> Schedule:
     """Renewables and loads at their forecast; batteries take the difference, within their SOC."""
     stored_mwh = np.array([battery.energy_mwh for battery in state.batteries])
     schedule = replace(Schedule.from_profiles(system), initial_energy_mwh=stored_mwh)
-    surplus_mw = system.available_mw.sum(axis=1) - system.demand_mw.sum(axis=1)
+    at, most_mw = system.columns, (plant.range_mw[1] for plant in system.renewables)
+    schedule.p_mw[:, at.renewables] = columns(most_mw, system.steps)
+    schedule.p_mw[:, at.loads] = system.demand_mw
+    schedule.q_mvar[:, at.loads] = columns((load.q_mvar for load in system.loads), system.steps)
+    surplus_mw = schedule.p_mw[:, at.renewables].sum(axis=1) - system.demand_mw.sum(axis=1)
     step_h = system.time.step_h
     for k, (battery, energy_mwh) in enumerate(zip(system.batteries, stored_mwh, strict=True)):
         for step in range(system.steps):
@@ -51,8 +55,7 @@ class DecisionSpace:
         for k, battery in enumerate(system.batteries, at.batteries.start):
             low[:, k], high[:, k] = -battery.max_discharge_mw, battery.max_charge_mw
         for k, plant in enumerate(system.renewables, at.renewables.start):
-            high[:, k] = plant.available_mw
-            low[:, k] = np.minimum(plant.available_mw, 0) if plant.curtailable else high[:, k]
+            low[:, k], high[:, k] = plant.range_mw
         for k, load in enumerate(system.loads if shedding else (), at.loads.start):
             low[:, k] = np.minimum(load.p_mw * load.critical_percent / 100, load.p_mw)
         low, high = low * supplied, high * supplied

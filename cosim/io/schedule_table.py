@@ -35,7 +35,7 @@ def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarra
             served = np.divide(
                 schedule.p_mw[:, k], asset.p_mw, out=np.ones(system.steps), where=asset.p_mw != 0
             )
-            schedule.q_mvar[:, k] *= served
+            schedule.q_mvar[:, k] = asset.q_mvar * served
         if isinstance(asset, Generator):
             with faults.catch():
                 schedule.on[:, k] = _running(asset, given, schedule.p_mw[:, k], decided)

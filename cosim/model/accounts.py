@@ -1,10 +1,12 @@
 """What a schedule delivers, burns, costs and emits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray, columns
+from cosim.model.assets import Generator, GridTie
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import Objective, System
@@ -82,7 +84,7 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
     charged, discharged = _directions(step_h * net_mw)
     renewable_mw = p_mw[:, at.renewables]
     curtailed = withheld_mwh([plant.available_mw for plant in system.renewables], renewable_mw)
-    shed = withheld_mwh([load.p_mw for load in system.loads], p_mw[:, at.loads])
+    shed = withheld_mwh([load.needed_mw for load in system.loads], p_mw[:, at.loads])
     uncharged = np.zeros((steps, len(system.chargers)))
     for column, charger in enumerate(system.chargers):
         for stay in charger.stays:
@@ -104,6 +106,8 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         "shedding": priced(shed, system.loads, "shed_cost_per_mwh")
         + priced(uncharged, system.chargers, "shed_cost_per_mwh"),
     }
+    for name, cost in _curve_costs(system, schedule):
+        costs[name] = costs.get(name, 0.0) + step_h * cost
     co2_kg = (
         priced(fuel_l, units, "co2_kg_per_l")
         + priced(generated, units, "co2_kg_per_mwh")
@@ -125,6 +129,22 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         costs=costs,
         fuel=float(np.nansum(fuel_l) if system.fuel_in_litres else bought_mwh),
     )
+
+
+def _curve_costs(system: System, schedule: Schedule) -> Iterator[tuple[str, FloatArray]]:
+    """The hourly cost on each asset's own curve, with the component that it belongs to."""
+    for k, asset in enumerate(system.assets):
+        if asset.cost_curve is None:
+            continue
+        p_mw = schedule.p_mw[:, k].astype(float)
+        rate = asset.cost_curve.rate_per_h(p_mw)
+        if isinstance(asset, Generator):
+            yield "generation", rate * schedule.on[:, k]
+        elif isinstance(asset, GridTie):
+            yield "import", rate * asset.available * (p_mw >= 0)
+            yield "export", rate * asset.available * (p_mw < 0)
+        else:
+            yield {"sgen": "renewables", "storage": "storage", "load": "demand"}[asset.table], rate
 
 
 def _directions(signed: FloatArray) -> tuple[FloatArray, FloatArray]:

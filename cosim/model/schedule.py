@@ -31,15 +31,19 @@ class Schedule:
             *(unit.p_mw for unit in system.generators),
             *(0.0 for _ in system.grids),
             *(battery.p_mw + battery.auxiliary_mw for battery in system.batteries),
-            *(plant.available_mw for plant in system.renewables),
-            *(load.p_mw for load in system.loads),
+            *(x.available_mw if x.saved_p_mw is None else x.saved_p_mw for x in system.renewables),
+            *(x.p_mw if x.saved_p_mw is None else x.saved_p_mw for x in system.loads),
             *(charge_on_arrival_mw(charger, step_h) for charger in system.chargers),
             *(0.0 for _ in system.dumps),
         ]
+        q_mvar = [getattr(asset, "q_mvar", 0.0) for asset in system.assets]
+        for k, load in enumerate(system.loads, system.columns.loads.start):
+            if load.saved_p_mw is not None and load.p_mw.all():
+                q_mvar[k] = load.q_mvar * load.saved_p_mw / load.p_mw
         dtype = storage_dtype(steps * len(p_mw))
         return cls(
             columns(p_mw, steps, dtype),
-            columns((getattr(asset, "q_mvar", 0.0) for asset in system.assets), steps, dtype),
+            columns(q_mvar, steps, dtype),
             np.ones((steps, len(system.generators)), dtype=bool),
             np.array([b.energy_mwh(b.soc_initial_percent) for b in system.batteries]),
         )

@@ -22,6 +22,9 @@ from cosim.model.handover import Handover
 from cosim.model.network import Network
 from cosim.model.time import TimeAxis
 
+NO_LIMIT_MW = 1e6
+"""Files say "no limit" with ratings from here up."""
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -85,6 +88,8 @@ class System:
     """Set if this System is a window of a study that goes on."""
     forecast: "System | None" = None
     """What the operator plans on, if that is not the System itself."""
+    least_reach_mw: float = 0.0
+    """Raises the stand-ins for "no limit", where a dispatch has shown them to be too low."""
 
     @property
     def steps(self) -> int:
@@ -132,18 +137,24 @@ class System:
         return float(demand.max() or np.abs(self.available_mw).sum(axis=1).max() or 1.0)
 
     @cached_property
+    def reach_mw(self) -> float:
+        """Far above what demand, renewables and minimum outputs bring about."""
+        forced_mw = [
+            *(max(unit.min_p_mw, 0.0) for unit in self.generators),
+            *(tie.min_import_mw for tie in self.grids),
+            *(unit.auxiliary_mw for unit in self.batteries),
+        ]
+        peaks_mw = self.scale_mw + np.abs(self.available_mw).sum(axis=1).max() + sum(forced_mw)
+        return max(float(100 * peaks_mw), self.least_reach_mw)
+
+    @cached_property
     def ample_mw(self) -> float:
-        """A finite stand-in for "no limit", above what all limited assets could give or take."""
-        ratings_mw = np.array(
-            [
-                *(unit.max_p_mw for unit in self.generators),
-                *(mw for tie in self.grids for mw in (tie.max_import_mw, tie.max_export_mw)),
-                *(max(unit.max_charge_mw, unit.max_discharge_mw) for unit in self.batteries),
-                *(dump.max_p_mw for dump in self.dumps),
-            ]
-        )
-        peaks_mw = self.scale_mw + np.abs(self.available_mw).sum(axis=1).max()
-        return float(100 * peaks_mw + ratings_mw[np.isfinite(ratings_mw)].sum())
+        """A finite stand-in for "no limit", well above what all limited assets could give or take.
+
+        A dispatch that comes near it even so is repeated with a larger ``least_reach_mw``.
+        """
+        ends_mw = np.abs([power_range_mw(asset) for asset in (*self.sources, *self.dumps)])
+        return self.reach_mw + 3 * float(ends_mw[ends_mw < NO_LIMIT_MW].sum())
 
     @cached_property
     def forms_single_bus(self) -> BoolArray:
@@ -162,9 +173,9 @@ class System:
     @cached_property
     def curve_price_per_mwh(self) -> float:
         """About the largest marginal price on any asset's cost curve."""
-        reach_mw = 2 * self.scale_mw
+        usual_mw = self.reach_mw / 50
         prices = (
-            asset.cost_curve.steepest_per_mwh(*np.clip(power_range_mw(asset), -reach_mw, reach_mw))
+            asset.cost_curve.steepest_per_mwh(*np.clip(power_range_mw(asset), -usual_mw, usual_mw))
             for asset in self.assets
             if asset.cost_curve is not None
         )

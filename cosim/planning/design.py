@@ -120,13 +120,15 @@ def resized(asset: Asset, power: float, energy: float = 1.0) -> Asset:
             changes["fuel"] = replace(asset.fuel, idle_l_per_h=asset.fuel.idle_l_per_h * power)
     elif isinstance(asset, GridTie):
         changes = times("max_import_mw", "max_export_mw", "min_q_mvar", "max_q_mvar")
+        changes |= times("min_import_mw")
     elif isinstance(asset, Battery):
         changes = times("max_charge_mw", "max_discharge_mw", "sn_mva", "p_mw", "q_mvar")
         changes |= times("max_e_mwh", "auxiliary_mw", factor=energy)
     elif isinstance(asset, Renewable):
         changes = times("available_mw", "rated_mw", "sn_mva", "q_mvar")
+        changes |= times("min_p_mw", "max_p_mw", "saved_p_mw")
     elif isinstance(asset, Load):
-        changes = times("p_mw", "q_mvar")
+        changes = times("p_mw", "q_mvar", "saved_p_mw")
     return replace(asset, **changes)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.dispatch.ample import with_room_for
 from cosim.dispatch.bound.certify import Bounds, energy_scale_mwh, lower_bounds, proved_impossible
 from cosim.dispatch.bound.relaxation import Effort
 from cosim.dispatch.formulation import energy_price
@@ -101,8 +102,10 @@ def bounds_of(study: Study, result: Result) -> Bounds:
         from cosim.grid.compiled import compile_grid
 
         flow = compile_grid(system), result.vm_pu.to_numpy(), result.loading_percent.to_numpy()
-    accounts = account(system, _schedule(system, result))
-    return lower_bounds(system, accounts, flow, _effort(study))
+    schedule = _schedule(system, result)
+    return lower_bounds(
+        with_room_for(system, schedule), account(system, schedule), flow, _effort(study)
+    )
 
 
 def _schedule(system: System, result: Result) -> Schedule:

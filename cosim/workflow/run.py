@@ -16,6 +16,7 @@ from cosim.grid.limits import network_violations
 from cosim.grid.simulators import make_simulator, topology_of
 from cosim.io.study import Study
 from cosim.model.accounts import account
+from cosim.model.controllable import with_demand_as_scheduled
 from cosim.model.network import element_label
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT, Result
@@ -68,8 +69,10 @@ def evaluate(
         schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)
         notices += simulator.notices
         found.append(network_violations(system.network, system.time, flow))
-    topology, accounts = topology_of(system, simulator), account(system, schedule)
+    topology = topology_of(system, simulator)
     violations = join_violations([*found, asset_violations(system, schedule, topology)])
+    system = with_demand_as_scheduled(system, schedule)
+    accounts = account(system, schedule)
     if plan.free_end:
         missed = violations["quantity"] == "final SOC"
         notices += [

@@ -15,6 +15,7 @@ from cosim.io.schedule_table import schedule_from_table
 from cosim.io.series.read import read_table
 from cosim.io.study import Study
 from cosim.model.arrays import IntArray
+from cosim.model.controllable import with_plants_as_saved
 from cosim.model.progress import Progress, silent
 from cosim.model.result import Result
 from cosim.model.schedule import Schedule
@@ -41,6 +42,7 @@ def simulate(
             setpoints = schedule_from_table(system, table, topology.slacks(system))
         faults.raise_any()
     else:
+        system = with_plants_as_saved(system)
         setpoints = Schedule.from_profiles(system)
     # What no source reaches gets no power, whatever it was asked for.
     dead = np.nonzero(~topology.supplied(system))

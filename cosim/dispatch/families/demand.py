@@ -4,6 +4,7 @@ import numpy as np
 
 from cosim.dispatch.expr import Expr
 from cosim.dispatch.families.context import KEPT_ENERGY_RANK, Context, bounded_columns
+from cosim.dispatch.families.costs import book_curves
 from cosim.model.arrays import FloatArray, PerStep, columns
 from cosim.model.system import System
 
@@ -24,7 +25,9 @@ def loads(context: Context) -> tuple[Expr, Expr]:
     shed_mw = bounded_columns(context, system.loads, demand_mw * sheddable)
     cost, priority = shed_rates(system, [load.shed_cost_per_mwh for load in system.loads])
     context.book("cost", shed_mw, context.step_h * cost)
-    context.book("priority_mwh", shed_mw, context.step_h * priority)
+    needed = np.array([not load.elective for load in system.loads])
+    context.book("priority_mwh", shed_mw, context.step_h * priority * needed)
+    book_curves(context, system.loads, demand_mw - shed_mw)
     context.book("tie_break_mwh", shed_mw, context.step_h * UNSERVED_RANK)
     mvar_per_mw = demand_mvar / np.where(demand_mw > 0, demand_mw, np.inf)
     return demand_mw - shed_mw, demand_mvar - shed_mw * mvar_per_mw

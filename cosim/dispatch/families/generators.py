@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.dispatch.expr import Expr
 from cosim.dispatch.families.context import Context
+from cosim.dispatch.families.costs import book_curve, piecewise
 from cosim.model.assets import Generator
 from cosim.model.fuel import LinearFuel
 
@@ -55,6 +56,7 @@ def generator(context: Context, column: int) -> GeneratorTerms:
     context.book("cost", p_mw, step_h * unit.cost_per_mwh)
     context.book("cost", running, step_h * unit.cost_per_running_hour)
     context.book("cost", start, unit.start_cost)
+    book_curve(context, unit, p_mw, running)
     context.book("co2_kg", fuel_l, unit.co2_kg_per_l)
     context.book("co2_kg", p_mw, step_h * unit.co2_kg_per_mwh)
     context.book("tie_break_mwh", p_mw, 4 * step_h)
@@ -110,25 +112,12 @@ def ramps(context: Context, column: int, p_mw: Expr, start: Expr, stop: Expr) ->
 
 
 def fuel_rate(context: Context, unit: Generator, p_mw: Expr, running: Expr) -> Expr:
-    """Litres an hour, straight between the curve's corners::
-
-        p = min_p * on + sum(fill),   rate = rate(min_p) * on + sum(slope * fill)
-
-    Where a later segment is the cheaper, binaries make the segments fill in order.
-    """
+    """Litres an hour, straight between the curve's corners."""
     if unit.fuel is None:
         return Expr.of(np.zeros(context.steps))
     if isinstance(unit.fuel, LinearFuel):
         return unit.fuel.idle_l_per_h * running + unit.fuel.l_per_mwh * p_mw
-    program = context.program
     corners_mw = unit.fuel.corners_mw(unit.min_p_mw, unit.max_p_mw)
     rates = unit.fuel.rate_l_per_h(corners_mw, unit.max_p_mw)
-    widths_mw = np.diff(corners_mw)
-    slopes = np.diff(rates) / np.maximum(widths_mw, 1e-12)
-    fill = program.variables((context.steps, len(widths_mw)), upper=running[:, None] * widths_mw)
-    program.equal(p_mw, corners_mw[0] * running + fill.sum(axis=1))
-    if (np.diff(slopes) < -1e-9).any() and (unit.key, "power") not in context.sizes:
-        full = program.binaries((context.steps, len(widths_mw) - 1))
-        program.at_most(full * widths_mw[:-1], fill[:, :-1])
-        program.at_most(fill[:, 1:], full * widths_mw[1:])
-    return rates[0] * running + (fill * slopes).sum(axis=1)
+    in_order = (unit.key, "power") not in context.sizes
+    return piecewise(context, p_mw, running, corners_mw, rates, in_order)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.dispatch.expr import Expr
 from cosim.dispatch.families.context import KEPT_ENERGY_RANK, Context
+from cosim.dispatch.families.costs import book_curve
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery, BatteryCare
 
@@ -70,6 +71,7 @@ def battery(context: Context, number: int) -> BatteryTerms:
         context.exclusive(charge, discharge, unit.max_charge_mw, unit.max_discharge_mw)
     context.book("cost", charge, context.step_h * unit.charge_cost_per_mwh)
     context.book("cost", discharge, context.step_h * unit.discharge_cost_per_mwh)
+    book_curve(context, unit, terms.p_mw)
     context.book("tie_break_mwh", charge + discharge, 0.02 * context.step_h)
     return terms
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from cosim.dispatch.expr import Expr, side_by_side
 from cosim.dispatch.families.context import Context, bounded_columns
-from cosim.model.arrays import FloatArray
+from cosim.dispatch.families.costs import book_curve, book_curves
+from cosim.model.arrays import FloatArray, columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,16 +18,23 @@ class TieTerms:
 
 
 def renewables(context: Context) -> Expr:
-    """``0 <= p <= available``, or ``p = available`` for a plant that cannot be curtailed."""
+    """``min_p <= p <= min(available, max_p)``, at the top if a plant cannot be curtailed."""
     system, plants = context.system, context.system.renewables
-    available_mw = system.available_mw * context.supplied[:, system.columns.renewables]
-    offered_mw = Expr.of(available_mw)
-    if context.sizes:
-        scaled = [available_mw[:, k] * context.size(plant) for k, plant in enumerate(plants)]
-        offered_mw = side_by_side(scaled, context.steps)
-    # A plant's own consumption at night is no choice either.
-    free = np.array([plant.curtailable for plant in plants], dtype=bool) & (available_mw > 0)
-    p_mw = bounded_columns(context, plants, available_mw * free) + offered_mw * ~free
+    supplied = context.supplied[:, system.columns.renewables]
+
+    def sized(power_mw: FloatArray) -> Expr:
+        if not context.sizes:
+            return Expr.of(power_mw)
+        scaled = [power_mw[:, k] * context.size(plant) for k, plant in enumerate(plants)]
+        return side_by_side(scaled, context.steps)
+
+    ranges_mw = [plant.range_mw for plant in plants]
+    low_mw, high_mw = (
+        columns((ends[side] for ends in ranges_mw), context.steps) * supplied for side in (0, 1)
+    )
+    offered_mw = sized(system.available_mw * supplied)
+    p_mw = bounded_columns(context, plants, high_mw - low_mw) + sized(low_mw)
+    book_curves(context, plants, p_mw)
     context.book("cost", p_mw, [context.step_h * plant.cost_per_mwh for plant in plants])
     curtailment_cost = [context.step_h * plant.curtailment_cost_per_mwh for plant in plants]
     context.book("cost", offered_mw - p_mw, curtailment_cost)
@@ -36,7 +44,7 @@ def renewables(context: Context) -> Expr:
 
 
 def grid_tie(context: Context, number: int) -> TieTerms:
-    """``0 <= import <= max_import`` and ``0 <= export <= max_export``; both zero in an outage."""
+    """``min_import <= import <= max_import``, ``0 <= export <= max_export``; zero in an outage."""
     system, program, step_h = context.system, context.program, context.step_h
     tie = system.grids[number]
     connected = context.supplied[:, system.columns.grids.start + number] * tie.available
@@ -46,13 +54,15 @@ def grid_tie(context: Context, number: int) -> TieTerms:
         for limit in (tie.max_import_mw, tie.max_export_mw)
     ]
     capacity_mw, export_limit_mw = (limit * context.size(tie) for limit in limits_mw)
-    import_mw = program.variables(context.steps, upper=capacity_mw)
+    least_mw = connected * tie.min_import_mw * (context.size(tie) if tie.min_import_mw else 0.0)
+    import_mw = program.variables(context.steps, least_mw, capacity_mw)
     export_mw = program.variables(context.steps, upper=export_limit_mw)
     context.exclusive(import_mw, export_mw, *limits_mw)
     if not system.fuel_in_litres:
         context.book("fuel", import_mw, step_h)
     context.book("cost", import_mw, step_h * tie.import_price_per_mwh)
     context.book("cost", export_mw, -step_h * tie.export_price_per_mwh)
+    book_curve(context, tie, import_mw - export_mw, Expr.of(np.ones(context.steps) * tie.available))
     context.book("co2_kg", import_mw, step_h * tie.co2_kg_per_mwh)
     # At equal cost, use own renewables before importing, and export before curtailing.
     context.book("tie_break_mwh", 3 * import_mw - 2 * export_mw, step_h)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.dispatch.rules.island import Conditions, Island, field_of, share, total
 from cosim.model.arrays import BoolArray, FloatArray, PerStep, columns
+from cosim.model.assets import Asset
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def balance(
     short_mw = np.maximum(left_mw, 0)
     spare_mw = short_mw - left_mw
     import_mw, short_mw = allot(
-        short_mw, tie_room("max_import_mw"), [tie.import_price_per_mwh for tie in ties]
+        short_mw, tie_room("max_import_mw"), [t.import_price_per_mwh + _price(t) for t in ties]
     )
     shed_mw, short_mw = allot(
         short_mw,
@@ -70,12 +71,12 @@ def balance(
         [np.inf if price is None else price for price in system.shed_prices],
     )
     export_mw, spare_mw = allot(
-        spare_mw, tie_room("max_export_mw"), [-tie.export_price_per_mwh for tie in ties]
+        spare_mw, tie_room("max_export_mw"), [-t.export_price_per_mwh - _price(t) for t in ties]
     )
     curtailed_mw, spare_mw = allot(
         spare_mw,
         lambda: island.curtailable_mw[:, steps, None] * island.size(system.renewables)[:, None],
-        [plant.curtailment_cost_per_mwh - plant.cost_per_mwh for plant in system.renewables],
+        [x.curtailment_cost_per_mwh - x.cost_per_mwh - _price(x) for x in system.renewables],
     )
     dump_mw, spare_mw = allot(
         spare_mw,
@@ -96,6 +97,11 @@ def balance(
         dump_mw,
         short_mw + spare_mw,
     )
+
+
+def _price(asset: Asset) -> float:
+    """A rule ranks a cost curve by its linear term."""
+    return asset.cost_curve.per_mwh if asset.cost_curve else 0.0
 
 
 def cheapest_first(amount_mw: FloatArray, room_mw: FloatArray, prices: FloatArray) -> FloatArray:

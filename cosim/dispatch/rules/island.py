@@ -56,7 +56,7 @@ class Island:
     def ample_mw(self) -> float:
         """A finite stand-in for "no limit"."""
         peak_mw = np.abs(self.system.available_mw).max(axis=0) @ self.size(self.system.renewables)
-        return 1e3 * (self.system.scale_mw + float(peak_mw.max()))
+        return max(1e3 * (self.system.scale_mw + float(peak_mw.max())), 10 * self.system.ample_mw)
 
     def size(
         self, assets: Sequence[Asset], rating: Literal["power", "energy"] = "power"
@@ -77,11 +77,13 @@ class Island:
 
     @cached_property
     def available_mw(self) -> FloatArray:
-        return self.series(plant.available_mw for plant in self.system.renewables)
+        """Within each plant's rating."""
+        return self.series(plant.range_mw[1] for plant in self.system.renewables)
 
     @cached_property
     def curtailable_mw(self) -> FloatArray:
-        return np.maximum(self.available_mw, 0) * field_of(self.system.renewables, "curtailable")
+        ranges_mw = (plant.range_mw for plant in self.system.renewables)
+        return self.series(np.maximum(high - np.maximum(low, 0), 0) for low, high in ranges_mw)
 
     @cached_property
     def wanted_mw(self) -> FloatArray:

@@ -16,6 +16,7 @@ from cosim.grid.flow import Setpoints, Simulator, settled
 from cosim.grid.simulators import topology_of
 from cosim.grid.topology import Topology
 from cosim.model.arrays import BoolArray, FloatArray, columns
+from cosim.model.controllable import with_loads_as_saved
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import Columns, System
@@ -32,6 +33,7 @@ def follow_rule(
     system: System, options: Options, simulator: Simulator | None, state: State
 ) -> Plan:
     rule, topology = cast(RuleName, options.method), topology_of(system, simulator)
+    system = with_loads_as_saved(system)
     members = [topology.island == island for island in topology.islands]
     controllers = [
         Controller(
@@ -65,7 +67,7 @@ def _island(system: System, topology: Topology, member: BoolArray) -> Island:
     }
     units = system.columns.generators
     return Island(
-        replace(system, network=None, **kinds),  # type: ignore[arg-type]
+        replace(system, network=None, least_reach_mw=system.reach_mw, **kinds),  # type: ignore[arg-type]
         np.asarray(topology.supplied(system)[:, member].any(axis=1)),
         topology.slacks(system)[:, units][:, member[units]],
     )

@@ -59,6 +59,13 @@ def _settings(system: System, rule: RuleName, options: RuleOptions) -> Iterator[
         yield "A rule does not dispatch reactive power: every unit keeps its q_mvar."
     if system.min_renewable_percent > 0:
         yield "A rule cannot aim at min_renewable_percent; the check says whether it was met."
+    if any(asset.cost_curve for asset in system.assets):
+        yield (
+            "A rule does not dispatch by the network's costs, which only price its schedule: "
+            "plants go before generators, and controllable loads keep their p_mw."
+        )
+    if any(tie.min_import_mw for tie in system.grids):
+        yield "A rule cannot aim at a grid's min_p_mw; the check says whether it was kept."
     for charger in system.chargers:
         if (charger.limit_mw > charge_on_arrival_mw(charger, system.time.step_h) + 1e-9).any():
             yield "A rule does not schedule cars: each charges on arrival."

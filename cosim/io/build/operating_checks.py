@@ -95,7 +95,7 @@ def _objective(system: System, chosen: bool) -> Iterator[str]:
         and not np.any(weights.cost * tie.import_price_per_mwh)
         and not np.any(weights.emissions * tie.co2_kg_per_mwh)
     ]
-    if unweighted:
+    if unweighted := [asset for asset in unweighted if asset.cost_curve is None]:
         lacking, names = "price" if weights.cost else "CO2 factor", listed(unweighted)
         yield f"Without a {lacking}, the objective takes the energy of {names} as free."
 

@@ -15,6 +15,7 @@ from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.io.build.forecast import forecast_sections, with_forecast
 from cosim.io.build.net_rows import write_assets
+from cosim.io.build.network_dispatch import with_network_dispatch
 from cosim.io.build.operating_checks import endless_profit, listed, operating_notices
 from cosim.io.files import Files
 from cosim.io.schema.network import NetworkSection
@@ -101,6 +102,7 @@ def _system(
     if system.network and (system.network.vm_min_pu > system.network.vm_max_pu).any():
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
+    system = with_network_dispatch(system, spec, drafts, notices)
     faults.add(*_system_faults(system), *endless_profit(system, spec))
     faults.raise_any()
     notices += [*_notices(drafts, system), *operating_notices(system, spec)]

@@ -11,6 +11,7 @@ import pandas as pd
 from cosim.errors import Faults, InputError
 from cosim.io.networks.elements import listed
 from cosim.io.networks.matlab import COLUMNS, parse_case
+from cosim.io.networks.matpower_costs import add_costs
 from cosim.io.networks.reading import (
     MAX_BUS_INDEX,
     MAX_NETWORK_BYTES,
@@ -23,7 +24,6 @@ from cosim.model.network import PandapowerNet
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _STAND_IN_KV = 100.0
 _UNREAD = {
-    "gencost": "The generator costs are left out. Set cost_per_mwh under [[generator]].",
     "dcline": "The DC lines are left out, with the power that they carry.",
 }
 
@@ -79,6 +79,7 @@ def _convert(case: dict[str, Any], kind: str) -> Reading:
         )
     _add_buses(net, bus, case.get("bus_name"))
     _add_generators(net, bus, gen, notes)
+    add_costs(net, case.get("gencost", []), gen, notes)
     _add_branches(net, bus, branch, notes)
     flat = (bus.VM[bus.BUS_TYPE == 1] == 1).all()
     return Reading(net, kind, notes, None if flat else bus.VM[bus.BUS_TYPE != _ISOLATED])
@@ -180,6 +181,9 @@ def _add_generators(
             units.QG.to_numpy(),
             name=names,
             in_service=units.on.to_numpy(),
+            controllable=True,
+            min_p_mw=units.PMIN.where(np.isfinite(units.PMIN)).to_numpy(),
+            max_p_mw=units.PMAX.where(np.isfinite(units.PMAX)).to_numpy(),
         )
         notes.append(f"Generators at load buses become static generators: {listed(names)}.")
 
