@@ -6,6 +6,7 @@ from typing import Protocol
 from cosim.dispatch.ample import with_ample_room
 from cosim.dispatch.options import MethodName, Options, Plan
 from cosim.dispatch.play_out import play_out
+from cosim.dispatch.revisit import Revisit
 from cosim.dispatch.rolling import automatic_windows, roll
 from cosim.dispatch.rules.method import follow_rule
 from cosim.dispatch.rules.options import RULE_NAMES
@@ -63,7 +64,7 @@ def _schedule(
         return roll(system, options.rolling, solve, progress)
     if (rolling := automatic_windows(system)) is None:
         return solve(system, State.initial(system))
-    plan = roll(system, rolling, solve, progress)
+    plan = roll(system, rolling, solve, progress, revisit=Revisit(system, solve))
     notice = (
         f"This long study was solved in windows of {rolling.window_h:g} h with "
         f"{rolling.lookahead_h:g} h of look-ahead. [dispatch.rolling] sets others."

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from cosim.dispatch.options import Plan, Rolling, Solve
+from cosim.dispatch.revisit import Revisit, Window
 from cosim.dispatch.windows import safe_ceiling_mwh, state_after, window_of, with_cycle_closed
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery
@@ -44,6 +45,7 @@ def roll(
     progress: Progress = silent,
     carry_out: CarryOut | None = None,
     actual: System | None = None,
+    revisit: Revisit | None = None,
 ) -> Plan:
     """Schedule window by window. Without ``carry_out``, all goes as planned."""
     steps, size = system.steps, max(system.time.steps_in(rolling.window_h), 1)
@@ -60,10 +62,17 @@ def roll(
             # The first window chooses a cyclic level, as if it were the whole study.
             system = with_cycle_closed(system, plan.schedule.initial_energy_mwh)
             state = State.initial(system)
+        kept_stop = start + size
+        if revisit is not None:
+            seen_stop = kept_stop if stop < steps else steps
+            chosen = revisit(system, Window(start, state, window, plan), seen_stop, handover)
+            while start > chosen.start:
+                start -= len(plans.pop().schedule.p_mw)
+            state, plan = chosen.state, chosen.plan
         if carry_out is not None:
             plan = carry_out(window, plan, state, start, min(size, steps - start))
         elif stop < steps:
-            plan = replace(plan, schedule=plan.schedule.first(size))
+            plan = replace(plan, schedule=plan.schedule.first(kept_stop - start))
         plans.append(plan)
         state = state_after(actual or system, state, start, plan.schedule)
         start += len(plan.schedule.p_mw)

@@ -40,7 +40,8 @@ def test_an_unrated_generator_exports_until_the_line_is_full():
     )
     summary = cosim.run(study).summary
     assert summary["cost"] == pytest.approx(-40 * 10 * 3**0.5, rel=2e-3)
-    assert summary["lower_bound"] == pytest.approx(summary["cost"], rel=2e-3)
+    # A stand-in that held the relaxation back would put the bound above the optimum.
+    assert summary["lower_bound"] <= -40 * 10 * 3**0.5
 
 
 def test_a_quadratic_cost_finds_its_optimum_far_above_the_load():

@@ -61,7 +61,8 @@ def _tables(
             poly.append(elements[name] | dict(zip(_TERMS, terms, strict=False)))
         elif np.isfinite(limits_mw).all():
             p_mw = np.linspace(limits_mw[0], max(limits_mw[1], limits_mw[0] + 1e-3), PIECES + 1)
-            pwl.append(elements[name] | _segments(p_mw, np.polyval(values, p_mw), number))
+            cost = np.polyval(values, p_mw).astype(float)
+            pwl.append(elements[name] | _segments(p_mw, cost, number))
             cut.append(name)
         else:
             raise InputError(f"gencost, row {number + 1}, is above degree 2 and needs P limits.")
