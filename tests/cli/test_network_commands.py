@@ -14,7 +14,7 @@ FEEDER = Path(__file__).parents[1] / "io" / "networks" / "feeder.dgs"
 
 def solved(tmp_path, *vm_pu):
     """The feeder without load or charging, with voltages as if exported after a load flow."""
-    text = FEEDER.read_text(encoding="utf-8").replace("GPSlat", "m:u").replace("GPSlon", "other")
+    text = FEEDER.read_text(encoding="utf-8").replace("GPSlat", "m:u").replace("GPSlon", "m:Ul")
     for old, new in zip(("48.5", "48.6", "48.7"), vm_pu, strict=True):
         text = text.replace(old, str(new))
     path = tmp_path / "solved.dgs"
@@ -26,7 +26,8 @@ def test_convert_writes_a_net_that_pandapower_reads_and_compares_voltages(cli, t
     out = tmp_path / "net.json"
     done = cli("convert", solved(tmp_path, 1.02, 1.02, 1.02 / 0.975), out)
     assert done.code == 0
-    assert "Nothing was dropped" in done.out
+    assert "ntnum = 1 (one transformer)" in done.out
+    assert "A verdict will say" not in done.out
     assert "matches the file's own solved voltages at 3 buses" in done.out
     assert pp.from_json(str(out)).bus.name.tolist() == ["Source", "Station", "Süd"]
     done = cli("convert", solved(tmp_path, 1.02, 1.03, 1.02 / 0.975), out)

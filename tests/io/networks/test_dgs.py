@@ -40,7 +40,9 @@ def clean():
 
 def test_voltages_equal_a_sweep_by_hand(read, voltages):
     reading = read(FEEDER)
-    assert reading.notes == []
+    assert reading.left_out == []
+    assert len(reading.notes) == 1
+    assert "ntnum = 1 (one transformer) for ElmTr2" in reading.notes[0]
     line_ohm, half_s = 2.5 * (0.2 + 0.12j), 1j * math.pi * 50 * 2.5 * 0.25e-6
     trafo_ohm = complex(0.01, math.sqrt(0.04**2 - 0.01**2)) * 0.4**2 / 0.63
     ratio, load_mva, low_kv, high_kv = 20 * 0.975 / 0.4, 0.8 * (0.5 + 0.125j), 0.4, 20.0

@@ -1,7 +1,8 @@
 """The text of a DGS file as objects with attributes.
 
 A table starts with ``$$Class;name(type);...`` and has one object a line. Lines that start with
-``*`` are comments, in which PowerFactory states each column's unit.
+``*`` are comments, in which PowerFactory states each column's unit. Each object records which
+of its attributes were consulted, so that the ledger can name the others.
 """
 
 import csv
@@ -10,19 +11,54 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from cosim.errors import InputError
+from cosim.io.networks.dgs.vocabulary import ASSUMED, class_name
 
-_UNIT = re.compile(r"\*\s+([\w:]+):\s.*\sin\s+([kM]?)(?:W|var|VA)\s*")
-_TO_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0}
+_UNIT = re.compile(r"\*\s+([\w:]+):\s.*\sin\s+(\S+)\s*")
+_POWER = re.compile(r"([kMG]?)(?:W|var|VA|VAr|Var)")
+_TO_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
+_TO_KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "mile": 1.609344, "kft": 0.3048, "ft": 3.048e-4}
+_TO_USUAL = {**_TO_KM, "V": 1e-3, "A": 1e-3, "nF": 1e-3, "mOhm": 1e-3}
+"""The readers work in km, kV, kA, uF and Ohm."""
+_DEEPEST_FOLDER = 50
+_NETWORK = ("Elm", "Typ", "Sta", "RelFuse", "IntQlim")
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    """Capitals do not count, but for a machine type's Q_min in Mvar beside its q_min in p.u."""
+    return name if name in ("Q_min", "Q_max") else name.lower()
+
+
+def stem(name: str) -> str:
+    """The attribute that a cell of a vector or matrix belongs to."""
+    return re.sub(r"(?i)(:(\d+|SIZEROW|SIZECOL|MATRIX))+$", "", name)
 
 
 @dataclass(eq=False)
 class Table:
     kind: str
-    columns: list[str]
-    prefixes: dict[str, str] = field(default_factory=dict)
-    """Of the power columns whose unit the file states."""
+    spellings: dict[str, str]
+    """Each column's heading by its key, in the order of the file."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the columns whose unit the file states."""
+
+    @classmethod
+    def from_header(cls, line: str) -> "Table":
+        kind, *headings = (cell.strip(' "\t') for cell in line.rstrip("; ").split(";"))
+        spellings: dict[str, str] = {}
+        for place, heading in enumerate(headings, start=1):
+            name = re.sub(r"^e:|\s*\(.*", "", heading)
+            if not name or _key(name) in spellings:
+                name = f"{name} in column {place}".strip().removeprefix("in ")
+            spellings[_key(name)] = name
+        return cls(class_name(kind[2:].strip()), spellings)
+
+    def factor(self, key: str) -> float:
+        unit, _, per = self.units.get(key, "").partition("/")
+        return _TO_USUAL.get(unit, 1.0) / _TO_KM.get(per, 1.0)
 
 
 @dataclass(eq=False)
@@ -30,7 +66,12 @@ class Object:
     table: Table
     line: int
     cells: dict[str, str]
-    """Only those that are not empty, by the attribute's name in lower case."""
+    """Only those that are not empty, by their column's key."""
+    consulted: set[str] = field(default_factory=set)
+    lacking: tuple[str, ...] = ()
+    """The attributes for which a value was assumed."""
+    reached: bool = False
+    """Whether a reader came to it from another object."""
 
     @property
     def kind(self) -> str:
@@ -44,11 +85,52 @@ class Object:
     def name(self) -> str:
         return self.text("loc_name") or self.id
 
+    @property
+    def in_service(self) -> bool:
+        return not self.assumed("outserv")
+
     def has(self, *names: str) -> bool:
-        return all(name.lower() in self.cells for name in names)
+        return all(_key(name) in self.cells for name in names)
+
+    def states_unit(self, name: str) -> bool:
+        return _key(name) in self.table.units
+
+    def equals(self, name: str, value: float) -> bool:
+        """This does not count as reading the attribute, and accepts any text."""
+        with suppress(ValueError):
+            return float(self.cells.get(_key(name), "").replace(",", ".")) == value
+        return False
+
+    def skip(self, *names: str) -> None:
+        """Account for attributes that the object's other attributes override or switch off."""
+        self.consulted.update(self.cells.keys() & map(_key, names))
+
+    def skip_table(self, name: str) -> None:
+        """As ``skip``, for all cells of a vector or matrix."""
+        self.consulted.add(_key(name))
 
     def text(self, name: str) -> str:
-        return self.cells.get(name.lower(), "")
+        if text := self.cells.get(key := _key(name), ""):
+            self.consulted.add(key)
+        return text
+
+    def vector(self, name: str) -> list[str]:
+        """The names of a vector's filled cells."""
+        self.skip_table(name)
+        names: list[str] = []
+        while self.has(cell := f"{name}:{len(names)}"):
+            names.append(cell)
+        return names
+
+    def assumed(self, name: str) -> float:
+        """An attribute's number, or else its usual value, which a notice then names."""
+        if not self.has(name) and name not in self.lacking:
+            self.lacking += (name,)
+        return self.number(name, ASSUMED[name][0])
+
+    def count(self, name: str) -> float:
+        """A number of parallel units."""
+        return self.positive(name, self.assumed(name))
 
     def number(self, name: str, default: float | None = None) -> float:
         """Without a ``default``, the attribute is required."""
@@ -61,7 +143,7 @@ class Object:
             value = None
         if value is None or (text and not math.isfinite(value)):
             raise self.fault(f'{name}: "{text:.40}" is not a number. Fix the cell.')
-        return value
+        return value * self.table.factor(_key(name)) if text and self.table.units else value
 
     def positive(self, name: str, default: float | None = None) -> float:
         if (value := self.number(name, default)) <= 0:
@@ -75,7 +157,8 @@ class Object:
         """A power in MW, Mvar or MVA. ``usual`` is its prefix where the file states none."""
         if default is not None and not self.has(name):
             return default
-        return self.number(name) * _TO_MEGA[self.table.prefixes.get(name.lower(), usual)]
+        stated = _POWER.fullmatch(self.table.units.get(stem(_key(name)), ""))
+        return self.number(name) * _TO_MEGA[stated[1] if stated else usual]
 
     def fault(self, text: str) -> InputError:
         return InputError(f'line {self.line}, {self.kind} "{self.name:.60}": {text}')
@@ -87,33 +170,34 @@ class Objects:
         self.short: list[Object] = []
         """Those whose row ends early."""
         self._by_id: dict[str, Object] = {}
+        self._folders: dict[str, Object] = {}
         self._by_foreign_key: dict[str, Object] = {}
         self._children: dict[str, list[Object]] = defaultdict(list)
         table, lines = None, text.split("\n")
         for number, whole in enumerate(lines, start=1):
             line = whole.strip()
             if line.lstrip('"').startswith("$$"):
-                kind, *headings = (cell.strip(' "') for cell in line.rstrip("; ").split(";"))
-                names = [re.sub(r"^e:|\s*\(.*", "", heading).lower() for heading in headings]
-                table = Table(kind[2:], names)
+                table = Table.from_header(line)
             elif table and (unit := _UNIT.fullmatch(line[:300].rstrip(";"))):
-                table.prefixes[unit[1].lower().removeprefix("e:")] = unit[2]
+                table.units[_key(unit[1].removeprefix("e:"))] = unit[2]
             elif table and line.strip("; ") and not line.lstrip('"').startswith("*"):
                 self._add(table, number, line, unfinished=number == len(lines))
 
     def _add(self, table: Table, number: int, line: str, unfinished: bool) -> None:
-        cells, wanted = line.split(";"), len(table.columns)
+        cells, wanted = line.split(";"), len(table.spellings)
         if '"' in line:
             # A name may hold a quotation mark of its own.
             with suppress(csv.Error):
                 cells = next(csv.reader([line], delimiter=";", skipinitialspace=True, strict=True))
         cells = [cell.strip() for cell in cells]
-        pairs = zip(table.columns, cells, strict=False)
+        pairs = zip(table.spellings, cells, strict=False)
         item = Object(table, number, {name: cell for name, cell in pairs if cell})
         if item.text("OP").upper() in ("D", "I"):
             return
         self.by_kind[table.kind].append(item)
-        if not table.kind.startswith(("Elm", "Typ", "Sta", "RelFuse")):
+        if table.kind == "IntFolder":
+            self._folders[item.id] = item
+        if not table.kind.startswith(_NETWORK):
             return
         if any(cells[wanted:]) or (len(cells) < wanted and unfinished):
             raise item.fault(
@@ -137,10 +221,29 @@ class Objects:
     def target(self, item: Object, pointer: str) -> Object | None:
         """What an attribute points to, by ID or as ``##`` and a foreign key."""
         key = item.text(pointer)
-        if key not in self._by_id and key.startswith("##") and key[2:]:
-            return self._by_foreign_key.get(key[2:])
-        return self._by_id.get(key)
+        found = self._by_id.get(key)
+        if found is None and key.startswith("##") and key[2:]:
+            found = self._by_foreign_key.get(key[2:])
+        if found and pointer != "fold_id":
+            found.reached = True
+        return found
 
     def inside(self, item: Object, *kinds: str) -> list[Object]:
         keys = (item.id, f"##{item.text('for_name')}")
-        return [c for key in keys for c in self._children.get(key, ()) if c.kind in kinds]
+        found = [c for key in keys for c in self._children.get(key, ()) if c.kind in kinds]
+        for child in found:
+            child.reached = True
+        return found
+
+    def grid_of(self, item: Object) -> Object | None:
+        """The ElmNet that holds an object, through any substations and folders."""
+        holder: Object | None = item
+        for _ in range(_DEEPEST_FOLDER):
+            if holder is None or holder.kind == "ElmNet":
+                return holder
+            holder = (
+                self.target(holder, "cpGrid")
+                or self.target(holder, "fold_id")
+                or self._folders.get(holder.text("fold_id"))
+            )
+        return None

@@ -1,11 +1,13 @@
 """External grids, machines, static generators and PV systems, and which of them is the slack."""
 
 import math
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from cosim.io.networks.dgs.injections import power_mva, prefix
+from cosim.io.networks.dgs.limits import Rating, active_limits, reactive_columns, skip_limits
 from cosim.io.networks.dgs.objects import Object
+from cosim.io.networks.dgs.power import check_actual, power_mva, prefix
 from cosim.io.networks.dgs.wiring import Wiring
 
 SOURCES = ("ElmXnet", "ElmSym", "ElmAsm", "ElmGenstat", "ElmPvsys")
@@ -19,6 +21,9 @@ _CATEGORIES = {
     "stor": "storage",
     "batt": "storage",
 }
+_LAST_THREE_PHASE = {"ElmGenstat": 1, "ElmPvsys": 1}
+"""Of the codes in phtech, where it is not 2."""
+Control = Literal["slack", "voltage", "power"]
 
 
 @dataclass
@@ -26,60 +31,89 @@ class Source:
     item: Object
     bus: int
     on: bool
-    control: Literal["slack", "voltage", "power"]
-    power_mva: complex
-    sn_mva: float = math.nan
-    limits: dict[str, float] = field(default_factory=dict)
+    control: Control
+    rating: Rating
 
 
 def read_source(wiring: Wiring, item: Object) -> Source | None:
     if not (ends := wiring.ends(item, 1)):
         return None
-    bus, on = ends[0].bus, ends[0].closed and not item.flag("outserv")
-    if item.kind == "ElmXnet":
-        law = item.text("bustp").upper() or "SL"
-        power = complex(item.mega("pgini", 0.0), item.mega("qgini", 0.0))
-        return Source(
-            item, bus, on, "slack" if law == "SL" else "voltage" if law == "PV" else "power", power
-        )
-    units = item.positive("ngnum", 1)
-    power = units * power_mva(wiring, item, "g")
-    if item.flag("i_mot"):
-        wiring.note("Motors become loads of constant power", item)
-        wiring.add(
-            "load", item, bus=bus, p_mw=power.real, q_mvar=power.imag, scaling=1.0, in_service=on
-        )
+    wiring.check_phases(item, _LAST_THREE_PHASE.get(item.kind, 2))
+    on = item.in_service and ends[0].closed
+    source = Source(item, ends[0].bus, on, _control(wiring, item), _rating(wiring, item))
+    if item.kind in ("ElmSym", "ElmAsm") and item.assumed("i_mot"):
+        _add_motor(wiring, source)
         return None
-    rated = wiring.objects.target(item, "typ_id") if item.kind in ("ElmSym", "ElmAsm") else item
-    sn_mva = units * rated.mega("sgn", 0.0, prefix(wiring, rated, "sgn")) if rated else 0.0
-    mode = item.text("av_mode").lower() or ("constv" if item.flag("iv_mode") else "constq")
-    if mode not in ("constv", "constq", "constc"):
-        wiring.note(f"The controller {mode:.20} is not run, and Q stays as exported", item)
-    source = Source(
-        item, bus, on, "voltage" if mode == "constv" else "power", power, sn_mva or math.nan
-    )
-    if item.flag("ip_ctrl"):
-        source.control = "slack"
-    cos = (rated.number("cosn", 1) if rated else 1) or 1
-    source.limits = _limits(item, units, source.sn_mva, cos)
     return source
 
 
-def _limits(item: Object, units: float, sn_mva: float, cos: float) -> dict[str, float]:
-    usual = "k" if item.kind == "ElmPvsys" else "M"
-    ceilings = (sn_mva * cos, units * item.mega("Pmax_uc", math.nan, usual))
-    limits = {
-        "min_p_mw": units * item.mega("Pmin_uc", 0.0, usual),
-        "max_p_mw": min((mw for mw in ceilings if mw > 0), default=math.nan),
-    }
-    low, high = (
-        units * item.mega(f"cQ_{end}", usual=usual)
-        if item.has(f"cQ_{end}")
-        else sn_mva * item.number(f"q_{end}", math.nan)
-        for end in ("min", "max")
+def _rating(wiring: Wiring, item: Object) -> Rating:
+    if item.kind == "ElmXnet":
+        return Rating(item, None, 1, math.nan, 1)
+    units = item.count("ngnum")
+    plate = wiring.optional_type(item) if item.kind in ("ElmSym", "ElmAsm") else item
+    if plate is None:
+        return Rating(item, None, units, math.nan, 1)
+    wiring.check_phases(plate)
+    sn_mva = units * plate.mega("sgn", 0.0, prefix(wiring, plate, "sgn"))
+    cos = abs(plate.number("cosn", 1)) or 1
+    return Rating(item, plate, units, sn_mva if sn_mva > 0 else math.nan, cos)
+
+
+def _control(wiring: Wiring, item: Object) -> Control:
+    bus_type, mode = item.text("bustp").upper(), item.text("av_mode").lower()
+    if item.kind == "ElmXnet":
+        if bus_type not in ("SL", "PV", "PQ", ""):
+            raise item.fault(f'bustp is "{bus_type:.20}". Give SL, PV or PQ.')
+        if not bus_type:
+            wiring.ledger.note("Without bustp, an external grid is taken as a slack", item)
+        return "voltage" if bus_type == "PV" else "power" if bus_type == "PQ" else "slack"
+    if item.has("iv_mode") and mode and item.flag("iv_mode") != (mode == "constv"):
+        text = "av_mode is followed, though iv_mode contradicts it"
+        wiring.ledger.omit(text, item, "contradictory control mode(s)")
+    item.skip("iv_mode")
+    if mode not in ("constv", "constq", "constc", ""):
+        text = f"The controller {mode:.20} is not run, and Q stays as exported"
+        wiring.ledger.omit(text, item, "plant controller(s)")
+    if item.flag("ip_ctrl") or bus_type == "SL":
+        return "slack"
+    if mode or bus_type or item.kind == "ElmAsm":
+        return "voltage" if mode == "constv" or (not mode and bus_type == "PV") else "power"
+    return "voltage" if item.assumed("iv_mode") else "power"
+
+
+def _power_mva(wiring: Wiring, source: Source) -> complex:
+    """Of all parallel units, before scaling."""
+    item, rating = source.item, source.rating
+    cos = None if source.control == "power" else 1.0
+    if item.kind == "ElmAsm" and (item.text("bustp").upper() == "AS" or not item.has("qgini")):
+        text = "Q of induction machines is as exported, or by the rated power factor, not the slip"
+        wiring.ledger.omit(text, item, "simplified induction machine(s)")
+        cos = rating.cos if item.flag("i_mot") else -rating.cos
+    power = power_mva(wiring, item, "g", cos)
+    check_actual(wiring, item, "g", power * item.number("scale0", 1))
+    return rating.units * power
+
+
+def _add_motor(wiring: Wiring, source: Source) -> None:
+    item = source.item
+    if source.control == "power":
+        wiring.ledger.note("Motors become loads of constant power", item)
+    else:
+        text = "Motors that hold a voltage become loads of constant power"
+        wiring.ledger.omit(text, item, "plant controller(s)")
+    power = _power_mva(wiring, source)
+    item.skip("usetp", "cCategory", "aCategory")
+    skip_limits(source.rating)
+    wiring.add(
+        "load",
+        item,
+        bus=source.bus,
+        p_mw=power.real,
+        q_mvar=power.imag,
+        scaling=item.number("scale0", 1),
+        in_service=source.on,
     )
-    # Two zeros are what an export holds where nobody has set the limits.
-    return limits | ({"min_q_mvar": low, "max_q_mvar": high} if low < high else {})
 
 
 def choose_slacks(wiring: Wiring, sources: list[Source]) -> None:
@@ -88,42 +122,89 @@ def choose_slacks(wiring: Wiring, sources: list[Source]) -> None:
     def merit(source: Source) -> tuple[bool, bool, float]:
         terminal = wiring.terminals[source.bus]
         at_zero = terminal.number("m:u", 0) > 0 and terminal.number("m:phiu", 1) == 0
-        size = 0.0 if math.isnan(source.sn_mva) else source.sn_mva
+        size = 0.0 if math.isnan(source.rating.sn_mva) else source.rating.sn_mva
         return at_zero, source.item.kind == "ElmXnet", size
 
     live = [s for s in sources if s.on and wiring.rows["bus"][s.bus]["in_service"]]
-    held = {wiring.island(s.bus) for s in live if s.control == "slack"}
-    for source in sorted(live, key=merit, reverse=True):
-        if source.item.kind in ("ElmXnet", "ElmSym") and wiring.island(source.bus) not in held:
-            held.add(wiring.island(source.bus))
-            source.control = "slack"
-            wiring.note("No reference machine is marked, so the slack is taken to be", source.item)
+    marked = [s for s in live if s.control == "slack"]
+    places = Counter(wiring.island(bus) for bus in {s.bus for s in marked})
+    for source in marked:
+        if places[wiring.island(source.bus)] > 1:
+            text = "Several slacks in one island each hold their own voltage and angle"
+            wiring.ledger.omit(text, source.item, "slack(s) that share an island")
+    held = set(places)
+    able = [s for s in live if s.item.kind in ("ElmXnet", "ElmSym")]
+    choices = Counter(wiring.island(s.bus) for s in able)
+    for source in sorted(able, key=merit, reverse=True):
+        if (island := wiring.island(source.bus)) in held:
+            continue
+        held.add(island)
+        source.control = "slack"
+        text = "No reference machine is marked, so the slack is taken to be"
+        if choices[island] > 1:
+            wiring.ledger.omit(text, source.item, "assumed slack(s)")
+        else:
+            wiring.ledger.note(text, source.item)
 
 
 def add_source(wiring: Wiring, source: Source) -> None:
-    item, p_mw, q_mvar = source.item, source.power_mva.real, source.power_mva.imag
+    item, rating, ledger = source.item, source.rating, wiring.ledger
     row: dict[str, Any] = {"bus": source.bus, "in_service": source.on}
+    item.skip("usetp", "uset_mode", "p_uctrl", "phiini", "cCategory", "aCategory")
     if source.control != "power":
-        if not item.has("usetp"):
-            wiring.note("Without usetp, the voltage setpoint is taken as 1 pu", item)
-        row["vm_pu"] = item.positive("usetp", 1)
+        row["vm_pu"] = _setpoint_pu(wiring, source)
     if item.kind == "ElmXnet" and source.control == "slack":
+        # The load flow decides its power.
+        item.skip("pgini", "qgini", "sgini", "cosgini", "pf_recap", "p_direc", "mode_inp")
+        row["min_p_mw"], row["max_p_mw"] = active_limits(wiring, rating, False, False)
+        row |= reactive_columns(wiring, rating, "ext_grid")
         wiring.add("ext_grid", item, va_degree=item.number("phiini", 0), **row)
         return
     kind = _CATEGORIES.get(item.text("cCategory").lower()[:4] or item.text("aCategory").lower()[:4])
     kind = {"ElmPvsys": "PV", "ElmSym": SYNCHRONOUS}.get(item.kind, kind)
-    scaling = item.number("scale0", 1)
-    row |= {"sn_mva": source.sn_mva, "type": kind, "scaling": scaling}
+    static = item.kind in ("ElmGenstat", "ElmPvsys")
+    table = "gen" if source.control != "power" else "storage" if kind == "storage" else "sgen"
+    power = _power_mva(wiring, source)
+    low, high = active_limits(
+        wiring, rating, not static or table == "gen", not power.real and source.control != "slack"
+    )
+    scaling = item.assumed("scale0") if static else item.number("scale0", 1)
+    row |= {"sn_mva": rating.sn_mva, "type": kind, "scaling": scaling}
+    row |= reactive_columns(wiring, rating, table)
     if item.kind == "ElmXnet":
-        wiring.note("External grids that are not the slack become generators", item)
-    if source.control != "power":
-        if item.kind in ("ElmGenstat", "ElmPvsys"):
-            wiring.note("Static generators that hold a voltage become generators", item)
-        wiring.add("gen", item, p_mw=p_mw, slack=source.control == "slack", **source.limits, **row)
-    elif kind == "storage":
-        wiring.note("Static generators for storage become batteries with no capacity yet", item)
-        wiring.add("storage", item, p_mw=-p_mw, q_mvar=-q_mvar, **row)
+        ledger.note("External grids that are not the slack become generators", item)
+    elif math.isnan(rating.sn_mva):
+        text = "The export holds no rated apparent power, so that is not checked"
+        ledger.omit(text, item, "missing plant rating(s)")
+    if table != "gen" and power.imag and item.text("av_mode").lower() == "constc":
+        text = "A constant power factor is not kept when P changes, and Q stays as exported"
+        ledger.omit(text, item, "plant controller(s)")
+    if table == "storage":
+        ledger.note("Static generators for storage become batteries with no capacity yet", item)
+        if low >= 0:
+            ledger.note("Pmin_uc allows no charging, so the discharge limit is used for it", item)
+        row |= {"min_p_mw": -high, "max_p_mw": -low if low < 0 else high}
+        row["max_p_mw"] = min(row["max_p_mw"], rating.sn_mva)
+        wiring.add(table, item, p_mw=-power.real, q_mvar=-power.imag, **row)
+        return
+    row |= {"min_p_mw": min(power.real, 0.0) if math.isnan(low) else low, "max_p_mw": high}
+    if table == "gen":
+        if static:
+            ledger.note("Static generators that hold a voltage become generators", item)
+        wiring.add(table, item, p_mw=power.real, slack=source.control == "slack", **row)
     else:
         if kind == SYNCHRONOUS:
-            wiring.note("Synchronous machines at fixed power become static generators", item)
-        wiring.add("sgen", item, p_mw=p_mw, q_mvar=q_mvar, **source.limits, **row)
+            ledger.note("Synchronous machines at fixed power become static generators", item)
+        wiring.add(table, item, p_mw=power.real, q_mvar=power.imag, **row)
+
+
+def _setpoint_pu(wiring: Wiring, source: Source) -> float:
+    item, terminal = source.item, wiring.terminals[source.bus]
+    if item.has("p_uctrl") and wiring.objects.target(item, "p_uctrl") is not terminal:
+        text = "The voltage is held at the source's own terminal, and not at the remote one"
+        wiring.ledger.omit(text, item, "remote voltage control(s)")
+    holder, name = (terminal, "vtarget") if item.flag("uset_mode") else (item, "usetp")
+    if not holder.has(name):
+        text = f"Without {name}, the voltage setpoint is taken as 1 pu"
+        wiring.ledger.omit(text, item, "assumed voltage setpoint(s)")
+    return holder.positive(name, 1)

@@ -8,32 +8,46 @@ from cosim.io.networks.dgs.objects import Object
 from cosim.io.networks.dgs.wiring import End, Wiring
 
 _SIDES = {"h": "hv", "m": "mv", "l": "lv"}
+_TAP_SETTINGS = ("tapchtype", "dutap", "dphitap", "phitr", "tap_side", "nntap0", "ntpmn", "ntpmx")
+_NO_POSITION = "Without its position in the export, the tap is taken as neutral"
 _PURE_SHIFT = "A tap with an angle and no voltage step is taken as an ideal phase shifter"
 
 
 def _connected(wiring: Wiring, item: Object, sides: int) -> tuple[list[End], Object] | None:
     if not (ends := wiring.ends(item, sides)):
         return None
-    if item.flag("outserv") and not wiring.objects.target(item, "typ_id"):
-        wiring.note("Left out, as out of service and without a type", item)
+    if not (item.in_service or wiring.objects.target(item, "typ_id")):
+        wiring.ledger.drop("Left out, as out of service and without a type", item, "transformer(s)")
         return None
     kind = wiring.type_of(item, f"TypTr{sides}")
-    if item.flag("ntrcn"):
-        wiring.note("Automatic tap changing is not run, and the taps stay as exported", item)
+    wiring.check_phases(kind)
+    if item.assumed("ntrcn") and not wiring.switched_off("iopt_at"):
+        text = "Automatic tap changing is not run, and the taps stay as exported"
+        wiring.ledger.omit(text, item, "tap controller(s)")
+    kind.skip("uktmn", "uktmx", "pcutmn", "pcutmx", "uk0tmn", "uk0tmx")
     if kind.flag("itapzdep"):
-        wiring.note("The impedance is that of the neutral tap at every position", item)
+        text = "The impedance is that of the neutral tap at every position"
+        wiring.ledger.omit(text, item, "tap-dependent impedance(s)")
+    if kind.number("frnom", 0) not in (0, wiring.hz(ends[0].bus)):
+        text = "The type is for another frequency, and its impedance is taken unchanged"
+        wiring.ledger.omit(text, item, "transformer(s) of another frequency")
     return ends, kind
 
 
 def _measured(wiring: Wiring, item: Object, row: float, columns: int) -> list[float] | None:
     """One row of a measured tap table: kV, degrees, then each uk in % and each loss in kW."""
+    item.skip_table("mTaps")
     if not item.flag("iTaps", item.has("mTaps:0:0") or item.has("mTaps:MATRIX")):
         return None
     names = [f"mTaps:{row:.0f}:{column}" for column in range(columns)]
     if not item.has(*names):
-        wiring.note("The measured tap table is left out, and the type's steps are used", item)
+        text = "The measured tap table is left out, and the type's steps are used"
+        wiring.ledger.omit(text, item, "measured tap table(s)")
         return None
-    wiring.note("The measured tap table is fixed at the exported position", item)
+    if any(item.number(f"mTaps:{row:.0f}:{columns + k}", 1) != 1 for k in range(3)):
+        text = "The further columns of the measured tap table, such as a rating, are left out"
+        wiring.ledger.omit(text, item, "measured tap table(s)")
+    wiring.ledger.note("The measured tap table is fixed at the exported position", item)
     return [item.number(name) for name in names]
 
 
@@ -50,11 +64,15 @@ def _shift(values: dict[str, Any], side: str, degree: float) -> None:
 
 
 def _magnetising(kind: Object, current: str) -> dict[str, float]:
-    return {"pfe_kw": 1e3 * kind.mega("pfe", 0.0, "k"), "i0_percent": kind.number(current, 0)}
+    return {
+        "pfe_kw": kind.assumed("pfe") and 1e3 * kind.mega("pfe", usual="k"),
+        "i0_percent": kind.assumed(current),
+    }
 
 
 def _vkr_percent(kind: Object, loss: str, share: str, sn_mva: float) -> float:
-    if kind.has(share) and not kind.has(loss):
+    kind.skip(loss, share)
+    if kind.has(share) and not kind.number(loss, 0):
         return kind.number(share)
     return 100 * kind.mega(loss, usual="k") / sn_mva
 
@@ -63,8 +81,6 @@ def add_trafo(wiring: Wiring, item: Object) -> None:
     if not (found := _connected(wiring, item, 2)):
         return
     (high, low), kind = found
-    if kind.number("nt2ph", 3) < 3:
-        wiring.note("Transformers with fewer than three phases are taken as three-phase", item)
     kind.positive("strn")
     sn_mva = kind.mega("strn")
     values: dict[str, Any] = {
@@ -75,9 +91,9 @@ def add_trafo(wiring: Wiring, item: Object) -> None:
         "vn_lv_kv": kind.positive("utrn_l"),
         "vk_percent": kind.number("uktr"),
         "vkr_percent": _vkr_percent(kind, "pcutr", "uktrr", sn_mva),
-        "shift_degree": 30 * kind.number("nt2ag", 0) + 0.0,
-        "parallel": item.positive("ntnum", 1),
-        "df": item.number("ratfac", 1) or 1.0,
+        "shift_degree": 30 * kind.assumed("nt2ag") + 0.0,
+        "parallel": item.count("ntnum"),
+        "df": item.assumed("ratfac") or 1.0,
         "leakage_reactance_ratio_hv": kind.number("itrdl", 0.5),
         "leakage_resistance_ratio_hv": kind.number("itrdr", 0.5),
         **_magnetising(kind, "curmg"),
@@ -90,6 +106,11 @@ def add_trafo(wiring: Wiring, item: Object) -> None:
     elif kind.flag("itapch", True):
         values |= _tap_changer(wiring, item, kind, "")
         values |= _tap_changer(wiring, item, kind, "2") if kind.flag("itapch2") else {}
+    # A tap changer that is absent or measured leaves its settings unused.
+    item.skip("nntap", "nntap2")
+    kind.skip("itapch", "itapch2", *(name + n for name in _TAP_SETTINGS for n in ("", "2")))
+    if kind.has("nt2ag"):
+        kind.skip("vecgrp")
     wiring.add_branch("trafo", item, [high, low], **values)
 
 
@@ -99,17 +120,22 @@ def _tap_changer(wiring: Wiring, item: Object, kind: Object, n: str) -> dict[str
     percent = 0.0 if law == 1 else kind.number(f"dutap{n}", 0)
     degree = kind.number(f"dphitap{n}" if law == 1 else f"phitr{n}", 0)
     if not kind.has(f"tapchtype{n}") and _is_pure_shift(percent, degree):
-        wiring.note(_PURE_SHIFT, item)
+        wiring.ledger.note(_PURE_SHIFT, item)
         law = 1
     if not (percent or (degree and law == 1)):
+        if item.number(f"nntap{n}", 0) and not (kind.has(f"dutap{n}") or kind.has(f"dphitap{n}")):
+            text = "The type's tap step is not exported, so the tap position has no effect"
+            wiring.ledger.omit(text, item, "tap position(s)")
         return {}
     if law == 2:
-        wiring.note("A symmetrical phase shifter is taken as one with its taps on one side", item)
-    neutral = kind.number(f"nntap0{n}", 0)
+        text = "A symmetrical phase shifter is taken as one with its taps on one side"
+        wiring.ledger.omit(text, item, "simplified phase shifter(s)")
+    neutral = kind.number("nntap02", 0) if n else kind.assumed("nntap0")
     if not item.has(f"nntap{n}"):
-        wiring.note("Without nntap, the tap is taken as neutral", item)
+        wiring.ledger.omit(_NO_POSITION, item, "tap position(s)")
+    on_low_side = kind.flag("tap_side2") if n else kind.assumed("tap_side")
     values = {
-        "side": "lv" if kind.flag(f"tap_side{n}") else "hv",
+        "side": "lv" if on_low_side else "hv",
         "neutral": neutral,
         "min": kind.number(f"ntpmn{n}", math.nan),
         "max": kind.number(f"ntpmx{n}", math.nan),
@@ -128,7 +154,7 @@ def add_trafo3w(wiring: Wiring, item: Object) -> None:
     for side in _SIDES:
         kind.positive(f"strn3_{side}")
     # pandapower has no count of parallel units here, so they become one larger unit.
-    units, values = item.positive("nt3nm", 1), _magnetising(kind, "curm3")
+    units, values = item.count("nt3nm"), _magnetising(kind, "curm3")
     values["pfe_kw"] *= units
     measured_side = "hml"[int(item.number("iMeasTap", 0)) % 3]
     position = item.number(f"n3tap_{measured_side}", 0) - kind.number(f"n3tmn_{measured_side}", 0)
@@ -146,11 +172,21 @@ def add_trafo3w(wiring: Wiring, item: Object) -> None:
             values[f"vk_{side}_percent"] = row[2 + k]
             values[f"vkr_{side}_percent"] = row[5 + k] / (10 * smaller_mva)
     for s in "ml":
-        clock = kind.number(f"nt3ag_{s}", 0) - kind.number("nt3ag_h", 0)
+        clock = kind.assumed(f"nt3ag_{s}") - kind.number("nt3ag_h", 0)
         values[f"shift_{s}v_degree"] = 30 * clock + 0.0
     if row:
         values[f"vn_{measured_side}v_kv"] = row[0]
         _shift(values, measured_side, row[1])
+    if min(factors := [item.number(f"ratfac_{s}", 1) or 1 for s in _SIDES]) != 1:
+        values["max_loading_percent"] = 100 * min(factors)
+    if len(set(factors)) > 1:
+        text = "The lowest of the windings' rating factors holds for all three"
+        wiring.ledger.omit(text, item, "simplified transformer rating(s)")
+    for s in _SIDES:
+        item.skip(f"n3tap_{s}")
+        kind.skip(
+            "itapos", *(f"{name}_{s}" for name in ("du3tp", "ph3tr", "n3tp0", "n3tmn", "n3tmx"))
+        )
     stepped = [s for s in _SIDES if not (row and s == measured_side)]
     wiring.add_branch("trafo3w", item, ends, **_with_taps(wiring, item, kind, stepped, values))
 
@@ -167,11 +203,13 @@ def _with_taps(
     tapped: list[str] = []
     for s in sorted(sides, key=lambda s: not steps(s)):
         percent, degree = kind.number(f"du3tp_{s}", 0), kind.number(f"ph3tr_{s}", 0)
+        if (percent or degree) and not item.has(f"n3tap_{s}"):
+            wiring.ledger.omit(_NO_POSITION, item, "tap position(s)")
         if _is_pure_shift(percent, degree):
-            wiring.note(_PURE_SHIFT, item)
+            wiring.ledger.note(_PURE_SHIFT, item)
             _shift(values, s, steps(s) * degree)
         elif percent and tapped:
-            wiring.note("Further tap changers are fixed at their exported position", item)
+            wiring.ledger.note("Further tap changers are fixed at their exported position", item)
             ratio, angle = cmath.polar(
                 1 + steps(s) * cmath.rect(percent / 100, math.radians(degree))
             )
@@ -192,5 +230,5 @@ def _with_taps(
         "tap_step_degree": kind.number(f"ph3tr_{first}", 0),
         "tap_pos": neutral + steps(first),
         "tap_changer_type": "Ratio",
-        "tap_at_star_point": kind.number("itapos", 0) == 0,
+        "tap_at_star_point": kind.assumed("itapos") == 0,
     }
