@@ -2,7 +2,6 @@ import cmath
 import json
 import math
 import re
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -10,23 +9,9 @@ from hypothesis import strategies as st
 
 from cosim.errors import InputError
 from cosim.io.networks.dgs.convert import read_dgs
+from tests.io.networks.dgs_text import FEEDER, changed, connect, table
 
-FEEDER = (Path(__file__).parent / "feeder.dgs").read_text(encoding="utf-8")
 TABLES = ("bus", "line", "trafo", "load", "ext_grid", "switch")
-
-
-def table(kind, header, *rows):
-    return f"$${kind};ID;loc_name;{header}\n" + "".join(f"{row}\n" for row in rows)
-
-
-def connect(element, *terminals):
-    rows = (f"c{element}{side};Cub;{t};{side};{element}" for side, t in enumerate(terminals))
-    return table("StaCubic", "fold_id;obj_bus;obj_id", *rows)
-
-
-def changed(old, new, text=FEEDER):
-    assert old in text
-    return text.replace(old, new)
 
 
 def same(a, b):

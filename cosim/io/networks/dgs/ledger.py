@@ -11,6 +11,8 @@ _MOST_NAMED = 10
 _MOST_ATTRIBUTES = 100
 _RESULTS = ("m:", "n:", "c:", "s:", "b:")
 """The prefixes of what PowerFactory has calculated."""
+_BLOCK = "Blk"
+"""The classes of the block diagrams of dynamic models."""
 _SERVING = ("Typ", "IntQlim", "StaCubic", "StaSwitch")
 """Classes that act only through an element."""
 
@@ -71,7 +73,7 @@ class Ledger:
     def _name_classes(self, objects: Objects) -> None:
         others = []
         for kind, items in objects.by_kind.items():
-            if kind in NO_EFFECT or kind in WITHOUT_EFFECT or kind in TOWERS:
+            if kind in (*NO_EFFECT, *WITHOUT_EFFECT, *TOWERS) or kind.startswith(_BLOCK):
                 continue
             if kind.startswith("Elm"):
                 for item in items:

@@ -17,6 +17,8 @@ from cosim.errors import InputError
 from cosim.io.networks.dgs.vocabulary import ASSUMED, class_name
 
 _UNIT = re.compile(r"\*\s+([\w:]+):\s.*\sin\s+(\S+)\s*")
+_PREFIX = re.compile(r"^e:|^c:(?=[RXBGC]1$)")
+"""Any attribute may come with e:, and a line's resulting impedance with c:."""
 _POWER = re.compile(r"([kMG]?)(?:W|var|VA|VAr|Var)")
 _TO_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 _TO_KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "mile": 1.609344, "kft": 0.3048, "ft": 3.048e-4}
@@ -50,7 +52,9 @@ class Table:
         kind, *headings = (cell.strip(' "\t') for cell in line.rstrip("; ").split(";"))
         spellings: dict[str, str] = {}
         for place, heading in enumerate(headings, start=1):
-            name = re.sub(r"^e:|\s*\(.*", "", heading)
+            written = heading.partition("(")[0].strip()
+            name = _PREFIX.sub("", written)
+            name = written if _key(name) in spellings else name
             if not name or _key(name) in spellings:
                 name = f"{name} in column {place}".strip().removeprefix("in ")
             spellings[_key(name)] = name
@@ -179,7 +183,7 @@ class Objects:
             if line.lstrip('"').startswith("$$"):
                 table = Table.from_header(line)
             elif table and (unit := _UNIT.fullmatch(line[:300].rstrip(";"))):
-                table.units[_key(unit[1].removeprefix("e:"))] = unit[2]
+                table.units[_key(_PREFIX.sub("", unit[1]))] = unit[2]
             elif table and line.strip("; ") and not line.lstrip('"').startswith("*"):
                 self._add(table, number, line, unfinished=number == len(lines))
 

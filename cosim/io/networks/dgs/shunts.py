@@ -30,7 +30,7 @@ def add_shunt(wiring: Wiring, item: Object) -> None:
         wiring.ledger.omit(text, item, "measured step table(s)")
     power = _step_mva(wiring, item, kv, wiring.hz(bus))
     # PowerFactory keeps the design and the layout in step, so one of them says it all.
-    item.skip(*_DESIGN, *_LAYOUT)
+    item.skip("mode_inp", *_DESIGN, *_LAYOUT)
     item.skip_table("mTaps")
     wiring.add(
         "shunt",

@@ -62,9 +62,9 @@ def _rating(wiring: Wiring, item: Object) -> Rating:
 
 def _control(wiring: Wiring, item: Object) -> Control:
     bus_type, mode = item.text("bustp").upper(), item.text("av_mode").lower()
+    if bus_type not in ("SL", "PV", "PQ", "") and (item.kind, bus_type) != ("ElmAsm", "AS"):
+        raise item.fault(f'bustp is "{bus_type:.20}". Give SL, PV or PQ.')
     if item.kind == "ElmXnet":
-        if bus_type not in ("SL", "PV", "PQ", ""):
-            raise item.fault(f'bustp is "{bus_type:.20}". Give SL, PV or PQ.')
         if not bus_type:
             wiring.ledger.note("Without bustp, an external grid is taken as a slack", item)
         return "voltage" if bus_type == "PV" else "power" if bus_type == "PQ" else "slack"

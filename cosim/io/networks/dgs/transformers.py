@@ -24,7 +24,9 @@ def _connected(wiring: Wiring, item: Object, sides: int) -> tuple[list[End], Obj
     if item.assumed("ntrcn") and not wiring.switched_off("iopt_at"):
         text = "Automatic tap changing is not run, and the taps stay as exported"
         wiring.ledger.omit(text, item, "tap controller(s)")
-    kind.skip("uktmn", "uktmx", "pcutmn", "pcutmx", "uk0tmn", "uk0tmx")
+    kind.skip(
+        "uktmn", "uktmx", "pcutmn", "pcutmx", "ukrtmn", "ukrtmx", "uk0tmn", "uk0tmx", "iIntPola"
+    )
     if kind.flag("itapzdep"):
         text = "The impedance is that of the neutral tap at every position"
         wiring.ledger.omit(text, item, "tap-dependent impedance(s)")

@@ -22,7 +22,9 @@ _EARTHING = "nneutral cgnd iintgnd bus1n busn cpeter r0 x0 r2 x2 iNeutInter cneu
 _TAP_CONTROL = """
     usetp usp_low usp_up uset_mode t2ldc t3ldc i_cont imldc i_rem p_rem p_cub psetp psp_low psp_up
     qsetp qsp_low qsp_up ictrlside ilcph Tctrl Kctrl ildc ldcct ldcpt ldcrs ldcxs
+    cpCtrlNode
 """
+_SHUNT_CONTROL = "usetp_mn usetp_mx qsetp_mn qsetp_mx iQorient"
 _PLANT_CONTROL = """
     ddroop ddroopoe ddroopue usp_min usp_max Qfu_min Qfu_max udeadblow udeadbup pf_over p_over
     pf_under p_under pQPcurve iopt_tdr
@@ -31,6 +33,7 @@ _PLANT_CONTROL = """
 _PLANT = f"""
     {_EARTHING} {_PLANT_CONTROL} c_pmod cSubCategory aSubCategory Inom Pmin_ucPU Pmax_ucPU phiini
     Skss Sks Ikss rtox uk Pcu Kfactor imax iNoShcContr iShcModel sgini_a cosgini_a pf_recap_a
+    Tdelay iAstabint iSimModel
 """
 _LOAD = f"{_EARTHING} i_scale iopt_inp slini_a coslini_a pf_recap_a ilini_a"
 _SWITCH = f"{_EARTHING} iUse aUsage"
@@ -58,7 +61,10 @@ NO_EFFECT = {
             {_TAP_CONTROL} {_EARTHING} i_auto cgnd_h cgnd_l cpeter_h cpeter_l re0tr_h re0tr_l
             xe0tr_h xe0tr_l i_eahv i_ealv bushvn buslvn
         """,
-        "TypTr2": "uk0tr ur0tr x0tor0 zx0hl_n zx0hl_h zx0hl_l rtox0_n tr2cn_h tr2cn_l oltc",
+        "TypTr2": """
+            uk0tr ur0tr x0tor0 zx0hl_n zx0hl_h zx0hl_l rtox0_n tr2cn_h tr2cn_l oltc itrdl_lv
+            itrdr_lv
+        """,
         "ElmTr3": f"{_TAP_CONTROL} {_EARTHING} i_auto_hl cgnd_h cgnd_m cgnd_l",
         "TypTr3": "uk0hm uk0ml uk0hl ur0hm ur0ml ur0hl tr3cn_h tr3cn_m tr3cn_l",
         "ElmZpu": """
@@ -72,7 +78,7 @@ NO_EFFECT = {
         "ElmLodlvp": _LOAD,
         "ElmLodmv": f"{_LOAD} sgini_a cosgini_a",
         "TypLod": "cP cQ lodst loddy kpf kqf tpf tqf tpu tqu t1 udmin udmax",
-        "ElmShnt": f"{_EARTHING} {_TAP_CONTROL} usetp_mn usetp_mx Qact Qmax cutot cucap curea",
+        "ElmShnt": f"{_EARTHING} {_TAP_CONTROL} {_SHUNT_CONTROL} Qact Qmax cutot cucap curea",
         "ElmXnet": f"""
             {_EARTHING} c_pmod snss snssmin ikss ikssmin rntxn rntxnmin xntrn xntrnmin z2tz1
             z2tz1min r0tx0 r0tx0min x0tx1 x0tx1min cmax cmin xd xq tag Re Xe
@@ -141,12 +147,13 @@ ASSUMED: dict[str, tuple[float, str]] = {
 }
 """What stands in for an attribute that an export lacks, and what that means."""
 
-# Drawings, folders, protection, measurement, harmonics, reliability and dynamic models.
+# Drawings, folders, protection, measurement, harmonics, reliability and dynamic models. A Matrix
+# holds the cells of another object's attribute, which is accounted for there.
 WITHOUT_EFFECT = (
     "General", "IntGrf", "IntGrfcon", "IntGrfnet", "IntGrfgroup", "IntGrflayer", "IntFolder",
     "IntPrjfolder", "IntCase", "IntMon", "ElmRes", "TypBar", "ElmRelay", "TypRelay", "StaCt",
     "StaVt", "TypCt", "TypVt", "StaVmea", "StaImea", "StaPqmea", "TypHmccur", "StoTyplne",
-    "StoTypbar", "StoTyptrf", "ElmComp", "ElmDsl", "BlkDef", "BlkSlot", "BlkSig", "BlkRef",
+    "StoTypbar", "StoTyptrf", "ElmComp", "ElmDsl", "ElmPhi", "IntRef", "IntTemplate", "Matrix",
 )  # fmt: skip
 TOWERS = ("ElmTow", "TypTow", "TypGeo", "TypCon", "TypCabsys", "TypCab")
 """Only their resulting impedances are taken, which a notice on each such line says."""
