@@ -13,6 +13,7 @@ from cosim.model.network import element_label
 from cosim.model.result import Result
 from cosim.model.verdict import finding_of, not_read, qualified
 from cosim.model.violations import describe_violation
+from cosim.report.run_verdict import describe_agreement
 from cosim.report.text import counted
 from cosim.workflow.reproduce.comparison import MEANINGS, Reproduction
 
@@ -110,6 +111,10 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         rows.append(("Dumped", mwh("dumped_mwh")))
     if len(result.buses):
         rows.append(("Losses", mwh("losses_mwh")))
+    if abs(s.get("other_mwh", 0)) > 1e-9:
+        verb = "taken" if s["other_mwh"] > 0 else "given"
+        others = "shunts, motors, wards, converters and voltage dependence"
+        rows.append(("Other", f"{number(abs(s['other_mwh']))} MWh {verb} by {others}"))
     if s["cost"]:
         rows.append(("Cost", f"{s['cost']:,.2f}"))
     if s["co2_kg"]:
@@ -126,7 +131,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
             rows.append((label, f"{form.format(s[key])} at {where}, {when:%Y-%m-%d %H:%M}"))
     if referee := s["referee"]:
         replayed = f"pandapower replayed {referee['steps']:,} of {steps}"
-        agreed = f" and agrees to {referee['vm_pu']:.0e} pu" if s["simulator"] == "batched" else ""
+        agreed = describe_agreement(referee) if s["simulator"] == "batched" else ""
         rows.append(("AC check", replayed + agreed))
     gap = "" if s["mip_gap"] is None else f", MILP gap {100 * s['mip_gap']:.3f} %"
     rows.append(("Method", f"{s['method']} in {s['solve_seconds']:.2f} s{gap}"))

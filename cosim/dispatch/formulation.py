@@ -1,6 +1,6 @@
 """The one formulation: all constraint families of a System, in one program."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import isfinite
 
 import numpy as np
@@ -11,9 +11,9 @@ from cosim.dispatch.families.context import Context, Sizes
 from cosim.dispatch.families.generators import GeneratorTerms, generator
 from cosim.dispatch.families.reserve import spinning_reserve
 from cosim.dispatch.program import Program, Solution
-from cosim.grid.topology import Topology
+from cosim.grid.topology import Role, Topology
 from cosim.model.arrays import BoolArray, FloatArray, columns
-from cosim.model.assets import Inverter
+from cosim.model.assets import Battery, GridTie, Unit
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
@@ -36,8 +36,9 @@ class Formulation:
     generators: tuple[GeneratorTerms, ...]
     ties: tuple[supply.TieTerms, ...]
     batteries: tuple[storage.BatteryTerms, ...]
-    reactive_room: dict[int, Expr]
-    """By column, for grid-forming batteries with a rating: the reactive power they may give."""
+    topology: Topology
+    reactive_ranges: tuple[reactive.ReactiveRange, ...]
+    """Of each source."""
 
     @property
     def system(self) -> System:
@@ -113,19 +114,10 @@ def formulate(
             )
         _surplus_rule(context, member, batteries, p_mw)
 
-    inverter_mvar, room = _inverters(context, batteries, renewable_mw)
-    generator_mvar = [
-        reactive.generator_output(context, unit, terms.on)
-        for unit, terms in zip(system.generators, generators, strict=True)
-    ]
-    parts = [
-        side_by_side([*generator_mvar, *(0.0 for _ in ties)], steps),
-        inverter_mvar,
-        load_mvar,
-        Expr.of(np.zeros((steps, at.dumps.stop - at.chargers.start))),
-    ]
-    q_mvar = concatenate(parts, axis=1)
-    return Formulation(context, p_mw, q_mvar, generators, ties, batteries, room)
+    units_mvar, ranges = _reactive_powers(context, topology, generators, batteries, p_mw)
+    rest_mvar = Expr.of(np.zeros((steps, at.dumps.stop - at.chargers.start)))
+    q_mvar = concatenate([units_mvar, load_mvar, rest_mvar], axis=1)
+    return Formulation(context, p_mw, q_mvar, generators, ties, batteries, topology, ranges)
 
 
 def _surplus_rule(
@@ -145,40 +137,35 @@ def _surplus_rule(
     storage.surplus_charging(context, charge_mw, spare_mw - cars_mw, most_mw)
 
 
-def _inverters(
-    context: Context, batteries: tuple[storage.BatteryTerms, ...], renewable_mw: Expr
-) -> tuple[Expr, dict[int, Expr]]:
-    """The reactive power of batteries and renewables, and ``Formulation.reactive_room``."""
-    system, at = context.system, context.system.columns
-    units: tuple[Inverter, ...] = (*system.batteries, *system.renewables)
-    supplied = context.supplied[:, at.batteries.start : at.renewables.stop]
-    given_mvar = columns((unit.q_mvar for unit in units), system.steps) * supplied
-    forms = context.slack[:, at.batteries]
-    dispatched = system.reactive_dispatch and system.network is not None
-    outputs: dict[int, Expr] = {}
-    rooms = {}
+def _reactive_powers(
+    context: Context,
+    topology: Topology,
+    generators: tuple[GeneratorTerms, ...],
+    batteries: tuple[storage.BatteryTerms, ...],
+    p_mw: Expr,
+) -> tuple[Expr, tuple[reactive.ReactiveRange, ...]]:
+    """The setpoints of all sources and renewables, and ``Formulation.reactive_ranges``."""
+    system, at, steps = context.system, context.system.columns, context.steps
+    units: tuple[Unit, ...] = (*system.sources, *system.renewables)
+    running = [Expr.of(supplied) for supplied in context.supplied[:, : len(units)].T]
+    running[at.generators] = [terms.on for terms in generators]
+    if system.network is None:
+        given = [on * getattr(unit, "q_mvar", 0.0) for on, unit in zip(running, units, strict=True)]
+        return side_by_side(given, steps), ()
+    holds = np.zeros((steps, len(units)), dtype=bool)
+    roles = topology.roles(system, np.ones((steps, len(generators)), dtype=bool))
+    holds[:, : at.batteries.stop] = roles >= Role.VOLTAGE
+    made = []
     for k, unit in enumerate(units):
-        is_battery = k < len(batteries)
-        forming = forms[:, k] if is_battery else np.zeros(system.steps, dtype=bool)
-        if not (unit.has_reactive_range and (dispatched or forming.any())):
-            continue
-        if is_battery:
-            throughput_mw = batteries[k].charge_mw + batteries[k].discharge_mw
-        else:
-            throughput_mw = renewable_mw[:, k - len(batteries)]
-            throughput_mw = throughput_mw * (system.available_mw[:, k - len(batteries)] > 0)
-        if forming.any():
-            # What holds the voltage gives whatever reactive power that takes, even when idle.
-            unit = replace(unit, min_power_factor=None)
-        room = reactive.inverter_range(context, unit, throughput_mw, supplied[:, k])
-        if forming.any():
-            rooms[at.batteries.start + k] = room
-        if dispatched:
-            outputs[k] = reactive.inverter_output(context, room, supplied[:, k] & ~forming)
-    if not outputs:
-        return Expr.of(given_mvar), rooms
-    series = [outputs.get(k, given_mvar[:, k]) for k in range(len(units))]
-    return side_by_side(series, system.steps), rooms
+        active_mw = p_mw[:, k]
+        if isinstance(unit, Battery):
+            terms = batteries[k - at.batteries.start]
+            active_mw = terms.charge_mw + terms.discharge_mw
+        elif isinstance(unit, GridTie):
+            running[k] = running[k] * unit.available
+        made.append(reactive.reactive_power(context, unit, active_mw, running[k], holds[:, k]))
+    ranges = tuple(terms.held for terms in made[: at.batteries.stop])
+    return side_by_side([terms.q_mvar for terms in made], steps), ranges
 
 
 def energy_price(system: System) -> float:

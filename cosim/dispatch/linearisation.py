@@ -95,12 +95,36 @@ class Linearisation:
         system, sources = formulation.system, slice(self._sources)
         over, under = (self._slack_breach() for _ in range(2))
         supply_mw = formulation.p_mw[:, sources] * system.signs[sources] + over - under
-        limits = []
-        for name, side in (("max_q_mvar", 1), ("min_q_mvar", -1)):
-            for k, source in enumerate(system.sources):
-                room = formulation.reactive_room.get(k)
-                limits.append(getattr(source, name, side * np.inf) if room is None else side * room)
+        ranges = formulation.reactive_ranges
+        limits = [
+            *self._node_sums([one.high_mvar for one in ranges], np.inf),
+            *self._node_sums([one.low_mvar for one in ranges], -np.inf),
+        ]
         return concatenate([supply_mw, side_by_side(limits, context.steps)], axis=1)
+
+    def _node_sums(self, limits: list[Expr | None], unlimited: float) -> list[Expr]:
+        """For each source, the reactive limit of all that hold its node's voltage together."""
+        formulation, system = self._formulation, self._formulation.system
+        sums = [Expr.of(unlimited) if limit is None else limit for limit in limits]
+        always = np.ones((system.steps, len(system.generators)), dtype=bool)
+        holds = formulation.topology.roles(system, always) >= Role.VOLTAGE
+        for group in formulation.topology.shared_nodes(self._sources):
+            total = Expr.of(0.0)
+            for k in group.tolist():
+                limit = limits[k]
+                if (
+                    limit is None
+                    and k < len(system.generators)
+                    and system.generators[k].committable
+                ):
+                    limit = formulation.generators[k].on * (np.sign(unlimited) * system.ample_mw)
+                if limit is None:
+                    total += np.where(holds[:, k], unlimited, 0.0)
+                else:
+                    total += limit * holds[:, k]
+            for k in group.tolist():
+                sums[k] = total
+        return sums
 
     def _slack_breach(self) -> Expr:
         context = self._formulation.context
@@ -114,8 +138,8 @@ class Linearisation:
         values[:, first:] -= self._limit
         target = self._source_target
         values[:, :first] -= target.const if x is None else target.value(x)
-        holds = setpoints.roles >= Role.VOLTAGE
-        applies = np.hstack([setpoints.roles == Role.SLACK, holds, holds])
+        leads = self._formulation.topology.leads(setpoints.roles)
+        applies = np.hstack([setpoints.roles == Role.SLACK, leads, leads])
         values[:, :first][~applies] = np.nan
         values *= self._side
         if x is not None:

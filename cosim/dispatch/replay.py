@@ -1,5 +1,6 @@
 """The AC check: a schedule replayed on the network, with pandapower as the referee."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,20 +11,44 @@ from cosim.model.arrays import IntArray
 from cosim.model.progress import Progress, silent
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
+from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
 
 REPLAY_ALL_STEPS = 300
 """Up to this many steps, pandapower replays each one."""
 SAMPLE_STEPS = 48
+AGREEMENT = 0.1
+"""Two load flows agree if they differ by no more than this share of the check's tolerances."""
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """The largest differences between pandapower and the simulator, over the steps replayed."""
+    """How pandapower's results compare with the simulator's, over the steps replayed.
+
+    The largest differences are over the steps that both solved, and None if there are none.
+    """
 
     steps: int
-    vm_pu: float
-    loading_percent: float
-    slack_p_mw: float
+    vm_pu: float | None
+    loading_percent: float | None
+    slack_p_mw: float | None
+    solved_by_referee_only: int = 0
+    solved_by_simulator_only: int = 0
+    differing_steps: int = 0
+    """Solved by both, with results beyond the tolerances, or a result that only one has."""
+
+    def notices(self) -> Iterator[str]:
+        if count := self.solved_by_referee_only:
+            yield f"The batched load flow did not converge in {count} steps that pandapower solved."
+        if count := self.solved_by_simulator_only:
+            yield (
+                f"pandapower did not converge in {count} steps that the batched load flow solved. "
+                "They are not confirmed, and count as diverged."
+            )
+        if count := self.differing_steps:
+            yield (
+                f"The batched load flow and pandapower disagree in {count} steps. pandapower "
+                "therefore solved every step, and its figures are the ones reported."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +77,38 @@ def replay(
     agreement = Agreement(system.steps, 0.0, 0.0, 0.0)
     if not isinstance(simulator, PandapowerSimulator):
         every = referee == "all" or system.steps <= REPLAY_ALL_STEPS
-        steps = np.arange(system.steps) if every else telling_steps(flow)
-        referee_simulator = PandapowerSimulator(system, simulator.topology)
-        ruled = _solve(referee_simulator, system, setpoints[steps], progress)
-        differences = (
-            np.abs(getattr(flow, name)[steps] - getattr(ruled, name))
-            for name in ("vm_pu", "loading_percent", "source_p_mw")
-        )
-        worst = (float(np.nan_to_num(difference).max(initial=0.0)) for difference in differences)
-        agreement = Agreement(len(steps), *worst)
+        all_steps, judge = np.arange(system.steps), PandapowerSimulator(system, simulator.topology)
+        for steps in (all_steps if every else telling_steps(flow), all_steps):
+            ruled = _solve(judge, system, setpoints[steps], progress)
+            agreement = compare(system, flow, steps, ruled)
+            # One wrong step in a sample discredits the steps outside it.
+            if len(steps) == system.steps or not agreement.differing_steps:
+                break
         flow.write(steps, ruled)
-    settle(system, schedule, setpoints, flow)
+    settle(system, simulator.topology, schedule, setpoints.roles, flow)
     return Replay(schedule, flow, agreement)
+
+
+def compare(system: System, flow: LoadFlow, steps: IntArray, ruled: LoadFlow) -> Agreement:
+    """``ruled`` is the referee's load flow of these steps."""
+    solved = flow.converged[steps]
+    both, worst = solved & ruled.converged, list[float | None]()
+    differs = np.zeros(both.sum(), dtype=bool)
+    for name, tolerance in (
+        ("vm_pu", VM_TOLERANCE_PU),
+        ("loading_percent", LOADING_TOLERANCE_PERCENT),
+        ("source_p_mw", POWER_TOLERANCE * system.scale_mw),
+    ):
+        ours, theirs = getattr(flow, name)[steps[both]], getattr(ruled, name)[both]
+        if name == "loading_percent":
+            # A branch that is cut off carries nothing, whether a solver writes 0 or no value.
+            ours, theirs = np.nan_to_num(ours), np.nan_to_num(theirs)
+        difference = np.where(np.isnan(ours) & np.isnan(theirs), 0.0, np.abs(ours - theirs))
+        differs |= ~(difference <= AGREEMENT * tolerance).all(axis=1)
+        comparable = both.any() and not np.isnan(difference).any()
+        worst.append(float(difference.max(initial=0.0)) if comparable else None)
+    only = int((ruled.converged & ~solved).sum()), int((solved & ~ruled.converged).sum())
+    return Agreement(len(steps), worst[0], worst[1], worst[2], *only, int(differs.sum()))
 
 
 def _solve(
@@ -84,10 +129,10 @@ def _solve(
 
 
 def telling_steps(flow: LoadFlow) -> IntArray:
-    """The steps with the extreme results, the first that diverged, and an even sample."""
+    """The steps with the extreme results, all that diverged, and an even sample."""
     chosen = [
         np.linspace(0, len(flow.converged) - 1, SAMPLE_STEPS).astype(np.int64),
-        np.flatnonzero(~flow.converged)[:SAMPLE_STEPS],
+        np.flatnonzero(~flow.converged),
     ]
     for values in (flow.vm_pu, flow.loading_percent, *flow.source_p_mw.T[:, :, None]):
         if values.shape[1]:

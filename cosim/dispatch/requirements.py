@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.grid.topology import Topology
 from cosim.model.arrays import BoolArray, FloatArray, PerStep
-from cosim.model.assets import Asset, Battery, BatteryCare, Generator, GridTie, Inverter
+from cosim.model.assets import Asset, Battery, BatteryCare, Generator, GridTie, Inverter, Unit
 from cosim.model.schedule import Schedule
 from cosim.model.system import Reserve, System
 from cosim.model.violations import SOC_TOLERANCE_PERCENT
@@ -186,33 +186,29 @@ class Requirements:
 
     def _reactive(self) -> Iterator[Requirement]:
         system = self.system
-        units: list[Generator | GridTie] = [*system.generators, *system.grids]
-        for unit in units:
-            runs = self.on[unit] if isinstance(unit, Generator) else np.asarray(unit.available) > 0
-            runs = runs & self.supplied[unit]
-            low, high = (np.where(runs, x, 0.0) for x in (unit.min_q_mvar, unit.max_q_mvar))
-            yield Requirement(unit, "reactive power", "Mvar", self.q_mvar[unit], low, high)
-        for battery in system.batteries:
-            yield from self._inverter(battery, self._net_mw(battery), self.slack[battery])
-        for plant in system.renewables if system.reactive_dispatch else ():
-            yield from self._inverter(plant, self.p_mw[plant], np.zeros(system.steps, dtype=bool))
+        for unit in (*system.sources, *system.renewables):
+            yield from self._capability(unit)
         for load in system.loads:
             with np.errstate(divide="ignore", invalid="ignore"):
                 due_mvar = load.q_mvar * (self.p_mw[load] / load.p_mw)
             due_mvar[load.p_mw == 0] = np.nan
             yield Requirement(load, "reactive power", "Mvar", self.q_mvar[load], due_mvar, due_mvar)
 
-    def _inverter(
-        self, unit: Inverter, p_mw: FloatArray, forms: BoolArray
-    ) -> Iterator[Requirement]:
-        """The rating binds what forms the grid or is dispatched; the power factor the latter."""
-        dispatched, q_mvar = self.system.reactive_dispatch, self.q_mvar[unit]
+    def _capability(self, unit: Unit) -> Iterator[Requirement]:
+        p_mw = self._net_mw(unit) if isinstance(unit, Battery) else self.p_mw[unit]
+        q_mvar, runs = self.q_mvar[unit], self.supplied[unit] & self.on.get(unit, True)
+        if isinstance(unit, GridTie):
+            runs = runs & (np.asarray(unit.available) > 0)
+        low, high = (np.where(runs, x, 0.0) for x in unit.reactive_limits_mvar(p_mw))
+        yield Requirement(unit, "reactive power", "Mvar", q_mvar, low, high)
         if unit.sn_mva is not None:
-            s_mva = np.where(forms | dispatched, np.hypot(p_mw, q_mvar), np.nan)
+            s_mva = np.hypot(p_mw, q_mvar)
             yield Requirement(unit, "apparent power", "MVA", s_mva, high=unit.sn_mva)
-        if unit.min_power_factor is not None and dispatched:
-            most = np.where(forms, inf, np.abs(p_mw) * tan(acos(unit.min_power_factor)))
-            yield Requirement(unit, "reactive power", "Mvar", q_mvar, -most, most)
+        if isinstance(unit, Inverter) and unit.min_power_factor and self.system.reactive_dispatch:
+            most = np.abs(p_mw) * tan(acos(unit.min_power_factor))
+            # What forms the grid at times gives whatever reactive power that takes.
+            if not np.any(self.slack.get(unit, False)):
+                yield Requirement(unit, "reactive power", "Mvar", q_mvar, -most, most)
 
     def _surplus(self, members: set[Asset]) -> Iterator[Requirement]:
         system = self.system

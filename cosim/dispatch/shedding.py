@@ -4,19 +4,21 @@ import numpy as np
 import pandas as pd
 
 from cosim.dispatch.requirements import Requirements
-from cosim.grid.flow import LoadFlow
-from cosim.grid.topology import Role, Topology
+from cosim.dispatch.shedding_probe import Probe, network_causes
+from cosim.grid.flow import Simulator
+from cosim.grid.topology import Topology
 from cosim.model.accounts import Accounts
-from cosim.model.arrays import BoolArray, IntArray
-from cosim.model.network import element_label
+from cosim.model.arrays import BoolArray
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
-from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
+from cosim.model.violations import POWER_TOLERANCE
 
 COLUMNS = ("time", "unserved_mwh", "cause")
 NOTABLE_SHARE = 0.01
 """Of a load's own peak. A whole house can vanish in the tolerance of a large network."""
 MOST_NAMED = 3
+NEAR = 10 * POWER_TOLERANCE
+"""A power this near to its limit, as a share of the peak demand, stands at it."""
 
 
 def explain_shedding(
@@ -24,7 +26,7 @@ def explain_shedding(
     schedule: Schedule,
     accounts: Accounts,
     topology: Topology,
-    flow: LoadFlow | None,
+    simulator: Simulator | None,
 ) -> pd.DataFrame:
     """One row for each step with unserved energy."""
     at, tolerance_mwh = system.columns, POWER_TOLERANCE * system.scale_mw * system.time.step_h
@@ -34,22 +36,44 @@ def explain_shedding(
     steps = np.flatnonzero((unserved_mwh > tolerance_mwh) | notable.any(axis=1)).tolist()
     if not steps:
         return pd.DataFrame(columns=list(COLUMNS))
-    supplied, shed = topology.supplied(system), np.zeros(len(system.assets), dtype=bool)
-    roles, rules = topology.roles(system, schedule.on), _binding_rules(system, schedule, topology)
-    rows = []
-    for step in steps:
-        shed[at.loads] = accounts.shed_mwh[step] > 1e-3 * tolerance_mwh
-        shed[at.chargers] = accounts.uncharged_mwh[step] > 1e-3 * tolerance_mwh
-        causes = ["no source reaches the load"] if (shed & ~supplied[step]).any() else []
-        if (shed & supplied[step]).any():
-            member = np.isin(topology.island, topology.island[shed & supplied[step]])
+    shed = np.zeros((len(steps), len(system.assets)), dtype=bool)
+    shed[:, at.loads] = accounts.shed_mwh[steps] > 1e-3 * tolerance_mwh
+    shed[:, at.chargers] = accounts.uncharged_mwh[steps] > 1e-3 * tolerance_mwh
+    supplied, rules = topology.supplied(system)[steps], _binding_rules(system, schedule, topology)
+    member = np.array([np.isin(topology.island, topology.island[row]) for row in shed & supplied])
+    spare = _spare_power(system, schedule)[steps] & member
+    slack = topology.slacks(system)[steps]
+    # A rating is no cause while the slack, or on a single bus any source, could give more.
+    first_call = spare[:, : at.grids.stop] & (slack[:, : at.grids.stop] | (simulator is None))
+    limits = [list[str]() for _ in steps]
+    if simulator is not None and len(rows := np.flatnonzero(member.any(axis=1))):
+        probe = Probe(np.array(steps)[rows], (shed & supplied)[rows], spare[rows], member[rows])
+        pressed = network_causes(system, schedule, simulator, probe)
+        for row, found in zip(rows.tolist(), pressed, strict=True):
+            limits[row] = found
+    table = []
+    for row, step in enumerate(steps):
+        causes = ["no source reaches the load"] if (shed[row] & ~supplied[row]).any() else []
+        if member[row].any():
             found = [cause for cause, binds in rules.items() if binds[step]]
-            found = found or _rating_causes(system, schedule, step, member)
-            if flow is not None:
-                found += _network_causes(system, flow, step, roles[step])
-            causes += found or [_rule_cause(system, shed)]
-        rows.append((system.time.index[step], unserved_mwh[step], "; ".join(causes)))
-    return pd.DataFrame(rows, columns=list(COLUMNS))
+            if not found and not first_call[row].any():
+                found = _rating_causes(system, schedule, step, member[row], spare[row])
+                if spare[row, : at.grids.stop].any() and not limits[row]:
+                    found.append(_rule_cause(system, schedule, step, shed[row]))
+            causes += [*found, *limits[row]] or [_rule_cause(system, schedule, step, shed[row])]
+        table.append((system.time.index[step], unserved_mwh[step], "; ".join(causes)))
+    return pd.DataFrame(table, columns=list(COLUMNS))
+
+
+def _spare_power(system: System, schedule: Schedule) -> BoolArray:
+    """(steps, assets): the generators, ties and plants that are below their rating."""
+    at, most_mw = system.columns, np.full(schedule.p_mw.shape, -np.inf)
+    most_mw[:, at.generators] = [min(u.max_p_mw, u.sn_mva or np.inf) for u in system.generators]
+    for k, tie in enumerate(system.grids, at.grids.start):
+        most_mw[:, k] = np.where(tie.available, tie.max_import_mw, 0.0)
+    for k, plant in enumerate(system.renewables, at.renewables.start):
+        most_mw[:, k] = np.minimum(plant.range_mw[1], plant.sn_mva or np.inf)
+    return schedule.p_mw < most_mw - NEAR * system.scale_mw
 
 
 def _binding_rules(system: System, schedule: Schedule, topology: Topology) -> dict[str, BoolArray]:
@@ -58,7 +82,7 @@ def _binding_rules(system: System, schedule: Schedule, topology: Topology) -> di
     binding: dict[str, BoolArray] = {}
     if system.reserve is None and system.min_renewable_percent == 0:
         return binding
-    near_mw = 10 * POWER_TOLERANCE * system.scale_mw
+    near_mw = NEAR * system.scale_mw
     for rule in Requirements(system, schedule, topology):
         if rule.quantity == "renewable share" and rule.values[-1] <= rule.low + 0.01:
             cause = f"the minimum renewable share of {system.min_renewable_percent:g} %"
@@ -70,50 +94,38 @@ def _binding_rules(system: System, schedule: Schedule, topology: Topology) -> di
     return binding
 
 
-def _rating_causes(system: System, schedule: Schedule, step: int, member: BoolArray) -> list[str]:
-    near_mw = 10 * POWER_TOLERANCE * system.scale_mw
+def _rating_causes(
+    system: System, schedule: Schedule, step: int, member: BoolArray, spare: BoolArray
+) -> list[str]:
+    at, full = system.columns, member & ~spare
     causes = [
-        f"{unit.label} at its rating of {unit.max_p_mw:g} MW"
+        f"{unit.label} at its rating of {min(unit.max_p_mw, unit.sn_mva or np.inf):g} MW"
         for k, unit in enumerate(system.generators)
-        if member[k] and schedule.p_mw[step, k] > unit.max_p_mw - near_mw
+        if full[k]
     ]
     if len(causes) > MOST_NAMED:
         causes = [f"{len(causes)} generators at their ratings"]
-    for k, unit in enumerate(system.generators):
-        if member[k] and schedule.q_mvar[step, k] > unit.max_q_mvar - near_mw:
-            causes.append(f"{unit.label} at its reactive limit of {unit.max_q_mvar:g} Mvar")
-    for k, tie in enumerate(system.grids, system.columns.grids.start):
+    for k, tie in enumerate(system.grids, at.grids.start):
         if member[k] and not np.broadcast_to(tie.available, system.steps)[step]:
             causes.append(f"{tie.label} in an outage")
-        elif member[k] and schedule.p_mw[step, k] > tie.max_import_mw - near_mw:
+        elif full[k]:
             causes.append(f"{tie.label} at its import limit of {tie.max_import_mw:g} MW")
-    if not member[: system.columns.grids.stop].any():
+    if not member[: at.grids.stop].any():
         causes.append("no more power from batteries and renewables")
+    batteries = [(k, b) for k, b in enumerate(system.batteries, at.batteries.start) if member[k]]
+    at_rating = [
+        unit.auxiliary_mw - schedule.p_mw[step, k]
+        > min(unit.max_discharge_mw, unit.sn_mva or np.inf) - NEAR * system.scale_mw
+        for k, unit in batteries
+    ]
+    if batteries and all(at_rating):
+        causes.append("the batteries at their power rating")
+    elif batteries:
+        causes.append("no stored energy to spare")
     return causes
 
 
-def _network_causes(system: System, flow: LoadFlow, step: int, roles: IntArray) -> list[str]:
-    network = system.network
-    assert network is not None
-    held_buses = [system.sources[k].bus for k in np.flatnonzero(roles >= Role.VOLTAGE)]
-    causes = []
-    for side, sign, limit_pu in (("lower", 1, network.vm_min_pu), ("upper", -1, network.vm_max_pu)):
-        room_pu = np.nan_to_num(sign * (flow.vm_pu[step] - limit_pu), nan=np.inf)
-        # A voltage that a source holds at the limit holds nothing back.
-        room_pu[np.isin(network.net.bus.index, held_buses)] = np.inf
-        if room_pu.min() < VM_TOLERANCE_PU:
-            k = int(room_pu.argmin())
-            bus = element_label(network.bus_keys[k], network.bus_names[k])
-            causes.append(f"{bus} at the {side} voltage limit of {limit_pu[k]:g} pu")
-    room = np.nan_to_num(network.max_loading_percent - flow.loading_percent[step], nan=np.inf)
-    if room.min(initial=np.inf) < LOADING_TOLERANCE_PERCENT:
-        k = int(room.argmin())
-        branch = element_label(network.branch_keys[k], network.branch_names[k])
-        causes.append(f"{branch} at its loading limit of {network.max_loading_percent[k]:g} %")
-    return causes
-
-
-def _rule_cause(system: System, shed: BoolArray) -> str:
+def _rule_cause(system: System, schedule: Schedule, step: int, shed: BoolArray) -> str:
     """With no rating or network limit reached, the rules that can hold supply back."""
     units = system.generators
     priced = any(
@@ -125,9 +137,10 @@ def _rule_cause(system: System, shed: BoolArray) -> str:
         "too little power earlier in a car's stay": shed[system.columns.chargers].any(),
         "the spinning reserve": system.reserve is not None,
         "the minimum renewable share": system.min_renewable_percent > 0,
-        "a generator's minimum load or minimum time": any(unit.committable for unit in units),
+        "a generator's minimum load or minimum time": not schedule.on[step].all(),
         "a generator's ramp limit": any(
             min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units
         ),
     }
-    return ", or ".join(cause for cause, holds in suspects.items() if holds) or "the battery limits"
+    causes = ", or ".join(cause for cause, holds in suspects.items() if holds)
+    return causes or "no limit is reached, so the method did not find the best schedule"

@@ -195,7 +195,7 @@ class _Search:
             doubt_mw = error.priced_mw.sum() + limits.withheld_mw(pressure)
             found = _Candidate(
                 solution,
-                settled(system, schedule, setpoints, flow),
+                settled(system, self._simulator.topology, schedule, setpoints.roles, flow),
                 solution.objective + float(price @ (error.priced_mw + error.avoidable_mw)),
                 safe=unsafe_mw == 0,
             )

@@ -6,6 +6,8 @@ from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.slsqp_space import DecisionSpace, published_start
 from cosim.errors import InputError
 from cosim.grid.flow import Setpoints, Simulator
+from cosim.grid.reactive_sharing import node_range_mvar
+from cosim.grid.topology import Role
 from cosim.model.arrays import FloatArray
 from cosim.model.fuel import LinearFuel
 from cosim.model.schedule import Schedule
@@ -154,13 +156,30 @@ class _Penalised:
             self._excess = np.full_like(self._shift, system.scale_mw)
             return 1e9 * system.scale_mw, np.zeros_like(x)
         quantities = flow.quantities()
-        beyond = np.array([quantities - self._upper, self._lower - quantities]) * self._mw_per_unit
+        upper, lower = (np.tile(limit, (system.steps, 1)) for limit in (self._upper, self._lower))
+        topology, reactive = (
+            self._simulator.topology,
+            slice(at.batteries.stop, 2 * at.batteries.stop),
+        )
+        holds, leads = setpoints.roles >= Role.VOLTAGE, topology.leads(setpoints.roles)
+        low, high = node_range_mvar(system, topology, holds, flow.source_p_mw)
+        lower[:, reactive], upper[:, reactive] = np.where(
+            leads, [low, high], [[[-np.inf]], [[np.inf]]]
+        )
+        beyond = np.array([quantities - upper, lower - quantities]) * self._mw_per_unit
         self._excess = np.nan_to_num(beyond, nan=-1e9, neginf=-1e9)
         pressed = np.maximum(self._excess + self._shift, 0)
         weight = 10 * PENALTY / system.scale_mw
         value = weight * float((pressed**2).sum())
         by_quantity = 2 * weight * (pressed[0] - pressed[1]) * self._mw_per_unit
 
+        # Along a capability curve or an MVA rating, the reactive range moves with the unit's P.
+        nudge_mw = 1e-6 * system.scale_mw
+        moved = node_range_mvar(system, topology, holds, flow.source_p_mw + nudge_mw)
+        with np.errstate(invalid="ignore"):
+            slopes = np.nan_to_num(np.subtract(moved, (low, high)) / nudge_mw)
+        by_limit = 2 * weight * pressed[::-1, :, reactive] * slopes
+        by_quantity[:, : reactive.start] += by_limit[0] - by_limit[1]
         generated_mw, by_p = flow.source_p_mw[:, at.generators], np.zeros_like(schedule.p_mw)
         if self._printed:
             by_quantity[:, at.generators] += np.sign(generated_mw)

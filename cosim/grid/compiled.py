@@ -18,11 +18,16 @@ from cosim.errors import InputError
 from cosim.grid.topology import Topology
 from cosim.model.arrays import ComplexArray, FloatArray, IntArray
 from cosim.model.assets import Generator, GridTie
-from cosim.model.network import PandapowerNet
+from cosim.model.network import BRANCH_TABLES, PandapowerNet, rated_switches
 from cosim.model.system import System
 
 UNMODELLED_TABLES = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
-UNMODELLED_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf")
+UNMODELLED_OPTIONS = ("enforce_q_lims", "distributed_slack", "tdpf")
+_VOLTAGE_SETPOINTS = {
+    "dcline": ("vm_from_pu", "vm_to_pu"),
+    "ssc": ("set_vm_pu",),
+    **dict.fromkeys(("vsc", "vsc_stacked"), ("control_value_ac",)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +104,7 @@ def unmodelled_features(net: PandapowerNet) -> list[str]:
     found += [f"the option {name}" for name in UNMODELLED_OPTIONS if options.get(name)]
     if options.get("trafo_loading", "current") != "current":
         found.append("transformer loading by power")
-    if options.get("calculate_voltage_angles", True) is not True:
+    if not options.get("calculate_voltage_angles", True):
         found.append("a load flow without voltage angles")
     if options.get("voltage_depend_loads", True):
         in_service = net.load["in_service"].to_numpy(dtype=bool)
@@ -153,8 +158,14 @@ def _bare_net(system: System) -> PandapowerNet:
     """
     assert system.network is not None
     net = copy.copy(system.network.net)
-    for table in ("load", "sgen", "storage", "gen"):
+    for table in ("load", "sgen", "storage", "gen", "asymmetric_load", "asymmetric_sgen"):
         net[table] = net[table].iloc[:0]
+    # Only pandapower solves what these options and voltage setpoints bear on.
+    ignored = (*UNMODELLED_OPTIONS, "enforce_p_lims", "calculate_voltage_angles")
+    net["user_pf_options"] = {k: v for k, v in net.user_pf_options.items() if k not in ignored}
+    for table, setpoints in _VOLTAGE_SETPOINTS.items():
+        if len(net.get(table, ())):
+            net[table] = net[table].assign(**dict.fromkeys(setpoints, 1.0))
     roots = {
         source.bus
         for source in system.sources
@@ -239,7 +250,37 @@ def _ratings(
                 for k, side in zip(legs, ("hv", "mv", "lv"), strict=True)
             )
         )
+    if len(switches := rated_switches(net)):
+        rated = np.repeat(switches["in_ka"].to_numpy(dtype=float)[:, None], 3, axis=1)
+        ends.append(_switch_ends(net, switches, np.concatenate(ends), link, links))
+        rated_ka.append(rated)
     sides = slice(3 if "trafo3w" in spans else 2)
     end, ka = np.concatenate(ends)[:, sides], np.concatenate(rated_ka)[:, sides]
     ka_per_pu = 1 / (np.sqrt(3) * np.r_[end_kv, np.inf][end])
     return end, 100 * ka_per_pu / np.where(ka > 0, ka, np.nan)
+
+
+def _switch_ends(
+    net: PandapowerNet, switches: pd.DataFrame, branch_ends: IntArray, link: IntArray, links: int
+) -> IntArray:
+    """Where each switch's current flows. As in pandapower, a line's is that at its worse end."""
+    first_row = dict(zip(BRANCH_TABLES, np.cumsum([0, len(net.line), len(net.trafo)]), strict=True))
+    coupler_link = {}
+    if (span := net._pd2ppc_lookups["branch"].get("switch")) is not None:
+        couplers = net.switch.index[net._impedance_bb_switches]
+        coupler_link = dict(zip(couplers, link[slice(*span)], strict=True))
+    ends = np.full((len(switches), 3), -1)
+    for row, switch in enumerate(switches[["et", "bus", "element", "closed"]].itertuples()):
+        if not switch.closed:
+            continue
+        if switch.et == "b":
+            if (k := coupler_link.get(switch.Index, -1)) >= 0:
+                ends[row] = k, k + links, k
+            continue
+        table = {"l": "line", "t": "trafo", "t3": "trafo3w"}[switch.et]
+        ends[row] = branch_ends[first_row[table] + net[table].index.get_loc(switch.element)]
+        if table != "line":
+            sides = ["hv_bus", "lv_bus"] if table == "trafo" else ["hv_bus", "mv_bus", "lv_bus"]
+            side = np.argmax(net[table].loc[switch.element, sides].to_numpy() == switch.bus)
+            ends[row] = ends[row, side]
+    return ends

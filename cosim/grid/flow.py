@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from cosim.grid.reactive_sharing import share_reactive_power
 from cosim.grid.topology import Role, Topology
 from cosim.model.arrays import BoolArray, FloatArray, IntArray, storage_dtype
 from cosim.model.schedule import Schedule
@@ -39,12 +40,16 @@ class LoadFlow:
     source_p_mw: FloatArray
     """What each source injects, so a battery's discharge is positive here."""
     source_q_mvar: FloatArray
+    """Of the sources that hold one node's voltage, the first has the sum: ``Topology.leads``."""
     vm_pu: FloatArray
     """Over ``Network.bus_keys``."""
     loading_percent: FloatArray
     """Over ``Network.branch_keys``."""
     losses_mw: FloatArray
     """In all branches."""
+    other_mw: FloatArray
+    """What the elements without a setpoint take: shunts, motors, wards and converters, and what
+    voltage-dependent loads take beyond their nominal power."""
 
     @classmethod
     def unsolved(cls, setpoints: Setpoints, buses: int, branches: int) -> "LoadFlow":
@@ -54,7 +59,8 @@ class LoadFlow:
         dtype = storage_dtype(steps * buses)
         vm_pu: FloatArray = np.full((buses, steps), np.nan, dtype).T
         loading: FloatArray = np.full((branches, steps), np.nan, dtype).T
-        return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, np.full(steps, np.nan))
+        losses_mw, other_mw = np.full((2, steps), np.nan)
+        return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, losses_mw, other_mw)
 
     def quantities(self) -> FloatArray:
         """Source P, source Q, voltages and loadings side by side, as gradients number them."""
@@ -84,17 +90,24 @@ class Simulator(Protocol):
         """As ``run``, with the means to differentiate the converged steps."""
 
 
-def settle(system: System, schedule: Schedule, setpoints: Setpoints, flow: LoadFlow) -> None:
-    """Write the powers that the load flow decides, a slack's P and a holder's Q, in place."""
+def settle(
+    system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
+) -> None:
+    """Write the powers that the load flow decides in place: the P of whatever shares the slack,
+    and the Q of whatever holds a voltage."""
     sources = slice(len(system.sources))
-    sign, roles = system.signs[sources], setpoints.roles
-    p_mw, q_mvar = schedule.p_mw, schedule.q_mvar
-    np.copyto(p_mw[:, sources], sign * flow.source_p_mw, where=roles == Role.SLACK)
-    np.copyto(q_mvar[:, sources], sign * flow.source_q_mvar, where=roles >= Role.VOLTAGE)
+    sign, holds = system.signs[sources], roles >= Role.VOLTAGE
+    p_mw, q_mvar = schedule.p_mw[:, sources], schedule.q_mvar[:, sources]
+    decided = (roles == Role.SLACK) | (holds & flow.converged[:, None])
+    np.copyto(p_mw, sign * flow.source_p_mw, where=decided)
+    injected_mvar = share_reactive_power(system, topology, holds, p_mw, flow.source_q_mvar)
+    np.copyto(q_mvar, sign * injected_mvar, where=holds)
 
 
-def settled(system: System, schedule: Schedule, setpoints: Setpoints, flow: LoadFlow) -> Schedule:
+def settled(
+    system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
+) -> Schedule:
     """As ``settle``, on a copy."""
     copy = replace(schedule, p_mw=schedule.p_mw.copy(), q_mvar=schedule.q_mvar.copy())
-    settle(system, copy, setpoints, flow)
+    settle(system, topology, copy, roles, flow)
     return copy

@@ -26,7 +26,7 @@ class Mode:
         self._sign, self._node = system.signs, grid.asset_node
         self._source_node = self._node[: len(roles)]
         self._is_slack, self._holds = roles == Role.SLACK, roles >= Role.VOLTAGE
-        self._share = grid.topology.reactive_shares(system, roles)
+        self._leads = grid.topology.leads(roles)
         slack_nodes = self._source_node[self._is_slack]
         self._live = np.isin(grid.node_island, grid.node_island[slack_nodes])
 
@@ -51,6 +51,7 @@ class Mode:
         self._y_source = grid.y_bus[self._source_node].toarray()
 
         self._in_ward = np.flatnonzero(np.tile(np.isin(grid.to_node, grid.held_node), 2))
+        self._shunted = np.flatnonzero(self._live & (grid.y_shunt.real != 0))
 
         self._fixed_point = None
         if len(self._pq) == len(self._free):
@@ -99,7 +100,7 @@ class Mode:
         )
         q_mvar = np.where(
             self._holds,
-            missing.imag * self._share,
+            missing.imag * self._leads,
             setpoints.q_mvar[:, sources] * self._q_weight[sources],
         )
         p_mw[~converged] = q_mvar[~converged] = np.nan
@@ -111,10 +112,13 @@ class Mode:
         current[~self._live[end_node]] = 0
         at_ends = v[end_node]
         # What an extended ward loses inside is its own consumption, as pandapower has it.
+        other_mw = (at_ends[self._in_ward] * np.conj(current[self._in_ward])).real.sum(axis=0)
+        other_mw += grid.y_shunt.real[self._shunted] @ np.abs(v[self._shunted]) ** 2
+        other_mw -= grid.fixed_mva.real @ self._live
         at_ends[self._in_ward] = 0
         products = np.einsum("ij,ij->j", at_ends.view(np.float64), current.view(np.float64))
         losses_mw = products[::2] + products[1::2]
-        losses_mw[~converged] = np.nan
+        losses_mw[~converged] = other_mw[~converged] = np.nan
 
         magnitude = np.abs(current)
         loading = np.zeros((len(grid.rated_end), v.shape[1]))
@@ -122,7 +126,7 @@ class Mode:
             for end, factor in zip(grid.rated_end.T, grid.percent_per_pu.T, strict=True):
                 np.maximum(loading, magnitude[end] * factor[:, None], out=loading)
         loading[~np.r_[self._live[end_node], False][grid.rated_end].any(axis=1)] = np.nan
-        return LoadFlow(converged, p_mw, q_mvar, vm_pu.T, loading.T, losses_mw)
+        return LoadFlow(converged, p_mw, q_mvar, vm_pu.T, loading.T, losses_mw, other_mw)
 
     def gradients(
         self, s_mva: ComplexArray, v: ComplexArray, step: IntArray, quantity: IntArray
@@ -158,7 +162,7 @@ class Mode:
         if len(k := np.flatnonzero(quantity < first_bus)):
             source, reactive = quantity[k] % sources, quantity[k] >= sources
             node, y_rows = self._source_node[source], self._y_source[source].T
-            factor = np.where(reactive, 1j * self._share[source], self._is_slack[source])
+            factor = np.where(reactive, 1j * self._leads[source], self._is_slack[source])
             covector[:, k] = factor * np.conj(v[node, k]) * y_rows
             covector[node, k] += np.conj(factor * (y_rows * v[:, k]).sum(axis=0))
             direct[node, k] = -factor

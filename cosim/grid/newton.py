@@ -42,7 +42,7 @@ class Newton:
         starts = np.r_[0, np.cumsum(np.tile(self._column_sizes, steps))]
         return sp.csc_array((values, rows, starts), shape=(self._size * steps,) * 2)
 
-    def _start(self, s_mva: ComplexArray) -> ComplexArray:
+    def _start(self, s_mva: ComplexArray, by_reactance: bool) -> ComplexArray:
         """Set magnitudes, and the angles of a DC load flow, which carry the phase shifts."""
         grid, free = self._grid, self._free
         links = np.arange(len(grid.from_node))
@@ -54,6 +54,9 @@ class Newton:
         # their sign.
         series = -grid.y_ft * np.exp(-1j * grid.shift_rad)
         weight = np.abs(series) * np.where(series.imag > np.abs(series.real), -1, 1)
+        if by_reactance:
+            reactance = (1 / series).imag
+            weight = 1 / np.where(reactance == 0, 1 / weight, reactance)
         b_bus = (incidence.T @ sp.diags_array(weight) @ incidence).tocsr()
         angle = np.angle(self._v_set)
         known = incidence.T @ (weight * grid.shift_rad) - b_bus @ angle - grid.y_shunt.real
@@ -63,8 +66,15 @@ class Newton:
 
     def solve(self, s_mva: ComplexArray) -> tuple[ComplexArray, BoolArray]:
         """The voltages of all nodes, and which steps converged."""
+        v, converged = self._iterate(s_mva, self._start(s_mva, by_reactance=False))
+        if len(left := np.flatnonzero(~converged)):
+            # Some transmission cases converge only from the classic DC load flow.
+            start = self._start(s_mva[:, left], by_reactance=True)
+            v[:, left], converged[left] = self._iterate(s_mva[:, left], start)
+        return v, converged
+
+    def _iterate(self, s_mva: ComplexArray, v: ComplexArray) -> tuple[ComplexArray, BoolArray]:
         free, pq = self._free, self._pq
-        v = self._start(s_mva)
         converged = np.zeros(v.shape[1], dtype=bool)
         active = np.arange(v.shape[1])
         for _ in range(MAX_ITERATIONS):

@@ -1,5 +1,7 @@
 """The choice of simulator."""
 
+import copy
+from dataclasses import replace
 from typing import Literal
 
 from cosim.grid.flow import Simulator
@@ -35,3 +37,15 @@ def make_simulator(system: System, name: SimulatorName = "batched") -> Simulator
 
 def topology_of(system: System, simulator: Simulator | None) -> Topology:
     return Topology.single_bus(system) if simulator is None else simulator.topology
+
+
+def with_single_slack(system: System) -> System:
+    """Without the saved option ``distributed_slack``, for a schedule that sets every unit's power
+    and so leaves no imbalance to share."""
+    if system.network is None or not system.network.net.user_pf_options.get("distributed_slack"):
+        return system
+    net = copy.copy(system.network.net)
+    net["user_pf_options"] = {**net.user_pf_options, "distributed_slack": False}
+    network = replace(system.network, net=net)
+    forecast = system.forecast and replace(system.forecast, network=network)
+    return replace(system, network=network, forecast=forecast)

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from cosim.model.arrays import BoolArray, FloatArray, IntArray, columns
+from cosim.model.arrays import BoolArray, IntArray, columns
 from cosim.model.assets import Generator, GridTie
 from cosim.model.system import System
 
@@ -40,8 +40,9 @@ class Topology:
     def slacks(self, system: System) -> BoolArray:
         """(steps, sources): who is a slack, which no schedule can change.
 
-        Grid ties are, while connected, and so are generators under slack control. A
-        grid-forming unit displaces such generators, and is the slack whenever no tie is.
+        Grid ties are, while connected. Whenever none is, the island's first grid-forming unit
+        is, or else its first generator under slack control. A second fixed angle would force a
+        flow between the two, so only ``Generator.fixes_angle`` gives one.
         """
         sources = system.sources
         slack = np.zeros((system.steps, len(sources)), dtype=bool)
@@ -54,11 +55,14 @@ class Topology:
         for number in self.islands:
             members = [(int(k), sources[k]) for k in np.flatnonzero(island == number)]
             formers = [k for k, s in members if not isinstance(s, GridTie) and s.grid_forming]
-            if formers:
-                slack[:, formers[0]] = ~slack[:, island == number].any(axis=1)
-                continue
-            for k, source in members:
-                slack[:, k] |= isinstance(source, Generator) and source.control == "slack"
+            units = [
+                (k, s) for k, s in members if isinstance(s, Generator) and s.control == "slack"
+            ]
+            if first := (formers or [k for k, _ in units])[:1]:
+                tied = slack[:, island == number].any(axis=1)
+                for k, unit in units if not formers else ():
+                    slack[:, k] = tied & unit.fixes_angle
+                slack[:, first[0]] |= ~tied
         slack[:, island < 0] = False
         # One node takes one slack; the others there follow setpoints.
         for k in range(1, len(sources)):
@@ -71,42 +75,40 @@ class Topology:
             return np.ones((system.steps, len(system.assets)), dtype=bool)
         return self.reached_by(self.slacks(system))
 
-    def reached_by(self, slack: BoolArray) -> BoolArray:
+    def reached_by(self, slack: BoolArray, assets: int | None = None) -> BoolArray:
         """(steps, assets): whether one of these sources is in the asset's island."""
-        islands, which = np.unique(self.island, return_inverse=True)
+        islands, which = np.unique(self.island[:assets], return_inverse=True)
         return (slack @ (self.island[: slack.shape[1], None] == islands))[:, which]
 
     def roles(self, system: System, on: BoolArray) -> IntArray:
         """(steps, sources) of ``Role``, given which generators run."""
         slack = self.slacks(system)
         roles = np.where(slack, Role.SLACK, Role.POWER).astype(np.int64)
+        supplied = self.reached_by(slack, len(system.generators))
+        formers = [not isinstance(s, GridTie) and s.grid_forming for s in system.sources]
+        formed = set(self.island[np.flatnonzero(formers)].tolist())
         for k, unit in enumerate(system.generators):
             if unit.control == "power":
                 continue
-            holds = self.reached_by(slack)[:, k]
-            if unit.control == "slack":
-                # Displaced, it holds the voltage only as one of a power station's units.
+            holds = supplied[:, k]
+            if unit.control == "slack" and self.island[k] in formed:
+                # Displaced by a grid-forming unit, it holds the voltage only beside the slack.
                 beside = self.node[: slack.shape[1]] == self.node[k]
                 holds = slack @ beside
             roles[holds & on[:, k] & ~slack[:, k], k] = Role.VOLTAGE
         return roles
 
-    def reactive_shares(self, system: System, roles: IntArray) -> FloatArray:
-        """Each source's share of its node's reactive power, for one step's roles.
+    def leads(self, roles: IntArray) -> BoolArray:
+        """Over ``roles``: the first of the sources that hold a node's voltage. The load flow gives
+        it the reactive power of them all, which ``share_reactive_power`` then splits."""
+        holds = roles >= Role.VOLTAGE
+        leads = holds.copy()
+        for group in self.shared_nodes(roles.shape[-1]):
+            leads[..., group] &= np.cumsum(holds[..., group], axis=-1) == 1
+        return leads
 
-        Units that hold one node's voltage share by their reactive range, or else equally.
-        """
-        spans = np.array(
-            [
-                source.max_q_mvar - source.min_q_mvar
-                if isinstance(source, Generator | GridTie)
-                else np.inf
-                for source in system.sources
-            ]
-        )
-        node, shares = self.node[: len(roles)], np.zeros(len(roles))
-        for held in set(node[roles >= Role.VOLTAGE].tolist()):
-            units = np.flatnonzero((node == held) & (roles >= Role.VOLTAGE))
-            weights = spans[units] if 0 < spans[units].sum() < np.inf else np.ones(len(units))
-            shares[units] = weights / weights.sum()
-        return shares
+    def shared_nodes(self, sources: int) -> list[IntArray]:
+        """The sources at each node that has several."""
+        node = self.node[:sources]
+        nodes, counts = np.unique(node[node >= 0], return_counts=True)
+        return [np.flatnonzero(node == shared) for shared in nodes[counts > 1]]

@@ -5,12 +5,13 @@ deliver; batteries and all loads are positive when they draw. Money has no fixed
 """
 
 from dataclasses import dataclass, fields, replace
-from math import inf
+from math import inf, isfinite
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray, PerStep
+from cosim.model.capability import CapabilityCurve
 from cosim.model.cost_curve import CostCurve
 from cosim.model.fuel import FuelCurve
 from cosim.model.network import element_label
@@ -56,7 +57,39 @@ class Asset:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Generator(Asset):
+class Unit(Asset):
+    """An asset with limits on its reactive power, in its own sign. All of them hold at once."""
+
+    min_q_mvar: float = -inf
+    max_q_mvar: float = inf
+    sn_mva: float | None = None
+    capability: CapabilityCurve | None = None
+
+    @property
+    def has_reactive_range(self) -> bool:
+        """Whether its reactive power is limited both ways, so that it can be dispatched."""
+        boxed = isfinite(self.max_q_mvar - self.min_q_mvar)
+        return boxed or self.sn_mva is not None or self.capability is not None
+
+    def reactive_limits_mvar(self, p_mw: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The least and the most reactive power beside ``p_mw``, the MVA rating aside."""
+        low, high = (np.full(np.shape(p_mw), float(x)) for x in (self.min_q_mvar, self.max_q_mvar))
+        if self.capability is None:
+            return low, high
+        least, most = self.capability.at(p_mw)
+        return np.fmax(low, least), np.fmin(high, most)
+
+    def reactive_range_mvar(self, p_mw: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """As ``reactive_limits_mvar``, and within the MVA rating too."""
+        low, high = self.reactive_limits_mvar(p_mw)
+        if self.sn_mva is None:
+            return low, high
+        room_mvar = np.sqrt(np.fmax(self.sn_mva**2 - np.square(p_mw), 0))
+        return np.clip(low, -room_mvar, room_mvar), np.clip(high, -room_mvar, room_mvar)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Generator(Unit):
     """A fuel-burning unit. Unless ``committable``, it runs all the time."""
 
     table = "gen"
@@ -64,11 +97,12 @@ class Generator(Asset):
 
     max_p_mw: float = inf
     min_p_mw: float = 0.0
-    min_q_mvar: float = -inf
-    max_q_mvar: float = inf
     control: Literal["slack", "voltage", "power"] = "power"
     grid_forming: bool = False
     """Is its island's slack whenever no grid tie is."""
+    fixes_angle: bool = False
+    """Under slack control, it is a slack even beside a grid tie, at an angle of 0. pandapower
+    treats a network's own slack generators so."""
     vm_pu: float = 1.0
     p_mw: PerStep = 0.0
     """The setpoint when nothing is optimised."""
@@ -96,7 +130,7 @@ class Generator(Asset):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GridTie(Asset):
+class GridTie(Unit):
     """A connection to a public grid; positive power is import."""
 
     table = "ext_grid"
@@ -106,8 +140,6 @@ class GridTie(Asset):
     max_export_mw: float = inf
     min_import_mw: float = 0.0
     """While connected. Above zero, it rules out export."""
-    min_q_mvar: float = -inf
-    max_q_mvar: float = inf
     vm_pu: float = 1.0
     va_degree: float = 0.0
     import_price_per_mwh: PerStep = 0.0
@@ -121,16 +153,16 @@ class GridTie(Asset):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Inverter(Asset):
-    """What batteries and renewables share. The limits apply to reactive dispatch."""
+class Inverter(Unit):
+    """What batteries and renewables share."""
 
     q_mvar: PerStep = 0.0
-    sn_mva: float | None = None
     min_power_factor: float | None = None
+    """Applies to reactive dispatch."""
 
     @property
     def has_reactive_range(self) -> bool:
-        return self.sn_mva is not None or self.min_power_factor is not None
+        return super().has_reactive_range or self.min_power_factor is not None
 
 
 @dataclass(frozen=True)
@@ -229,6 +261,20 @@ class Load(Asset):
     def needed_mw(self) -> FloatArray:
         """What counts as unserved if it is not given."""
         return self.p_mw * (self.critical_percent / 100) if self.elective else self.p_mw
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AsymmetricPlant(Renewable):
+    """A plant with a power for each phase. Its powers here are their sums."""
+
+    table = "asymmetric_sgen"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AsymmetricLoad(Load):
+    """A load with a power for each phase. Its powers here are their sums."""
+
+    table = "asymmetric_load"
 
 
 class Stay(NamedTuple):

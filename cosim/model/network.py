@@ -48,6 +48,7 @@ class Network:
             return np.where(unset, default, values)
 
         loading = [limit(t, "max_loading_percent", max_loading_percent, 100) for t in BRANCH_TABLES]
+        loading.append(np.full(len(rated_switches(net)), max_loading_percent or 100.0))
         return cls(
             net,
             limit("bus", "min_vm_pu", vm_min_pu, 0.95),
@@ -61,7 +62,9 @@ class Network:
 
     @cached_property
     def branch_keys(self) -> list[str]:
-        return [f"{table}.{index}" for table in BRANCH_TABLES for index in self.net[table].index]
+        return [
+            f"{table}.{index}" for table, rows in self._branches.items() for index in rows.index
+        ]
 
     @cached_property
     def bus_names(self) -> list[str]:
@@ -69,7 +72,20 @@ class Network:
 
     @cached_property
     def branch_names(self) -> list[str]:
-        return [name for table in BRANCH_TABLES for name in element_names(self.net[table])]
+        return [name for rows in self._branches.values() for name in element_names(rows)]
+
+    @property
+    def _branches(self) -> dict[str, pd.DataFrame]:
+        return {
+            **{table: self.net[table] for table in BRANCH_TABLES},
+            "switch": rated_switches(self.net),
+        }
+
+
+def rated_switches(net: PandapowerNet) -> pd.DataFrame:
+    """The rows of the switches that have a loading, which follow the branches in all results."""
+    rated_ka = pd.to_numeric(net.switch.get("in_ka", np.nan), errors="coerce")
+    return net.switch[np.broadcast_to(np.isfinite(rated_ka) & (rated_ka > 0), len(net.switch))]
 
 
 def element_names(table: pd.DataFrame) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cosim.model.arrays import FloatArray
-from cosim.model.assets import Asset, Battery, Charger, Generator, GridTie, Load, Renewable
+from cosim.model.assets import Asset, Battery, Charger, Generator, GridTie, Load, Renewable, Unit
 from cosim.model.fuel import LinearFuel
 from cosim.model.system import Columns, System
 from cosim.planning.economics import Prices
@@ -112,23 +112,24 @@ def resized(asset: Asset, power: float, energy: float = 1.0) -> Asset:
     changes: dict[str, Any] = {}
     if isinstance(asset, Generator):
         changes = times(
-            "max_p_mw", "min_p_mw", "min_q_mvar", "max_q_mvar", "p_mw", "q_mvar", "initial_p_mw",
+            "max_p_mw", "min_p_mw", "p_mw", "q_mvar", "initial_p_mw",
             "ramp_up_mw_per_h", "ramp_down_mw_per_h",
             "cost_per_running_hour", "start_cost", "start_fuel_l",
         )  # fmt: skip
         if isinstance(asset.fuel, LinearFuel):
             changes["fuel"] = replace(asset.fuel, idle_l_per_h=asset.fuel.idle_l_per_h * power)
     elif isinstance(asset, GridTie):
-        changes = times("max_import_mw", "max_export_mw", "min_q_mvar", "max_q_mvar")
-        changes |= times("min_import_mw")
+        changes = times("max_import_mw", "max_export_mw", "min_import_mw")
     elif isinstance(asset, Battery):
-        changes = times("max_charge_mw", "max_discharge_mw", "sn_mva", "p_mw", "q_mvar")
+        changes = times("max_charge_mw", "max_discharge_mw", "p_mw", "q_mvar")
         changes |= times("max_e_mwh", "auxiliary_mw", factor=energy)
     elif isinstance(asset, Renewable):
-        changes = times("available_mw", "rated_mw", "sn_mva", "q_mvar")
-        changes |= times("min_p_mw", "max_p_mw", "saved_p_mw")
+        changes = times("available_mw", "rated_mw", "q_mvar", "min_p_mw", "max_p_mw", "saved_p_mw")
     elif isinstance(asset, Load):
         changes = times("p_mw", "q_mvar", "saved_p_mw")
+    if isinstance(asset, Unit):
+        changes |= times("min_q_mvar", "max_q_mvar", "sn_mva")
+        changes["capability"] = asset.capability * power if asset.capability and power else None
     return replace(asset, **changes)
 
 

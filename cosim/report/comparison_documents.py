@@ -236,7 +236,9 @@ def _inputs(comparison: Comparison) -> list[Block]:
         blocks.append(Table(comparison.settings, "What differs between the runs"))
     agreement = comparison.values("referee_vm_pu").max()
     facts = list(comparison.facts)
-    if pd.notna(agreement):
+    if (disputed := comparison.values("referee_disputed_steps").sum()) > 0:
+        facts.insert(0, ("AC check", f"the two load flows differ in {disputed:,.0f} steps"))
+    elif pd.notna(agreement):
         facts.insert(0, ("AC check", f"pandapower's voltages agree to {agreement:.0e} pu"))
     blocks += [Facts(facts)] if facts else []
     blocks += [Listing("The study", comparison.study)] if comparison.study else []

@@ -8,7 +8,7 @@ import pandas as pd
 from cosim.report import run_tables
 from cosim.report.charts import Chart
 from cosim.report.page import Block, Facts, Listing, Notice, Page, Section, Table
-from cosim.report.run_verdict import headline, verdict
+from cosim.report.run_verdict import describe_agreement, headline, verdict
 from cosim.report.run_view import RunView
 from cosim.report.text import counted, duration, number
 
@@ -101,10 +101,15 @@ def _checks(view: RunView) -> list[Block]:
         if summary["simulator"] == "pandapower":
             rows.append(("Simulator", "pandapower itself, so there is nothing to compare"))
         else:
+            rows.append(("Finding", f"pandapower replayed them{describe_agreement(referee)}"))
             rows += [
-                ("Largest voltage difference", f"{referee['vm_pu']:.1e} pu"),
-                ("Largest loading difference", f"{referee['loading_percent']:.1e} %"),
-                ("Largest slack power difference", f"{referee['slack_p_mw']:.1e} MW"),
+                (f"Largest {label} difference", f"{referee[key]:.1e} {unit}")
+                for label, key, unit in (
+                    ("voltage", "vm_pu", "pu"),
+                    ("loading", "loading_percent", "%"),
+                    ("slack power", "slack_p_mw", "MW"),
+                )
+                if referee[key] is not None
             ]
         blocks.append(Facts(rows, "The referee: pandapower's load flow", half=True))
     return blocks

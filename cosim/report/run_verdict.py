@@ -1,5 +1,8 @@
 """The head of a run's report: the verdict and the headline figures."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from cosim.model.verdict import not_read, qualified
 from cosim.model.violations import describe_violation
 from cosim.report.page import Notice, Tile, Tiles, Tone
@@ -116,3 +119,17 @@ def _extremes(view: RunView) -> list[Tile]:
             tone: Tone = "bad" if (element, stem[-3:]) in broken else "plain"
             tiles.append(Tile(label, number(summary[key], decimals), unit, where, tone))
     return tiles
+
+
+def describe_agreement(referee: Mapping[str, Any]) -> str:
+    """How a sentence on the steps that the referee replayed goes on. Old results lack counts."""
+    counts = {
+        "solved {} that the batched load flow did not": referee.get("solved_by_referee_only"),
+        "did not solve {} that the batched load flow did": referee.get("solved_by_simulator_only"),
+        "disagrees in {}": referee.get("differing_steps"),
+    }
+    if parts := [text.format(f"{count:,}") for text, count in counts.items() if count]:
+        return f", and {' and '.join(parts)}"
+    if referee["vm_pu"] is None:
+        return ", and found no solution either"
+    return f" and agrees to {referee['vm_pu']:.0e} pu"

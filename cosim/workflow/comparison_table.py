@@ -54,7 +54,12 @@ def row_of(result: Result) -> Row:
     }
     stored = stored_mwh(result)
     figures["stored_change_mwh"] = float(stored[-1] - stored[0])
-    figures["referee_vm_pu"] = (summary.get("referee") or {}).get("vm_pu")
+    referee = summary.get("referee") or {}
+    figures["referee_vm_pu"] = referee.get("vm_pu")
+    disputed = ("solved_by_referee_only", "solved_by_simulator_only", "differing_steps")
+    figures["referee_disputed_steps"] = (
+        sum(referee.get(key, 0) for key in disputed) if referee else None
+    )
     notices = tuple(summary.get("notices", ()))
     return Row(
         result.name,

@@ -1,6 +1,5 @@
 """A schedule for other tools: a pandapower net at one step, and characteristic files."""
 
-import copy
 import re
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.grid.simulators import make_simulator
+from cosim.grid.simulators import make_simulator, with_single_slack
 from cosim.io.folder import whole_folder
 from cosim.io.schedule_table import schedule_from_table
 from cosim.io.study import Study
@@ -22,13 +21,13 @@ def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> 
     ``step`` is a position from 0, or a step's start. The net is the study's, with all of its
     edits and added assets.
     """
-    from cosim.grid.working_net import apply_setpoints
+    from cosim.grid.working_net import apply_setpoints, working_copy
 
     system, simulator = study.system, make_simulator(study.system)
     if system.network is None or simulator is None:
         raise InputError("This study has no network to apply a step to. Add a [network].")
     position = _position(system.time.index, step)
-    net = copy.deepcopy(system.network.net)
+    net = working_copy(with_single_slack(system))
     system, topology = system.window(position, position + 1), simulator.topology
     schedule = schedule_from_table(system, result.schedule, topology.slacks(system))
     roles = topology.roles(system, schedule.on)

@@ -7,13 +7,14 @@ from typing import Any
 
 from cosim.dispatch.methods import dispatch
 from cosim.dispatch.options import Plan
+from cosim.dispatch.ratings import within_ratings
 from cosim.dispatch.replay import replay
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.dispatch.shedding import explain_shedding
 from cosim.dispatch.validate import asset_violations
 from cosim.grid.flow import Simulator
-from cosim.grid.limits import network_violations
-from cosim.grid.simulators import make_simulator, topology_of
+from cosim.grid.limits import balance_violations, network_violations
+from cosim.grid.simulators import make_simulator, topology_of, with_single_slack
 from cosim.io.study import Study
 from cosim.model.accounts import account
 from cosim.model.controllable import with_demand_as_scheduled
@@ -32,12 +33,18 @@ from cosim.workflow.summary import headline_figures, status_of
 def run(study: Study, *, progress: Progress = silent) -> Result:
     """Dispatch a study, and check the schedule on its network. Nothing is written."""
     started = perf_counter()
+    if (single := with_single_slack(study.system)) is not study.system:
+        notice = (
+            "A run sets every unit's power, so the option distributed_slack has nothing to share."
+        )
+        study = replace(study, system=single, notices=(*study.notices, notice))
+    rated = within_ratings(study.system)
     simulator = make_simulator(study.system, study.options.simulator)
-    plan = dispatch(study.system, study.options, simulator, progress)
+    plan = dispatch(rated, study.options, simulator, progress)
     solve_seconds = perf_counter() - started
     how: dict[str, Any] = {"method": study.options.method, "solve_seconds": solve_seconds}
     if study.system.forecast is not None and study.options.method not in RULE_NAMES:
-        errors = error_figures(study.system, plan.schedule, study.options, simulator)
+        errors = error_figures(rated, plan.schedule, study.options, simulator)
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
     plan = replace(plan, notices=(*_left_aside(study), *plan.notices))
     return certified(study, evaluate(study, plan, simulator, how, progress))
@@ -67,8 +74,9 @@ def evaluate(
     else:
         replayed = replay(system, schedule, simulator, study.options.referee, progress)
         schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)
-        notices += simulator.notices
+        notices += [*simulator.notices, *replayed.agreement.notices()]
         found.append(network_violations(system.network, system.time, flow))
+        found.append(balance_violations(system, schedule, flow))
     topology = topology_of(system, simulator)
     violations = join_violations([*found, asset_violations(system, schedule, topology)])
     system = with_demand_as_scheduled(system, schedule)
@@ -112,6 +120,6 @@ def evaluate(
         branches=branches,
         links=links,
         violations=violations,
-        shedding=explain_shedding(system, schedule, accounts, topology, flow),
+        shedding=explain_shedding(system, schedule, accounts, topology, simulator),
         inputs=study.inputs,
     )

@@ -47,6 +47,7 @@ def headline_figures(
         "unserved_mwh": accounts.unserved_mwh,
         "curtailed_mwh": mwh["curtailed_mw"],
         "losses_mwh": mwh["losses_mw"],
+        "other_mwh": mwh["other_mw"],
         "renewable_mwh": mwh["pv_mw"] + mwh["wind_mw"] + mwh["other_renewable_mw"],
         "renewable_percent": percent(max(served_mwh - bought_mwh, 0), served_mwh),
         "import_mwh": mwh["import_mw"],

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.grid.flow import LoadFlow
+from cosim.grid.limits import imbalance_mw
 from cosim.model.accounts import Accounts
 from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.assets import Asset, Battery
@@ -18,6 +19,8 @@ _FIELDS = {
     "sgen": ("p_mw", "q_mvar"),
     "storage": ("p_mw", "q_mvar", "soc_percent"),
     "load": ("p_mw", "q_mvar"),
+    "asymmetric_sgen": ("p_mw", "q_mvar"),
+    "asymmetric_load": ("p_mw", "q_mvar"),
 }
 ASSET_COLUMNS = (
     "element", "name", "kind", "bus", "rated_mw", "energy_mwh", "peak_mw",
@@ -75,10 +78,7 @@ def balance_table(
     nothing = np.zeros(system.steps)
     losses_mw, other_mw = nothing, nothing
     if flow is not None:
-        injected_mw = sum(
-            (asset.sign * p_mw[:, k] for k, asset in enumerate(system.assets)), nothing
-        )
-        losses_mw, other_mw = flow.losses_mw, np.round(injected_mw - flow.losses_mw, 7) + 0.0
+        losses_mw, other_mw = flow.losses_mw, np.round(flow.other_mw, 9) + 0.0
     series: dict[str, PerStep] = {
         "demand_mw": system.total_demand_mw,
         "served_mw": p_mw[:, at.loads].sum(axis=1, dtype=float),
@@ -111,6 +111,8 @@ def balance_table(
             if np.any(np.nan_to_num(cost))
         },
     }
+    if flow is not None:
+        series["imbalance_mw"] = np.round(imbalance_mw(system, schedule, flow), 7) + 0.0
     return pd.DataFrame(series, index=system.time.index)
 
 

@@ -221,17 +221,12 @@ class ConicNetwork:
 
     def _held_mvar(self, column: int, step: IntArray) -> Expr:
         """The reactive power of a source in the steps in which it holds a voltage."""
-        program, source = self._program, self._system.sources[column]
+        program, limits = self._program, self._formulation.reactive_ranges[column]
         q_pu = program.inner_variables(len(step))
-        room = self._formulation.reactive_room.get(column)
-        on = Expr.of(np.ones(len(step)))
-        if isinstance(source, Generator):
-            on = self._formulation.generators[column].on[step]
-        for name, side in (("max_q_mvar", 1), ("min_q_mvar", -1)):
-            limit_mvar = side * getattr(source, name, side * np.inf)
-            if room is not None or np.isfinite(limit_mvar):
-                most = on * limit_mvar if room is None else room[step]
-                program.require("nonnegative", most / program.base_mw - side * q_pu, step)
+        for limit_mvar, side in ((limits.high_mvar, 1), (limits.low_mvar, -1)):
+            if limit_mvar is not None:
+                room_pu = side * (limit_mvar[step] / program.base_mw - q_pu)
+                program.require("nonnegative", room_pu, step)
         return q_pu * program.base_mw
 
     def _ratings(self, limits: Limits) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.dispatch.families.reactive import SIDES_PER_QUADRANT
 from cosim.model.arrays import FloatArray
-from cosim.model.assets import Generator, Inverter
+from cosim.model.assets import Generator, Unit
 from cosim.model.fuel import YieldTable
 from cosim.model.system import System
 
@@ -15,20 +15,20 @@ PIECES = 4
 """Into which a convex stretch of a fuel curve is cut."""
 SAMPLES = 65
 
-AnyInverter = TypeVar("AnyInverter", bound=Inverter)
+AnyUnit = TypeVar("AnyUnit", bound=Unit)
 
 
 def outer_system(system: System) -> System:
-    """Its polygons enclose the inverters' circles, and its chords lie under the fuel curves."""
+    """Its polygons enclose the MVA ratings' circles, and its chords lie under the fuel curves."""
     return replace(
         system,
-        generators=tuple(map(_under_its_curve, system.generators)),
+        generators=tuple(_round_its_circle(_under_its_curve(unit)) for unit in system.generators),
         batteries=tuple(map(_round_its_circle, system.batteries)),
         renewables=tuple(map(_round_its_circle, system.renewables)),
     )
 
 
-def _round_its_circle(unit: AnyInverter) -> AnyInverter:
+def _round_its_circle(unit: AnyUnit) -> AnyUnit:
     if unit.sn_mva is None:
         return unit
     return replace(unit, sn_mva=unit.sn_mva / np.cos(np.pi / 4 / SIDES_PER_QUADRANT))

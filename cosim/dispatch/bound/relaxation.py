@@ -53,7 +53,7 @@ class Relaxation:
             self._formulation.balance_single_bus()
         else:
             self._network = ConicNetwork(self._program, self._formulation, *network)
-            self._inverter_circles()
+            self._rating_circles()
         self._forbid("breach_mwh")
 
     def _forbid(self, account: Account) -> None:
@@ -61,24 +61,22 @@ class Relaxation:
         cols = np.unique(total.cols[total.coefs > 0])
         self._program.set_bounds(cols, np.zeros(len(cols)), np.zeros(len(cols)))
 
-    def _inverter_circles(self) -> None:
+    def _rating_circles(self) -> None:
         """``p^2 + q^2 <= sn^2``, which the enclosing polygon leaves loose at its corners."""
         system, formulation = self._system, self._formulation
-        steps, first = np.arange(system.steps), system.columns.batteries.start
-        for k, unit in enumerate((*system.batteries, *system.renewables), first):
+        steps, at = np.arange(system.steps), system.columns
+        for k, unit in enumerate((*system.sources, *system.renewables)):
             if unit.sn_mva is None:
                 continue
-            if k < system.columns.renewables.start:
-                terms = formulation.batteries[k - first]
+            p_mw = formulation.p_mw[:, k]
+            if at.batteries.start <= k < at.batteries.stop:
+                terms = formulation.batteries[k - at.batteries.start]
                 p_mw = terms.charge_mw + terms.discharge_mw
-            else:
-                p_mw = formulation.p_mw[:, k] * (
-                    system.available_mw[:, k - len(system.sources)] > 0
-                )
-            reactive = [formulation.q_mvar[:, k]] if system.reactive_dispatch else []
-            if k in formulation.reactive_room:
-                reactive = [formulation.reactive_room[k]]
-            for q_mvar in reactive:
+            reactive: list[Expr | None] = [formulation.q_mvar[:, k]] * system.reactive_dispatch
+            if k < at.batteries.stop:
+                held = formulation.reactive_ranges[k]
+                reactive += [held.low_mvar, held.high_mvar]
+            for q_mvar in (q for q in reactive if q is not None):
                 cone = side_by_side([unit.sn_mva, p_mw, q_mvar], system.steps) / unit.sn_mva
                 self._program.require("second order", cone, steps)
 

@@ -148,7 +148,7 @@ def _cover_losses(
             sheet.write(member, controller.island, block)
         setpoints = Setpoints.of(window, part, simulator.topology)
         flow = simulator.run(setpoints)
-        found = settled(window, part, setpoints, flow)
+        found = settled(window, simulator.topology, part, setpoints.roles, flow)
         injected_mw = np.nan_to_num(found.p_mw) * system.signs
         found_mw = np.array([injected_mw[:, member].sum(axis=1) for member in members])
         before_mw, losses_mw = losses_mw, np.where(flow.converged, found_mw, losses_mw)

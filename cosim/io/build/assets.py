@@ -7,7 +7,16 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.io.build.drafts import Draft
-from cosim.model.assets import Battery, BatteryCare, Generator, GridTie, Load, Renewable
+from cosim.model.assets import (
+    AsymmetricLoad,
+    AsymmetricPlant,
+    Battery,
+    BatteryCare,
+    Generator,
+    GridTie,
+    Load,
+    Renewable,
+)
 from cosim.model.fuel import LinearFuel, YieldTable
 
 _SETPOINTS = ("p_mw", "q_mvar", "available_mw")
@@ -22,6 +31,8 @@ def _fields(draft: Draft, *required: str) -> dict[str, Any]:
     for key, value in values.items():
         extensive = key.endswith(("_mw", "_mvar", "_mva", "_e_mwh", "_mw_per_h", "_l_per_h"))
         factor = draft.scale if extensive and key != "mvar_per_mw" else 1.0
+        if key == "capability":
+            factor = draft.scale or 1.0
         factor *= draft.scaling if key in (*_SETPOINTS, "rated_mw") else 1.0
         if factor != 1:
             values[key] = value * factor
@@ -40,6 +51,8 @@ def _ordered(asset: object, low: str, high: str) -> tuple[bool, str]:
 
 def make_generator(draft: Draft) -> Generator:
     values = _fields(draft)
+    if "sn_mva" in values:
+        values.setdefault("max_p_mw", values["sn_mva"])
     rated_mw = values.get("max_p_mw", inf)
     rated_keys = [k for k in ("min_load_percent", "fuel_yield", "committable") if values.get(k)]
     _require(
@@ -133,6 +146,7 @@ def make_battery(draft: Draft) -> Battery:
             "a rating has the wrong sign. In the network, min_p_mw is the discharge limit and "
             "is negative; or set max_p_mw under [[storage]].",
         ),
+        _ordered(unit, "min_q_mvar", "max_q_mvar"),
         _ordered(unit, "soc_min_percent", "soc_initial_percent"),
         _ordered(unit, "soc_initial_percent", "soc_max_percent"),
         (
@@ -167,7 +181,9 @@ def make_renewable(draft: Draft, steps: int) -> Renewable:
     )
     values = _fields(draft)
     values["available_mw"] = np.broadcast_to(values["available_mw"], steps)
-    return Renewable(**values)
+    plant = (AsymmetricPlant if draft.table != draft.family else Renewable)(**values)
+    _require(_ordered(plant, "min_q_mvar", "max_q_mvar"))
+    return plant
 
 
 def make_load(draft: Draft, steps: int) -> Load:
@@ -183,4 +199,4 @@ def make_load(draft: Draft, steps: int) -> Load:
             "shed_cost_per_mwh is negative. Give the cost of an MWh not served.",
         )
     )
-    return Load(**values)
+    return (AsymmetricLoad if draft.table != draft.family else Load)(**values)

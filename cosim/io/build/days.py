@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.io.build.net_rows import ASSET_TABLES
+from cosim.io.build.drafts import ASSET_TABLES
 from cosim.io.build.system import build_system
 from cosim.io.schema.study import StudySpec
 from cosim.io.series import zones

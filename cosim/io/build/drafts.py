@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.io.networks.edits import ISLAND_GENERATOR
 from cosim.model.network import PandapowerNet, element_label, element_names
 
 TABLES = {
@@ -16,9 +17,12 @@ TABLES = {
     "load": "load",
 }
 """The pandapower table behind each section."""
+ASYMMETRIC = {"sgen": "asymmetric_sgen", "load": "asymmetric_load"}
+"""The further table that a section's ``select`` reaches."""
+ASSET_TABLES = (*TABLES.values(), *ASYMMETRIC.values())
 
 
-@dataclass
+@dataclass(eq=False)
 class Draft:
     table: str
     index: int
@@ -39,6 +43,11 @@ class Draft:
     """The keys that the study sets itself."""
 
     @property
+    def family(self) -> str:
+        """The table, with an asymmetric element counted among the balanced ones."""
+        return self.table.removeprefix("asymmetric_")
+
+    @property
     def label(self) -> str:
         return element_label(f"{self.table}.{self.index}", self.name)
 
@@ -47,7 +56,7 @@ Drafts = dict[str, dict[int, Draft]]
 
 
 def drafts_from_net(net: PandapowerNet | None) -> Drafts:
-    drafts: Drafts = {table: {} for table in TABLES.values()}
+    drafts: Drafts = {table: {} for table in ASSET_TABLES}
     if net is None:
         return drafts
     for table in drafts:
@@ -55,6 +64,8 @@ def drafts_from_net(net: PandapowerNet | None) -> Drafts:
         rows = zip(frame.index, element_names(frame), frame.to_dict("records"), strict=True)
         for index, name, whole in rows:
             row = {key: v for key, v in whole.items() if pd.api.types.is_scalar(v) and pd.notna(v)}
+            for total in ("p_mw", "q_mvar") if table in ASYMMETRIC.values() else ():
+                row[total] = sum(row.get(total.replace("_", f"_{x}_"), 0.0) for x in "abc")
             drafts[table][int(index)] = Draft(
                 table,
                 int(index),
@@ -64,7 +75,7 @@ def drafts_from_net(net: PandapowerNet | None) -> Drafts:
                 in_service=bool(row.get("in_service", True)),
                 scaling=float(row.get("scaling", 1.0)),
                 nominal_mw=float(row.get("p_mw", "nan")),
-                values=_values(table, name, row),
+                values=_values(table.removeprefix("asymmetric_"), name, row),
             )
     return drafts
 
@@ -76,15 +87,16 @@ def _values(table: str, name: str, row: dict[str, Any]) -> dict[str, Any]:
 
     reactive_limits = "min_q_mvar", "max_q_mvar"
     if table == "gen":
-        values = copied("p_mw", "vm_pu", "min_p_mw", "max_p_mw", *reactive_limits)
+        values = copied("p_mw", "vm_pu", "min_p_mw", "max_p_mw", "sn_mva", *reactive_limits)
         values["control"] = "slack" if row.get("slack") else "voltage"
+        values["fixes_angle"] = bool(row.get("slack")) and row.get("type") != ISLAND_GENERATOR
     elif table == "ext_grid":
         values = copied("vm_pu", "va_degree", *reactive_limits, max_import_mw="max_p_mw")
         if "min_p_mw" in row:
             values["max_export_mw"] = max(-float(row["min_p_mw"]), 0.0)
     elif table == "storage":
         values = copied(
-            "p_mw", "q_mvar", "sn_mva", "max_e_mwh",
+            "p_mw", "q_mvar", "sn_mva", "max_e_mwh", *reactive_limits,
             max_charge_mw="max_p_mw", soc_initial_percent="soc_percent",
         )  # fmt: skip
         if "min_p_mw" in row:
@@ -92,7 +104,7 @@ def _values(table: str, name: str, row: dict[str, Any]) -> dict[str, Any]:
         if row.get("min_e_mwh") and row.get("max_e_mwh"):
             values["soc_min_percent"] = 100 * row["min_e_mwh"] / row["max_e_mwh"]
     elif table == "sgen":
-        values = copied("q_mvar", "sn_mva", available_mw="p_mw", rated_mw="p_mw")
+        values = copied("q_mvar", "sn_mva", *reactive_limits, available_mw="p_mw", rated_mw="p_mw")
         values["kind"] = _plant_kind(f"{row.get('type', '')} {name}")
     else:
         values = copied("p_mw", "q_mvar")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import Faults, InputError, did_you_mean
-from cosim.io.build.drafts import Draft, Drafts
+from cosim.io.build.drafts import ASYMMETRIC, Draft, Drafts
 from cosim.io.build.sources import load_power_mw, renewable_kind, renewable_power_mw
 from cosim.io.schema.assets import Entry, LoadEntry, Outage, RenewableEntry
 from cosim.io.schema.series import LoadSource, RenewableSource
@@ -39,7 +39,9 @@ def bind_columns(drafts: Drafts, profiles: Profiles, faults: Faults) -> None:
             faults.add(f"{where}: there is no {table} with the index {index}. {hint}")
             continue
         draft = drafts[table][index]
-        draft.values["available_mw" if (table, column) == ("sgen", "p_mw") else column] = values
+        draft.values["available_mw" if (draft.family, column) == ("sgen", "p_mw") else column] = (
+            values
+        )
         draft.profiled |= column == "p_mw"
         if column == "q_mvar":
             draft.values.pop("mvar_per_mw", None)
@@ -58,11 +60,16 @@ def chosen_drafts(
     entry: Entry, table: str, drafts: Drafts, net: PandapowerNet | None
 ) -> list[Draft]:
     assert entry.select is not None
+    members = [*drafts[table].values(), *drafts.get(ASYMMETRIC.get(table, ""), {}).values()]
+    # An index means the balanced table, unless the network has only the asymmetric one.
+    numbered = {
+        d.index if d.table == table or not drafts[table] else -1 - d.index: d for d in members
+    }
     elements = [
-        Element(d.index, d.name, d.type or d.values.get("kind", ""), (d.bus,))
-        for d in drafts[table].values()
+        Element(number, d.name, d.type or d.values.get("kind", ""), (d.bus,))
+        for number, d in numbered.items()
     ]
-    return [drafts[table][index] for index in select(entry.select, elements, net, table)]
+    return [numbered[number] for number in select(entry.select, elements, net, table)]
 
 
 def apply_entry(
@@ -108,11 +115,11 @@ def _set_values(draft: Draft, given: dict[str, Any]) -> None:
         values["max_charge_mw"] = values["max_discharge_mw"] = given.pop("max_p_mw")
     if "care" in given:
         given["care"] = {**values.get("care", {}), **given["care"].given()}
-    power = {"sgen": "available_mw", "load": "p_mw"}.get(draft.table, "")
-    nominal = given.get("rated_mw" if draft.table == "sgen" else power)
+    power = {"sgen": "available_mw", "load": "p_mw"}.get(draft.family, "")
+    nominal = given.get("rated_mw" if draft.family == "sgen" else power)
     if isinstance(nominal, float):
         # A new rating for a plant that already has a profile resizes that profile too.
-        if draft.table == "sgen" and power in values and draft.nominal_mw > 0:
+        if draft.family == "sgen" and power in values and draft.nominal_mw > 0:
             values[power] = values[power] * (nominal / draft.nominal_mw)
         draft.nominal_mw = nominal
     if power in given:

@@ -2,10 +2,42 @@
 
 from collections.abc import Iterable
 
+from cosim.io.build.drafts import ASSET_TABLES, Drafts
+from cosim.io.networks.angles import angle_between_degree
 from cosim.model.assets import Asset, Battery, Generator, GridTie
 from cosim.model.network import PandapowerNet
 
-ASSET_TABLES = ("gen", "ext_grid", "storage", "sgen", "load")
+
+def place_angles(drafts: Drafts, net: PandapowerNet | None) -> None:
+    """Give each grid tie that the study adds or moves the angle of its place, in the drafts.
+
+    At the wrong angle, it would drive a current through the network against the other ties.
+    """
+    if net is None:
+        return
+    ties, saved = [tie for tie in drafts["ext_grid"].values() if tie.in_service], net.ext_grid
+    placed = [tie for tie in ties if tie.index in saved.index and saved.bus[tie.index] == tie.bus]
+    for tie in (tie for tie in ties if tie not in placed):
+        for other in placed:
+            if (lead := angle_between_degree(net, other.bus, tie.bus)) is not None:
+                tie.values["va_degree"] = other.values.get("va_degree", 0.0) + lead
+                break
+        placed.append(tie)
+
+
+def voltage_source_buses(drafts: Drafts) -> list[int]:
+    """The buses whose voltage some unit may hold."""
+    return [
+        draft.bus
+        for table in ("gen", "ext_grid", "storage")
+        for draft in drafts[table].values()
+        if draft.in_service
+        and (
+            table == "ext_grid"
+            or draft.values.get("grid_forming")
+            or draft.values.get("control", "power") != "power"
+        )
+    ]
 
 
 def write_assets(net: PandapowerNet, assets: Iterable[Asset]) -> None:
@@ -32,3 +64,5 @@ def write_assets(net: PandapowerNet, assets: Iterable[Asset]) -> None:
         for asset in members:
             if isinstance(asset, Generator | GridTie):
                 frame.at[asset.index, "vm_pu"] = asset.vm_pu
+            if isinstance(asset, GridTie):
+                frame.at[asset.index, "va_degree"] = asset.va_degree

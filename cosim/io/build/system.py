@@ -11,13 +11,15 @@ import pandas as pd
 from cosim.errors import Faults, InputError
 from cosim.io.build import assets
 from cosim.io.build.chargers import make_chargers
-from cosim.io.build.drafts import TABLES, Draft, Drafts, drafts_from_net
+from cosim.io.build.drafts import ASYMMETRIC, TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.io.build.forecast import forecast_sections, with_forecast
-from cosim.io.build.net_rows import write_assets
+from cosim.io.build.net_rows import place_angles, voltage_source_buses, write_assets
 from cosim.io.build.network_dispatch import with_network_dispatch
 from cosim.io.build.operating_checks import endless_profit, listed, operating_notices
+from cosim.io.build.ratings import apply_saved_ratings
 from cosim.io.files import Files
+from cosim.io.networks.switch_ratings import expose_switch_currents
 from cosim.io.schema.network import NetworkSection
 from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import place
@@ -59,10 +61,14 @@ def _system(
     drafts = _drafts(spec, net, profiles, faults)
     # What follows a faulty entry would only repeat its fault in other words.
     faults.raise_any()
+    notices += apply_saved_ratings(drafts, net, spec.dispatch.reactive)
+    place_angles(drafts, net)
+    if net is not None:
+        notices += expose_switch_currents(net, voltage_source_buses(drafts))
 
     def made(table: str, make: Callable[[Draft], Any]) -> tuple[Any, ...]:
         built = []
-        for draft in drafts[table].values():
+        for draft in (*drafts[table].values(), *drafts.get(f"asymmetric_{table}", {}).values()):
             if draft.in_service and (draft.scale or table in ("sgen", "load", "storage")):
                 with faults.catch(draft.label):
                     built.append(make(draft))
@@ -164,7 +170,8 @@ def _system_faults(system: System) -> list[str]:
 
 
 def _notices(drafts: Drafts, system: System) -> list[str]:
-    active = [d for table in ("load", "sgen") for d in drafts[table].values() if d.in_service]
+    tables = (*ASYMMETRIC, *ASYMMETRIC.values())
+    active = [d for table in tables for d in drafts[table].values() if d.in_service]
     notices = []
     if scaled := [draft for draft in active if draft.profiled and draft.scaling != 1]:
         notices.append(f"The network's scaling multiplies the profile of {listed(scaled)}.")

@@ -10,6 +10,8 @@ from cosim.io.select import Element, find_bus, select
 from cosim.model.network import PandapowerNet, element_names
 
 _SECTIONS = ("bus", "line", "trafo", "trafo3w", "switch", "shunt", "other")
+ISLAND_GENERATOR = "island generator"
+"""The ``type`` of a generator that replaces an external grid."""
 
 
 def apply_edits(net: PandapowerNet, section: NetworkSection, notices: list[str]) -> None:
@@ -122,7 +124,9 @@ def _island(net: PandapowerNet, island: IslandSection, notices: list[str]) -> No
             p_mw=0.0,
             vm_pu=island.vm_pu or vm_pu,
             name=island.name if len(setpoints) == 1 else f"{island.name} {number}",
+            type=ISLAND_GENERATOR,
             slack=True,
+            slack_weight=1.0,
             min_p_mw=0.0,
             max_p_mw=island.max_p_mw,
         )

@@ -33,6 +33,8 @@ class Entry(Section):
 
 class InverterEntry(Entry):
     q_mvar: Series | None = None
+    min_q_mvar: float | None = None
+    max_q_mvar: float | None = None
     sn_mva: Positive | None = None
     min_power_factor: Share | None = None
 
@@ -56,6 +58,7 @@ class GeneratorEntry(Entry):
     min_load_percent: Percent | None = None
     min_q_mvar: float | None = None
     max_q_mvar: float | None = None
+    sn_mva: Positive | None = None
     control: Literal["slack", "voltage", "power"] | None = None
     grid_forming: bool | None = None
     vm_pu: Voltage | None = None

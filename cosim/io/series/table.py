@@ -18,8 +18,8 @@ from cosim.io.series.units import Unit, parse_unit, split_header
 from cosim.model.arrays import FloatArray, IntArray, storage_dtype
 from cosim.resources.pv import Site
 
-_ELEMENT = re.compile(r"(load|sgen|gen|storage)\.(\d{1,18})\.([pq])", re.IGNORECASE)
-_TABLES = ("load", "sgen", "gen", "storage")
+_TABLES = ("load", "sgen", "gen", "storage", "asymmetric_load", "asymmetric_sgen")
+_ELEMENT = re.compile(rf"({'|'.join(_TABLES)})\.(\d{{1,18}})\.([pq])", re.IGNORECASE)
 _LIKE_ELEMENT = re.compile(r"([a-z_]+) ?\. ?(\d+) ?\. ?(\S+)")
 _CODES = (-999.0, -999.9, -999.99, -9900.0, -9999.0, -9999.9, -99999.0, -999999.0)
 _HIGH_CODES = (9999.0, 9999.9, 99999.0, 999999.0)
