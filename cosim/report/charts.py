@@ -41,6 +41,8 @@ class Limit:
 
     name: str
     value: float
+    colour: str = ""
+    """That of the series to which it applies, if it does not apply to all."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,28 +8,17 @@ import numpy as np
 from cosim.model.arrays import FloatArray
 from cosim.model.violations import LOADING_TOLERANCE_PERCENT, VM_TOLERANCE_PU
 from cosim.report import coarse
-from cosim.report.charts import (
-    Badge,
-    Bars,
-    Chart,
-    HeatMap,
-    Lines,
-    Link,
-    NetworkMap,
-    Points,
-    Scatter,
-    Series,
-    floats,
-)
-from cosim.report.colours import DIVERGING, GREY, SEQUENTIAL, Scale
+from cosim.report.charts import Badge, Bars, Chart, HeatMap, Lines, Link, NetworkMap, Series, floats
+from cosim.report.colours import ALARM, DIVERGING, GREY, SEQUENTIAL, Scale
 from cosim.report.layout import bus_places, has_coordinates
-from cosim.report.run_charts import COLOURS, duration_curves, outer_limits
+from cosim.report.run_charts import COLOURS, duration_curves, excess_band, outer_limits
 from cosim.report.run_view import RunView
 from cosim.report.text import duration
+from cosim.report.voltage_charts import VOLTAGE, voltage_charts
 
 MAX_MAP_CELLS = 800_000
 """Of each heat map, which holds the page of the largest study to about 10 MB."""
-_VOLTAGE, _LOADING = "Voltage (pu)", "Loading (%)"
+_LOADING = "Loading (%)"
 _BRANCH_LINES, _BRANCH_BARS = 4, 12
 _LEAST_SPAN_PU = 0.005
 _LEAST_SHARE_OF_LIMIT = 0.35
@@ -49,7 +38,7 @@ def network_charts(view: RunView) -> dict[str, Chart]:
     voltage, loading = _heat_maps(view)
     charts: dict[str, Chart] = {"network": _network(view, voltage, loading)}
     if view.result.buses["vm_min_pu"].notna().any():
-        charts |= _voltage_charts(view, voltage)
+        charts |= voltage_charts(view, voltage)
     if view.result.branches["loading_max_percent"].notna().any():
         charts |= _loading_charts(view, loading)
     return charts
@@ -68,7 +57,7 @@ def _heat_maps(view: RunView) -> tuple[HeatMap, HeatMap]:
         vm_pu,
         [view.label(key) for key in buses["element"]],
         edges,
-        _VOLTAGE,
+        VOLTAGE,
         centre=1.0,
         scale=_voltage_scale(np.clip(vm_pu.T, low, high)),
         allowed=(low - VM_TOLERANCE_PU, high + VM_TOLERANCE_PU),
@@ -104,26 +93,6 @@ def _voltage_scale(vm_pu: FloatArray) -> Scale:
     return Scale(1 - reach, 1 + reach, DIVERGING)
 
 
-def _voltage_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
-    buses, vm_pu = view.result.buses, view.result.vm_pu.to_numpy()
-    limits = outer_limits(buses["limit_min_pu"], buses["limit_max_pu"], "pu")
-    if view.steps == 1:
-        index = [int(key.partition(".")[2]) for key in buses["element"]]
-        points = Points("Voltage", index, vm_pu[0], heat_map.rows)
-        return {"voltage": Scatter(heat_map.title, [points], "Bus index", _VOLTAGE, limits)}
-    lowest, highest = np.fmin.reduce(vm_pu, axis=1), np.fmax.reduce(vm_pu, axis=1)
-    band = Series("Lowest to highest bus", highest, "band", lower=lowest)
-    charts: dict[str, Chart] = {
-        "voltage": Lines("Voltage envelope", view.edges, [band], _VOLTAGE, limits=limits),
-        "voltage_map": heat_map,
-    }
-    if view.is_long:
-        sides = [Series("Highest bus", highest), Series("Lowest bus", lowest)]
-        curves = duration_curves(view, "Voltage duration curves", sides, _VOLTAGE)
-        charts["voltage_duration"] = replace(curves, limits=limits, half=True)
-    return charts
-
-
 def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     branches, percent = view.result.branches, view.result.loading_percent.to_numpy()
     peaks = floats(branches["loading_max_percent"])
@@ -131,10 +100,20 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     limits = outer_limits(None, branches["limit_percent"].iloc[order], "%")
     # A limit far above every loading would press the curves flat.
     limits = [limit for limit in limits if peaks[order[0]] > _LEAST_SHARE_OF_LIMIT * limit.value]
+    # Where limits differ, a branch can be overloaded below the line that is drawn.
+    own = floats(branches["limit_percent"])
+    broken = (peaks > own + LOADING_TOLERANCE_PERCENT) & (len(np.unique(own[order])) > 1)
+    order = order[np.argsort(~broken[order], kind="stable")]
     if view.steps == 1:
         top = order[:_BRANCH_BARS]
         names, bars = [heat_map.rows[k] for k in top], [Series("Loading", peaks[top])]
-        return {"loading": Bars("Most loaded branches", names, bars, _LOADING, limits=limits)}
+        if stacked := bool(broken.any()):
+            allowed = np.where(broken, own, peaks)[top]
+            bars = [
+                Series("Loading", allowed),
+                Series("Above its own limit", peaks[top] - allowed, colour=ALARM),
+            ]
+        return {"loading": Bars("Most loaded branches", names, bars, _LOADING, stacked, limits)}
 
     def highest(chosen: np.ndarray) -> FloatArray:
         return np.fmax.reduce(percent, axis=1, where=chosen, initial=np.nan)
@@ -156,6 +135,8 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
         if len(order) > len(top):
             others = highest(~np.isin(np.arange(len(peaks)), top))
             series.append(Series("Highest of the others", others, "step", GREY))
+    if broken.any():
+        series = [*series, *excess_band(percent, own, LOADING_TOLERANCE_PERCENT)]
     lines = Lines("Most loaded branches", view.edges, series, _LOADING, "", limits, from_zero=True)
     charts: dict[str, Chart] = {"loading": lines, "loading_map": heat_map}
     if view.is_long:

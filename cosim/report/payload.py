@@ -76,7 +76,10 @@ class Payload:
             key: plain(getattr(chart, f"{key[:-5]}_label", ""))
             for key in ("xLabel", "yLabel", "valueLabel")
         }
-        limits = [[plain(limit.name), float(limit.value)] for limit in getattr(chart, "limits", ())]
+        limits = [
+            [plain(limit.name), float(limit.value), limit.colour]
+            for limit in getattr(chart, "limits", ())
+        ]
         match chart:
             case Lines() | Bars():
                 shared = labels | {

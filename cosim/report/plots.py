@@ -137,8 +137,12 @@ def plot_lines(chart: Lines, axes: Any) -> None:
 
 
 def _add_limits(axes: Any, limits: Sequence[Limit]) -> Keys:
-    lines = [axes.axhline(limit.value, **_LIMIT) for limit in limits]
-    return [(line, "Limits" if lines[1:] else "Limit") for line in lines[:1]]
+    for limit in limits:
+        axes.axhline(limit.value, **_LIMIT | {"color": limit.colour or ALARM})
+    if any(limit.colour for limit in limits):
+        look: dict[str, Any] = {**_LIMIT, "color": INK}
+        return [(Line2D([], [], **look), "Limits, in their buses' colour")]
+    return [(axes.lines[-1], "Limits" if limits[1:] else "Limit")] if limits else []
 
 
 def _fill(axes: Any, x: FloatArray, low: FloatArray, high: FloatArray, **look: Any) -> None:

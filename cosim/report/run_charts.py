@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cosim.model.arrays import FloatArray
 from cosim.report.charts import Bars, Chart, Limit, Lines, Series, Values, floats
 from cosim.report.colours import ALARM, INK
 from cosim.report.run_view import RunView
@@ -185,3 +186,20 @@ def outer_limits(lows: pd.Series | None, highs: pd.Series, unit: str) -> list[Li
             name = "Limit" if values.nunique() == 1 else f"{word} limit"
             limits.append(Limit(f"{name} {value:g} {unit}", value))
     return limits
+
+
+def excess_band(
+    values: FloatArray, limits: FloatArray, tolerance: float, *, below: bool = False
+) -> list[Series]:
+    """At each step, from the limit to the value of the element that is farthest beyond its own.
+
+    ``values`` is (steps, elements). The list is empty if no element is ever beyond.
+    """
+    excess = np.nan_to_num(limits - values if below else values - limits, copy=False)
+    worst, broken = excess.argmax(axis=1), excess.max(axis=1) > tolerance
+    if not broken.any():
+        return []
+    ends = values[np.arange(len(values)), worst], limits[worst]
+    lower, upper = np.where(broken, np.sort(ends, axis=0), np.nan)
+    name = f"{'Below' if below else 'Above'} its own limit"
+    return [Series(name, upper, "band", ALARM, lower=lower)]

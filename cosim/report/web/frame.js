@@ -144,10 +144,10 @@ class Chart {
 
   drawLimits(y) {
     const { left, right, top, bottom } = this.box;
-    for (const [name, value] of this.spec.limits) {
+    for (const [name, value, colour] of this.spec.limits) {
       const level = y(value);
       if (level < top || level > bottom) continue;
-      svg(this.area, "path", { d: `M${left},${level}H${right}`, stroke: ALARM, "stroke-dasharray": "5 4" });
+      svg(this.area, "path", { d: `M${left},${level}H${right}`, stroke: colour || ALARM, "stroke-dasharray": "5 4" });
       label(this.root, right - 3, level + (level < top + 8 ? 9 : -8), name, "end", { class: "halo" });
     }
   }
