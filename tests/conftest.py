@@ -4,6 +4,8 @@ import os
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+import ctypes  # noqa: E402
+import sys  # noqa: E402
 from pathlib import Path  # noqa: E402
 from typing import NamedTuple  # noqa: E402
 
@@ -49,6 +51,32 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the folder ../shared, with the reference cases and real files, is absent")
     return folder
+
+
+@pytest.fixture
+def read_only():
+    """Makes paths read-only during a test. Root gives up its right to ignore that meanwhile."""
+    if os.name == "nt" or (os.geteuid() == 0 and sys.platform != "linux"):
+        pytest.skip("folders cannot be made read-only here")
+    modes = {}
+
+    def protect(path):
+        modes[path] = path.stat().st_mode
+        path.chmod(modes[path] & ~0o222)
+
+    def override_permissions(allowed):
+        if os.geteuid() == 0:
+            version_3, dac_override, libc = 0x20080522, 1 << 1, ctypes.CDLL(None)
+            header, sets = (ctypes.c_uint32 * 2)(version_3, 0), (ctypes.c_uint32 * 6)()
+            assert libc.capget(header, sets) == 0
+            sets[0] = sets[1] if allowed else sets[0] & ~dac_override
+            assert libc.capset(header, sets) == 0
+
+    override_permissions(False)
+    yield protect
+    override_permissions(True)
+    for path, mode in modes.items():
+        path.chmod(mode)
 
 
 class Finished(NamedTuple):

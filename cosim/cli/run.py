@@ -38,7 +38,7 @@ def run(
 
     A study with scenarios runs them all and compares them. Run it again to resume.
     """
-    from cosim.workflow.execution import check_execution
+    from cosim.workflow.parallel import check_execution
     from cosim.workflow.scenarios.expand import has_scenarios
 
     check_execution(jobs, scheduler)
@@ -54,14 +54,15 @@ def run(
 def _run_one(study: "Study", out: Path) -> int:
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import show_result
-    from cosim.io.folder import check_replaceable
+    from cosim.io.folder import claim_folder
     from cosim.workflow import run as workflow
-    from cosim.workflow.output import write_result
+    from cosim.workflow.output import fill_folder
 
-    check_replaceable(out)
-    with progress_bar("Dispatching") as progress:
-        result = workflow.run(study, progress=progress)
-    write_result(result, out)
+    with claim_folder(out) as output:
+        with progress_bar("Dispatching") as progress:
+            result = workflow.run(study, progress=progress)
+        with output.replacement() as folder:
+            fill_folder(result, folder)
     show_result(result, out)
     return 0 if result.ok else VIOLATED
 
@@ -80,10 +81,10 @@ def _run_many(
     except KeyboardInterrupt:
         say("Stopped. The finished scenarios are kept: run the same command again to go on.")
         return INTERRUPTED
-    statuses = batch.comparison.table["status"]
+    statuses = batch.overview.table["status"]
     if batch.reused:
         say(f"{batch.reused:,} of {len(statuses):,} scenarios were finished already.")
-    show_comparison(batch.comparison, out)
+    show_comparison(batch.overview, out)
     if (statuses == "failed").any():
         return BUG if batch.crashed else BAD_INPUT
     return VIOLATED if statuses.isin(["violated", "diverged"]).any() else 0

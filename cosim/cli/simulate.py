@@ -24,18 +24,18 @@ def simulate(
 
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import say, show_result
-    from cosim.io.folder import check_replaceable
+    from cosim.io.folder import claim_folder
     from cosim.workflow import simulate as workflow
-    from cosim.workflow.output import write_result
+    from cosim.workflow.output import fill_folder
 
-    check_replaceable(out)
-    # For a long study on a large network, the files take longer than the load flows.
-    with Console(stderr=True).status("Reading"):
-        loaded = open_study(study, assignments)
-    with progress_bar("Simulating") as progress:
-        result = workflow.simulate(loaded, schedule, progress=progress)
-    with Console(stderr=True).status("Writing the results"):
-        write_result(result, out)
+    with claim_folder(out) as output:
+        # For a long study on a large network, the files take longer than the load flows.
+        with Console(stderr=True).status("Reading"):
+            loaded = open_study(study, assignments)
+        with progress_bar("Simulating") as progress:
+            result = workflow.simulate(loaded, schedule, progress=progress)
+        with Console(stderr=True).status("Writing the results"), output.replacement() as folder:
+            fill_folder(result, folder)
     show_result(result, out)
     if not result.ok:
         if schedule is None:

@@ -28,11 +28,11 @@ def size(
     A study with scenarios gets a design for each. Run it again to resume.
     """
     from cosim.cli.progress import progress_bar
-    from cosim.io.folder import check_replaceable
+    from cosim.io.folder import claim_folder
     from cosim.workflow import sizing
-    from cosim.workflow.execution import check_execution
+    from cosim.workflow.parallel import check_execution
     from cosim.workflow.scenarios.expand import has_scenarios
-    from cosim.workflow.sizing.output import write_sizing
+    from cosim.workflow.sizing.output import fill_sizing_folder
 
     check_execution(jobs, scheduler)
     loaded = open_study(study, assignments)
@@ -41,10 +41,11 @@ def size(
         raise typer.Exit(_size_many(loaded, out, jobs, scheduler))
     if scheduler is not None and loaded.spec.sizing.method == "lp":
         raise InputError("--scheduler: one LP has no work to share out. Leave it out.")
-    check_replaceable(out)
-    with progress_bar("Sizing") as progress:
-        result = sizing.size(loaded, progress=progress, jobs=jobs, scheduler=scheduler)
-    write_sizing(result, out)
+    with claim_folder(out) as output:
+        with progress_bar("Sizing") as progress:
+            result = sizing.size(loaded, progress=progress, jobs=jobs, scheduler=scheduler)
+        with output.replacement() as folder:
+            fill_sizing_folder(result, folder)
     _show(result, out)
     raise typer.Exit(0 if result.ok else VIOLATED)
 

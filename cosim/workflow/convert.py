@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.files import Files
-from cosim.io.folder import write_whole_file
+from cosim.io.folder import check_writable_file, write_whole_file
 from cosim.io.networks.elements import BUS_COLUMNS, label
 from cosim.io.networks.faults import check_references, network_faults
 from cosim.io.networks.load import open_network
@@ -38,6 +38,7 @@ def convert_network(source: str, out: Path) -> Conversion:
 
     if out.suffix.lower() != ".json":
         raise InputError(f"{out}: the result is pandapower JSON. Give a name that ends in .json.")
+    check_writable_file(out)
     reading = open_network(source, Files(Path()))
     if out.is_file() and Path(source).is_file() and out.samefile(source):
         raise InputError(f"{out} is the file being converted. Give another name for the result.")

@@ -5,8 +5,9 @@ from pathlib import Path, PurePosixPath
 from cosim.errors import InputError, did_you_mean
 from cosim.io.bundled import bundled_studies
 from cosim.io.files import InputFile
-from cosim.io.folder import MANIFEST, whole_folder
+from cosim.io.folder import MANIFEST, STAGING, claim_folder, whole_folder
 from cosim.io.settings import parse_settings, with_files_renamed
+from cosim.io.staging import writing
 
 
 def describe_examples() -> dict[str, str]:
@@ -17,10 +18,14 @@ def describe_examples() -> dict[str, str]:
 
 
 def check_new(folder: Path) -> None:
-    if folder.is_file():
-        raise InputError(f"{folder} is a file. Name a new folder.")
-    if folder.is_dir() and any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty, so it is left as it is. Choose a new folder.")
+    """Raise unless the folder is new or empty, and can be written."""
+    with writing(folder):
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Name a new folder.")
+        if folder.is_dir() and any(path.name != STAGING for path in folder.iterdir()):
+            raise InputError(f"{folder} is not empty, so it is left as it is. Choose a new folder.")
+    with claim_folder(folder):
+        pass
 
 
 def write_new_study(folder: Path, text: str, files: dict[str, bytes]) -> Path:

@@ -18,7 +18,7 @@ from cosim.planning.search.designs import Judge, Runner
 from cosim.planning.search.driver import SearchName, default_settings, search, table_size
 from cosim.planning.search.space import Settings
 from cosim.planning.search.years import Year
-from cosim.workflow.execution import Workers, check_execution
+from cosim.workflow.parallel import Workers, check_execution
 
 WITH_FRONT = ("exhaustive", "nsga2")
 _POPULATIONS = ("nsga2", "pso", "apso", "gwo", "daoa")

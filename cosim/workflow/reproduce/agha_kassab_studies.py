@@ -94,7 +94,7 @@ def sweep(folder: Path, name: str, base: Changes, cases: dict[str, Changes]) -> 
     scenarios = [{"name": case, **changes} for case, changes in cases.items()]
     brief = {"name": name, "output": {"figures": [], "workbook": False, "latex": False}}
     study = load_study(CAMPUS, {**base, **brief, "scenario": scenarios})
-    table = size_scenarios(study, folder / safe_name(name, set())).table.set_index("scenario")
+    table = size_scenarios(study, folder / safe_name(name, set())).overview.set_index("scenario")
     if len(failed := table[table["status"] == "failed"]):
         raise InputError(*(f"{name}, {row.Index}: {row.reason}" for row in failed.itertuples()))
     # Fitted: the thesis's formulas divide by the demand at the bus, but its results suit the

@@ -1,17 +1,17 @@
 """All the scenarios of a study, from its settings to one table."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.files import Files
-from cosim.io.folder import check_replaceable, whole_folder
+from cosim.io.folder import claim_folder
 from cosim.io.rerun import write_study
 from cosim.io.safe_text import safe_name
 from cosim.io.schema.scenarios import CompareSection
@@ -23,16 +23,19 @@ from cosim.report.comparison import Comparison
 from cosim.report.comparison_charts import MOST_CURVES
 from cosim.workflow.comparison_folder import curves_of, write_comparison
 from cosim.workflow.comparison_table import Row, comparison_table, factors_of, shared_notices
-from cosim.workflow.execution import Failure, Workers, check_execution
 from cosim.workflow.output import load_result
+from cosim.workflow.parallel import Failure, Workers, check_execution
 from cosim.workflow.scenarios.check import planned
 from cosim.workflow.scenarios.expand import Scenario
-from cosim.workflow.scenarios.job import Job, Jobs, Keep, solve
+from cosim.workflow.scenarios.job import Job, Jobs, Keep, Solved, solve
 from cosim.workflow.scenarios.store import SUBFOLDER, Store
 
+Overview = TypeVar("Overview")
 
-class Batch(NamedTuple):
-    comparison: Comparison
+
+class Batch(NamedTuple, Generic[Overview]):
+    overview: Overview
+    """The scenarios side by side."""
     reused: int
     """How many scenarios were finished already."""
     crashed: bool
@@ -65,7 +68,7 @@ def run_scenarios(
     """
     loaded = study if isinstance(study, Study) else load_study(study)
     folder = None if out is None else Path(out)
-    return run_batch(loaded, folder, jobs, scheduler, reports, progress).comparison.table
+    return run_batch(loaded, folder, jobs, scheduler, reports, progress).overview.table
 
 
 def run_batch(
@@ -75,57 +78,68 @@ def run_batch(
     scheduler: str | None,
     reports: bool,
     progress: Progress,
-) -> Batch:
+) -> Batch[Comparison]:
     check_execution(jobs, scheduler)
     if reports and out is None:
         raise InputError("reports: they need a folder to go to. Give out as well.")
-    scenarios = planned(study)
-    store, keep = None, _keep(out, reports)
-    if out is not None:
-        check_replaceable(out)
-        store = Store(out)
+    keep: Keep = "row" if out is None else "documents" if reports else "tables"
+    return solve_batch(study, planned(study), solve, keep, _compare, out, jobs, scheduler, progress)
+
+
+def solve_batch(
+    study: Study,
+    scenarios: list[Scenario],
+    solver: Callable[[Mapping[str, bytes], Job], Solved],
+    keep: Keep,
+    tabulate: Callable[[Study, list[Row], Any], Overview],
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Batch[Overview]:
+    """Dispatch or size each scenario that ``out`` does not hold yet.
+
+    ``tabulate`` gets the rows, and the folder that holds their results, or None without ``out``.
+    """
+    outcomes: dict[int, _Outcome] = {}
+    positions: list[int] = []
+
+    def settle(position: int, outcome: _Outcome) -> None:
+        outcomes[position] = _placed(outcome, scenarios[position])
+        progress(len(outcomes), len(scenarios))
+
+    def unfinished() -> Iterator[Job]:
+        maker = Jobs(study, keep)
+        for position, scenario in enumerate(scenarios):
+            found = _job_or_outcome(study, scenario, maker, store)
+            if isinstance(found, Job):
+                positions.append(position)
+                yield found
+            else:
+                settle(position, found)
+
     if scheduler is None and len(scenarios) == 1:
         jobs = 1
-    outcomes: dict[int, _Outcome] = {}
-    with Workers(partial(solve, study.inputs.files), jobs, scheduler) as workers:
-        positions: list[int] = []
-
-        def settle(position: int, outcome: _Outcome) -> None:
-            outcomes[position] = _placed(outcome, scenarios[position])
-            progress(len(outcomes), len(scenarios))
-
-        def unfinished() -> Iterator[Job]:
-            maker = Jobs(study, keep)
-            for position, scenario in enumerate(scenarios):
-                found = _job_or_outcome(study, scenario, maker, store)
-                if isinstance(found, Job):
-                    positions.append(position)
-                    yield found
-                else:
-                    settle(position, found)
-
-        progress(0, len(scenarios))
-        for number, job, solved in workers.as_finished(unfinished()):
-            if isinstance(solved, Failure):
-                settle(positions[number], _failed(solved))
-                continue
-            if store is not None:
-                store.add(job.key, solved)
-            settle(positions[number], _Outcome(solved.row, job.key))
-
-    ordered = [outcomes[position] for position in range(len(scenarios))]
-    if out is None or store is None:
-        comparison = _comparison(study, [outcome.row for outcome in ordered])
-    else:
-        with whole_folder(out) as folder:
-            comparison = _write(study, ordered, store, folder)
-        store.clear()
+    with nullcontext() if out is None else claim_folder(out) as output:
+        store = None if output is None else Store(output)
+        with Workers(partial(solver, study.inputs.files), jobs, scheduler) as workers:
+            progress(0, len(scenarios))
+            for number, job, solved in workers.as_finished(unfinished()):
+                if isinstance(solved, Failure):
+                    settle(positions[number], _failed(solved))
+                    continue
+                if store is not None:
+                    store.add(job.key, solved)
+                settle(positions[number], _Outcome(solved.row, job.key))
+        ordered = [outcomes[position] for position in range(len(scenarios))]
+        if output is None or store is None:
+            overview = tabulate(study, [outcome.row for outcome in ordered], None)
+        else:
+            with output.replacement() as folder:
+                overview = tabulate(study, _filed(ordered, store, folder), folder)
+            store.clear()
     crashed = any(o.failure is not None and not o.failure.bad_input for o in ordered)
-    return Batch(comparison, sum(outcome.reused for outcome in ordered), crashed)
-
-
-def _keep(out: Path | None, reports: bool) -> Keep:
-    return "row" if out is None else "documents" if reports else "tables"
+    return Batch(overview, sum(outcome.reused for outcome in ordered), crashed)
 
 
 def _job_or_outcome(
@@ -152,19 +166,8 @@ def _placed(outcome: _Outcome, scenario: Scenario) -> _Outcome:
     return outcome._replace(row=row)
 
 
-def _comparison(study: Study, rows: list[Row]) -> Comparison:
-    section = study.spec.compare or CompareSection()
-    return Comparison(
-        study.name,
-        comparison_table(rows, section.baseline),
-        factors_of(rows),
-        study.spec.description,
-        section.figures or (),
-        shared_notices(rows),
-    )
-
-
-def _write(study: Study, outcomes: list[_Outcome], store: Store, folder: Path) -> Comparison:
+def _filed(outcomes: list[_Outcome], store: Store, folder: Path) -> list[Row]:
+    """Give each scenario its subfolder, and name that in its row."""
     rows, taken = [], set[str]()
     for row, key, failure, _ in outcomes:
         place = f"{SUBFOLDER}/{safe_name(row.name, taken)}"
@@ -176,12 +179,27 @@ def _write(study: Study, outcomes: list[_Outcome], store: Store, folder: Path) -
         else:
             place = ""
         rows.append(replace(row, folder=place))
+    return rows
+
+
+def _compare(study: Study, rows: list[Row], folder: Path | None) -> Comparison:
+    section = study.spec.compare or CompareSection()
+    comparison = Comparison(
+        study.name,
+        comparison_table(rows, section.baseline),
+        factors_of(rows),
+        study.spec.description,
+        section.figures or (),
+        shared_notices(rows),
+    )
+    if folder is None:
+        return comparison
     provenance = write_study(all_inputs(study), folder)
     solved = [row for row in rows if row.folder and row.status != "failed"]
     few = solved if len(rows) <= MOST_CURVES else []
     pages = {row.name: f"{row.folder}/report.html" for row in solved}
     comparison = replace(
-        _comparison(study, rows),
+        comparison,
         curves={row.name: curves_of(load_result(folder / row.folder)) for row in few},
         reports={name: page for name, page in pages.items() if (folder / page).is_file()},
         facts=[

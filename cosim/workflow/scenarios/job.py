@@ -3,9 +3,9 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -19,7 +19,7 @@ from cosim.workflow.comparison_table import Row, row_of
 from cosim.workflow.output import fill_folder
 from cosim.workflow.run import run
 
-Keep = Literal["row", "tables", "documents"]
+Keep = Literal["row", "tables", "documents", "sizing"]
 _LIBRARIES = (
     "clarabel", "demandlib", "highspy", "numpy", "pandapower", "pandas", "pvlib", "scipy",
     "simbench",
@@ -97,9 +97,13 @@ def solve(common: Mapping[str, bytes], job: Job) -> Solved:
     result = run(assemble(job.settings, SentFiles(common, job), ""))
     if job.keep == "row":
         return Solved(row_of(result), {})
+    fill = partial(fill_folder, result, documents=job.keep == "documents")
+    return Solved(row_of(result), files_written(fill))
+
+
+def files_written(fill: Callable[[Path], None]) -> dict[str, bytes]:
+    """What ``fill`` writes to an empty folder."""
     with tempfile.TemporaryDirectory(prefix="cosim-") as name:
-        folder = Path(name)
-        fill_folder(result, folder, documents=job.keep == "documents")
+        fill(folder := Path(name))
         paths = sorted(path for path in folder.rglob("*") if path.is_file())
-        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-    return Solved(row_of(result), files)
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

@@ -5,13 +5,13 @@ import json
 import os
 import re
 import shutil
-import tempfile
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError
+from cosim.io.folder import OutputFolder
+from cosim.io.staging import writing
 from cosim.workflow.comparison_table import Row
 from cosim.workflow.scenarios.job import Solved
 
@@ -22,13 +22,12 @@ _OURS = re.compile(r"[0-9a-f]{32}(\.\w+)?")
 
 
 class Store:
-    """Draws on ``out``, and keeps new work in a hidden folder beside it until ``out`` is whole."""
+    """Draws on the output folder, and keeps new work in its staging folder until it is whole."""
 
-    def __init__(self, out: Path) -> None:
-        out = out.resolve()
-        self.unfinished = out.parent / f".{out.name}.unfinished"
+    def __init__(self, output: OutputFolder) -> None:
+        self._output = output
         self._folders: dict[str, Path] = {}
-        for parent in (out / SUBFOLDER, self.unfinished):
+        for parent in (output.target / SUBFOLDER, *output.earlier, output.staging):
             for folder in parent.iterdir() if parent.is_dir() else ():
                 if key := _record(folder).get("key"):
                     self._folders[key] = folder
@@ -46,20 +45,13 @@ class Store:
     def add(self, key: str, solved: Solved) -> None:
         hashes = {name: _hash(data) for name, data in solved.files.items()}
         record = json.dumps({"key": key, "row": asdict(solved.row), "files": hashes})
-        try:
-            self.unfinished.mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix=f"{key}.", dir=self.unfinished))
+        folder = self._output.staging / key
+        with writing(self._output.out):
+            shutil.rmtree(folder, ignore_errors=True)
             # The record goes last: a folder without one, or with half of one, is passed over.
             for name, data in {**solved.files, RECORD: record.encode()}.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(data)
-            if (damaged := self._folders.get(key)) and damaged.parent == self.unfinished:
-                (damaged / RECORD).unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{self.unfinished} cannot be written ({error.strerror or error}). "
-                "Make room there and run again, or choose another place."
-            ) from error
         self._folders[key] = folder
 
     def place(self, key: str, destination: Path) -> None:
@@ -73,12 +65,11 @@ class Store:
                 shutil.copyfile(source / name, destination / name)
 
     def clear(self) -> None:
-        """Remove the hidden folder, but for anything in it that cosim did not put there."""
-        with suppress(OSError):
-            for folder in self.unfinished.iterdir():
+        """Remove the staged scenarios, and nothing that cosim did not put there."""
+        for staging in (*self._output.earlier, self._output.staging):
+            for folder in staging.iterdir():
                 if _OURS.fullmatch(folder.name):
                     shutil.rmtree(folder, ignore_errors=True)
-            self.unfinished.rmdir()
 
 
 def _hash(data: bytes) -> str:

@@ -1,42 +1,28 @@
 """A sizing study's scenarios and sweep: one design for each."""
 
-import hashlib
-import tempfile
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.io.folder import check_replaceable, whole_folder
 from cosim.io.rerun import STUDY, write_study
 from cosim.io.results import write_json
-from cosim.io.safe_text import safe_name, unguarded, write_csv
+from cosim.io.safe_text import unguarded, write_csv
 from cosim.io.study import Study, assemble
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT
 from cosim.report.page import write_page
 from cosim.report.sizing_sweep import sweep_charts, sweep_page
 from cosim.workflow.comparison_table import Row, factors_of
-from cosim.workflow.execution import Failure, Workers, check_execution
-from cosim.workflow.scenarios.batch import all_inputs
+from cosim.workflow.parallel import check_execution
+from cosim.workflow.scenarios.batch import Batch, all_inputs, solve_batch
 from cosim.workflow.scenarios.expand import expand
-from cosim.workflow.scenarios.job import Job, Jobs, SentFiles, Solved
-from cosim.workflow.scenarios.store import SUBFOLDER, Store
+from cosim.workflow.scenarios.job import Job, SentFiles, Solved, files_written
 from cosim.workflow.sizing.output import fill_sizing_folder
 from cosim.workflow.sizing.study import size
 from cosim.workflow.sizing.tables import STAGE_FIGURES
-
-
-class Sweep(NamedTuple):
-    table: pd.DataFrame
-    reused: int
-    """How many scenarios were finished already."""
-    crashed: bool
-    """Whether any failed for another reason than its input."""
 
 
 def size_scenarios(
@@ -45,7 +31,7 @@ def size_scenarios(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-) -> Sweep:
+) -> Batch[pd.DataFrame]:
     """Size each scenario and write them side by side. Those finished before are kept."""
     check_execution(jobs, scheduler)
     if others := [k for k in ("n_minus_1", "monte_carlo", "compare") if getattr(study.spec, k)]:
@@ -53,51 +39,8 @@ def size_scenarios(
             f"[{others[0]}] is for `cosim run`. Remove it, size the study, and then add it to "
             "run/study.toml in the results."
         )
-    scenarios, maker = expand(study), Jobs(study, "tables")
-    check_replaceable(out)
-    store, rows, keys, traces = Store(out), dict[int, Row](), dict[int, str](), dict[int, str]()
-    waiting: dict[int, Job] = {}
-    for position, scenario in enumerate(scenarios):
-        try:
-            job = maker.job(scenario.settings(study))
-        except InputError as error:
-            rows[position] = Row("", "failed", " ".join(error.faults))
-            continue
-        keys[position] = hashlib.sha256(f"size {job.key}".encode()).hexdigest()[:32]
-        if (row := store.row(keys[position])) is None:
-            waiting[position] = job
-        else:
-            rows[position] = row
-    reused, positions, crashed = len(keys) - len(waiting), list(waiting), False
-    progress(len(rows), len(scenarios))
-    with Workers(partial(_solve, study.inputs.files), jobs, scheduler) as workers:
-        for number, _, solved in workers.as_finished(waiting.values()):
-            position = positions[number]
-            if isinstance(solved, Failure):
-                rows[position], traces[position] = Row("", "failed", str(solved)), solved.trace
-                crashed |= not solved.bad_input
-                del keys[position]
-            else:
-                store.add(keys[position], solved)
-                rows[position] = solved.row
-            progress(len(rows), len(scenarios))
-
-    with whole_folder(out) as folder:
-        placed, taken = [], set[str]()
-        for position, scenario in enumerate(scenarios):
-            place = f"{SUBFOLDER}/{safe_name(scenario.name, taken)}"
-            if position in keys:
-                store.place(keys[position], folder / place)
-            elif traces.get(position):
-                (folder / place).mkdir(parents=True)
-                (folder / place / "error.txt").write_text(traces[position], encoding="utf-8")
-            else:
-                place = ""
-            named = {"name": scenario.name, "factors": scenario.factors, "folder": place}
-            placed.append(replace(rows[position], **named))  # type: ignore[arg-type]
-        table = _write(study, placed, folder)
-    store.clear()
-    return Sweep(table, reused, crashed)
+    scenarios = expand(study)
+    return solve_batch(study, scenarios, _solve, "sizing", _write, out, jobs, scheduler, progress)
 
 
 def _solve(common: Mapping[str, bytes], job: Job) -> Solved:
@@ -110,10 +53,7 @@ def _solve(common: Mapping[str, bytes], job: Job) -> Solved:
         **{f"{origin}_percent": share for origin, share in summary["supply_percent"].items()},
         "front_against": summary["front_against"],
     }
-    with tempfile.TemporaryDirectory(prefix="cosim-") as name:
-        fill_sizing_folder(result, folder := Path(name), brief=True)
-        paths = sorted(path for path in folder.rglob("*") if path.is_file())
-        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    files = files_written(partial(fill_sizing_folder, result, brief=True))
     reason = " ".join(summary["faults"])
     return Solved(Row("", summary["status"], reason, figures, not_read=summary["not_read"]), files)
 

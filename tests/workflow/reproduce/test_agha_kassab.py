@@ -2,10 +2,9 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.workflow.execution import Workers
+from cosim.workflow.parallel import workers
 from cosim.workflow.reproduce import agha_kassab, agha_kassab_studies
 from cosim.workflow.reproduce.comparison import Agreement
-from cosim.workflow.sizing import sweep
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +65,7 @@ def test_the_three_studies_on_one_summer_day(tmp_path, monkeypatch):
         return cosim.load_study(name, changes | day)
 
     monkeypatch.setattr(agha_kassab_studies, "load_study", on_a_day)
-    monkeypatch.setattr(sweep, "Workers", lambda work, *_: Workers(work, 1, None))
+    monkeypatch.setattr(workers, "cores", lambda: 1)
     table = agha_kassab.reproduce(tmp_path, None).table().set_index("figure")
     found, status = table["computed"], table["status"]
     assert Agreement.EXACT not in set(status)

@@ -227,3 +227,30 @@ def test_draws_are_seeded_and_shared_by_all_cases(tmp_path):
     assert row[["draws", "perfect_forecast", "mean", "p50", "standard_error"]].tolist() == approx(
         [3, 4, drawn.mean(), np.median(drawn), drawn.std(ddof=1) / 3**0.5]
     )
+
+
+def test_a_second_sweep_into_a_folder_is_refused_and_costs_the_first_nothing(tmp_path, solved):
+    def start_another(done, total):
+        if done == 2:
+            with pytest.raises(InputError, match="another run"):
+                run_all(tmp_path, "[sweep]\nload.scale = [1]", tmp_path / "out")
+
+    table = run_all(tmp_path, SIZES, tmp_path / "out", progress=start_another)
+    assert solved == table["scenario"].tolist()
+    assert all(cosim.load_result(tmp_path / "out" / folder).ok for folder in table["folder"])
+
+
+@pytest.mark.parametrize("made", ["before", "between"])
+def test_a_sweep_resumes_in_a_folder_that_exists(tmp_path, solved, made):
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    out = tmp_path / "out"
+    if made == "before":
+        out.mkdir()
+    with pytest.raises(KeyboardInterrupt):
+        run_all(tmp_path, SIZES, out, progress=interrupt)
+    out.mkdir(exist_ok=True)
+    assert run_all(tmp_path, SIZES, out)["scenario"].tolist() == solved
+    assert list(tmp_path.rglob("*unfinished")) == []

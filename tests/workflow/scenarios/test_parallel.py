@@ -12,8 +12,7 @@ from pytest import approx
 import cosim
 from benchmarks.loopback_cluster import loopback_cluster
 from cosim.errors import InputError
-from cosim.workflow import cluster
-from cosim.workflow.execution import Workers
+from cosim.workflow.parallel import Workers, cluster
 from cosim.workflow.scenarios import job
 from tests.workflow.scenarios.studies import generated_mwh, run_all, study_file
 
