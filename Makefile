@@ -1,10 +1,30 @@
 PYTHON ?= python3
+# The newest Python for which all dependencies have wheels.
+NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
+UV ?= $(BIN)/uv
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench versions lowest newest
+
+# With the programs in $(1), into the folder $(2).
+run_demo = for day in s1 s2 s3; do $(1)/cosim run cigre-$$day --out $(2)/cigre-$$day || exit; done
 
 demo: .venv/base
-	for day in s1 s2 s3; do $(BIN)/cosim run cigre-$$day --out out/cigre-$$day || exit; done
+	$(call run_demo,$(BIN),out)
+
+versions: lowest newest
+
+lowest: INTERPRETER = $(PYTHON)
+lowest: RESOLUTION = lowest-direct
+newest: INTERPRETER = $(NEWEST_PYTHON)
+newest: RESOLUTION = highest
+
+# Installed as users get it, so that an undeclared package or an unpacked file is missed here too.
+lowest newest: | $(filter $(BIN)/uv,$(UV))
+	$(UV) venv --quiet --clear --python $(INTERPRETER) .venv-$@
+	$(UV) pip install --quiet --python .venv-$@ --resolution $(RESOLUTION) --reinstall-package cosim-grid .
+	$(call run_demo,.venv-$@/bin,out/$@)
+	.venv-$@/bin/python -I tests/import_all.py
 
 test: .venv/dev
 	$(BIN)/pytest -n auto
@@ -20,6 +40,9 @@ bench: .venv/bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
 
 .venv/base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
