@@ -16,6 +16,8 @@ from cosim.io.bundled import find_study
 from cosim.io.files import Files, InputFile
 from cosim.io.networks.diagnose import diagnose
 from cosim.io.networks.faults import network_faults
+from cosim.io.networks.ledger.audit import audit
+from cosim.io.networks.ledger.entries import notes_of, phrases_of
 from cosim.io.networks.load import load_network
 from cosim.io.networks.reading import recorded_left_out
 from cosim.io.schema.network import NetworkSection
@@ -124,5 +126,9 @@ def assemble(
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))
     options = spec.dispatch.options()
-    left_out = () if net is None else tuple(recorded_left_out(net)[0])
+    left_out: tuple[str, ...] = ()
+    if net is not None:
+        unused = audit(net, system)
+        left_out = tuple(dict.fromkeys([*recorded_left_out(net)[0], *phrases_of(unused)]))
+        notices += notes_of(unused)
     return Study(spec.name, system, options, spec, inputs, tuple(notices), files.folder, left_out)

@@ -12,6 +12,8 @@ from cosim.io.files import Files
 from cosim.io.folder import check_writable_file, write_whole_file
 from cosim.io.networks.elements import BUS_COLUMNS, label
 from cosim.io.networks.faults import check_references, network_faults
+from cosim.io.networks.ledger.audit import audit
+from cosim.io.networks.ledger.entries import notes_of, phrases_of
 from cosim.io.networks.load import open_network
 from cosim.io.networks.reading import Reading, quietly
 from cosim.model.network import PandapowerNet
@@ -44,6 +46,7 @@ def convert_network(source: str, out: Path) -> Conversion:
         raise InputError(f"{out} is the file being converted. Give another name for the result.")
     net = reading.net
     check_references(net, source)
+    unused = audit(net)
     findings, warnings = list[str](), network_faults(net)
     if not warnings:
         vm_pu = saved_voltages(net)
@@ -54,7 +57,8 @@ def convert_network(source: str, out: Path) -> Conversion:
     with quietly():
         write_whole_file(out, pp.to_json(net).encode("utf-8"))
     counts = {table: len(net[table]) for table in ("bus", *BUS_COLUMNS) if len(net.get(table, ()))}
-    return Conversion(reading.kind, counts, reading.notes, findings, warnings, reading.left_out)
+    notes, left_out = reading.notes + notes_of(unused), reading.left_out + phrases_of(unused)
+    return Conversion(reading.kind, counts, notes, findings, warnings, left_out)
 
 
 def saved_voltages(net: PandapowerNet) -> pd.Series | str:

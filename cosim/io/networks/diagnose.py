@@ -80,6 +80,7 @@ def _setpoint_faults(
 def _missing_ratings(system: System, net: PandapowerNet) -> Iterator[str]:
     ka = numbers(net.line, "max_i_ka")
     for table, unrated, cure in (
+        ("line", ~(numbers(net.line, "df") > 0), "Give it a positive df in the network."),
         ("line", ~((ka > 0) & (ka < PLACEHOLDER_KA)), "Set max_i_ka under [[network.line]]."),
         ("trafo", np.isnan(numbers(net.trafo, "df")), "Rate it in the network."),
     ):

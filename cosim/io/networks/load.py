@@ -3,7 +3,6 @@
 import copy
 import re
 import threading
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,10 +15,10 @@ from cosim.io.networks.dgs.convert import read_dgs
 from cosim.io.networks.edits import apply_edits
 from cosim.io.networks.elements import numbers
 from cosim.io.networks.faults import check_references
+from cosim.io.networks.ledger.entries import notes_of, phrases_of, take_options
 from cosim.io.networks.matpower import read_m, read_mat
 from cosim.io.networks.pandapower_excel import read_excel
 from cosim.io.networks.pandapower_json import read_json
-from cosim.io.networks.pandapower_tables import controller_note
 from cosim.io.networks.reading import (
     MAX_NETWORK_BYTES,
     Reading,
@@ -88,15 +87,7 @@ def open_network(name: str, files: Files) -> Reading:
         _kept[key] = reading
         if len(_kept) > KEPT_READINGS:
             del _kept[next(iter(_kept))]
-    phrases, notes = recorded_left_out(reading.net)
-    reading = replace(
-        reading,
-        net=copy.deepcopy(reading.net),
-        notes=list(dict.fromkeys([*notes, *reading.notes])),
-        left_out=list(dict.fromkeys([*phrases, *reading.left_out])),
-    )
-    record_left_out(reading)
-    return reading
+    return _with_records(replace(reading, net=copy.deepcopy(reading.net)))
 
 
 def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
@@ -109,10 +100,22 @@ def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
         )
     check_bus_count(len(given.bus))
     net = copy.deepcopy(given)
-    notices += recorded_left_out(net)[1]
-    if len(net.controller):
-        notices.append(controller_note(Counter(type(c).__name__ for c in net.controller["object"])))
+    reading = _with_records(Reading(net, "a net from Python"))
+    notices += reading.notes
     return net
+
+
+def _with_records(reading: Reading) -> Reading:
+    """Join what earlier readings left out to this one's, and keep the whole in the net."""
+    phrases, notes = recorded_left_out(net := reading.net)
+    unused = take_options(net, net.get("user_pf_options"))
+    reading = replace(
+        reading,
+        notes=list(dict.fromkeys([*notes, *reading.notes, *notes_of(unused)])),
+        left_out=list(dict.fromkeys([*phrases, *reading.left_out, *phrases_of(unused)])),
+    )
+    record_left_out(reading)
+    return reading
 
 
 def _find(name: str, files: Files) -> InputFile | None:

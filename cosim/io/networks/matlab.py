@@ -39,8 +39,9 @@ _IDLE = re.compile(
 
 
 def parse_case(text: str) -> dict[str, Any]:
-    """Each variable by its name, without ``mpc.``: a matrix, a number, text or a list of texts."""
+    """Each field by its name, without ``mpc.``: a matrix, a number, text or a list of texts."""
     values: dict[str, Any] = {}
+    fields = {"baseMVA", "gencost", "dcline", "bus_name", *COLUMNS}
     for line, statement in _statements(text):
         if _IDLE.fullmatch(statement):
             continue
@@ -55,7 +56,10 @@ def parse_case(text: str) -> dict[str, Any]:
                 f'line {line}: "{shown}" is a program step, and a case file is never run. '
                 "In MATPOWER, write the finished case with savecase, and give that file."
             ) from error
-    return values
+        if field := re.match(r"\w+\.([\w.]+)", statement):
+            fields.add(field[1])
+    # The rest are the file's own helpers, such as Vbase.
+    return {name: value for name, value in values.items() if name in fields}
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

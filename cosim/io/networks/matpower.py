@@ -3,6 +3,7 @@
 import io
 import struct
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.networks.elements import listed
+from cosim.io.networks.ledger.entries import Entry, notes_of, phrases_of
+from cosim.io.networks.ledger.matpower import audit_case
 from cosim.io.networks.matlab import COLUMNS, parse_case
 from cosim.io.networks.matpower_costs import add_costs
 from cosim.io.networks.reading import (
@@ -23,9 +26,6 @@ from cosim.model.network import PandapowerNet
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _STAND_IN_KV = 100.0
-_UNREAD = {
-    "dcline": "The DC lines are left out, with the power that they carry.",
-}
 
 
 def read_m(text: str) -> Reading:
@@ -67,7 +67,7 @@ def _check_expansion(data: bytes) -> None:
 
 def _convert(case: dict[str, Any], kind: str) -> Reading:
     bus, gen, branch = _tables(case)
-    net, notes = empty_net(), [note for key, note in _UNREAD.items() if np.size(case.get(key, []))]
+    net, notes = empty_net(), list[str]()
     net.sn_mva = float(np.ravel(case["baseMVA"])[0])
     if not 0 < net.sn_mva < np.inf:
         raise InputError(f"baseMVA is {net.sn_mva:g}. Give a positive number.")
@@ -82,7 +82,17 @@ def _convert(case: dict[str, Any], kind: str) -> Reading:
     add_costs(net, case.get("gencost", []), gen, notes)
     _add_branches(net, bus, branch, notes)
     flat = (bus.VM[bus.BUS_TYPE == 1] == 1).all()
-    return Reading(net, kind, notes, None if flat else bus.VM[bus.BUS_TYPE != _ISOLATED])
+    solved = None if flat else bus.VM[bus.BUS_TYPE != _ISOLATED]
+    unused = [*_reference_angles(net, bus), *audit_case(case)]
+    return Reading(net, kind, notes + notes_of(unused), solved, phrases_of(unused))
+
+
+def _reference_angles(net: PandapowerNet, bus: pd.DataFrame) -> Iterator[Entry]:
+    if net.gen["bus"][net.gen["slack"]].map(bus.VA).nunique() > 1:
+        yield Entry(
+            "The reference buses have different angles, and are all set to 0 degrees.",
+            "the angles of the reference buses",
+        )
 
 
 def _tables(case: dict[str, Any]) -> list[pd.DataFrame]:
@@ -155,8 +165,6 @@ def _add_generators(
     slacks = running[running.kind == _REFERENCE].drop_duplicates("GEN_BUS")
     if not len(slacks) and len(slacks := running.iloc[:1]):
         notes.append("No generator runs at a reference bus, so the first one is the slack.")
-    if slacks.GEN_BUS.map(bus.VA).nunique() > 1:
-        notes.append("The reference buses have different angles, and are all set to 0 degrees.")
     setpoints = running.groupby("GEN_BUS").VG
     if (setpoints.nunique() > 1).any():
         notes.append("Where the generators of a bus differ in voltage, the last one's holds.")

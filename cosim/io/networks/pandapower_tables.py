@@ -14,16 +14,10 @@ import pandas as pd
 from cosim.errors import Faults, InputError
 from cosim.io.networks.columns import complete_columns, integer_index, typed
 from cosim.io.networks.elements import BUS_COLUMNS, listed
+from cosim.io.networks.ledger import catalogue, entries
+from cosim.io.networks.ledger.entries import Entry, in_service, notes_of, phrases_of
 from cosim.io.networks.reading import MAX_BUS_INDEX, Reading, check_bus_count, empty_net
 from cosim.model.network import PandapowerNet
-
-MODEL_OPTIONS = (
-    "calculate_voltage_angles", "consider_line_temperature", "delta_q", "distributed_slack",
-    "enforce_p_lims", "enforce_q_lims", "neglect_open_switch_branches", "switch_rx_ratio", "tdpf",
-    "tdpf_delay_s", "tdpf_update_r_theta", "trafo3w_losses", "trafo_loading", "trafo_model",
-    "voltage_depend_loads",
-)  # fmt: skip
-"""The saved load-flow options that change the answer, and not just the way to it."""
 
 
 @dataclass(frozen=True)
@@ -40,23 +34,24 @@ def net_from_parts(
     """``parts`` holds plain data and untyped tables; ``dtypes`` is what the file declares."""
     import pandapower as pp
 
-    net, notes, faults = empty_net(), list[str](), Faults()
+    net, found, faults = empty_net(), list[Entry](), Faults()
     parts = {key: part for key, part in parts.items() if not key.startswith("_")}
-    version = _take_parameters(net, parts, notes)
+    version = _take_parameters(net, parts, found)
     geodata = {table: parts.pop(f"{table}_geodata", None) for table in ("bus", "line")}
     curves = parts.pop("characteristic", None)
-    _drop_programs(parts, notes)
+    had_capability_curves = "q_capability_characteristic" in parts
+    _drop_programs(parts, found)
     for key, part in parts.items():
         known = net.get(key) if isinstance(net.get(key), pd.DataFrame) else None
         if isinstance(part, pd.DataFrame) and (known is not None or key not in net):
             with faults.catch():
-                net[key] = _table(key, part, known, dtypes.get(key, {}), notes)
+                net[key] = _table(key, part, known, dtypes.get(key, {}), found)
         elif known is not None and part not in ({}, [], None):
             faults.add(f'the part "{key}" does not hold a table\'s data. Save the network again.')
         elif key not in net and _is_simple(part):
             net[key] = part
-        elif key not in net and part:
-            notes.append(f'The part "{key:.40}" is left out, as it is not a table.')
+        elif key not in net and part and not catalogue.part_has_no_effect(key):
+            found.append(entries.unknown_part(key))
     faults.raise_any()
     _check_buses(net)
     solved = _solved_voltages(net)
@@ -65,8 +60,11 @@ def net_from_parts(
     _ready_for_conversion(net)
     pp.convert_format(net, drop_invalid_geodata=True)
     complete_columns(net, empty_net())
-    _restore_curves(net, curves, notes)
-    return Reading(net, f"{kind} (version {version:.20})", notes, solved)
+    _restore_curves(net, curves, found)
+    if had_capability_curves:
+        _restore_capability_curves(net)
+    kind = f"{kind} (version {version:.20})"
+    return Reading(net, kind, notes_of(found), solved, phrases_of(found))
 
 
 def _ready_for_conversion(net: PandapowerNet) -> None:
@@ -84,7 +82,7 @@ def _is_simple(part: Any) -> bool:
     )
 
 
-def _take_parameters(net: PandapowerNet, parts: dict[str, Any], notes: list[str]) -> str:
+def _take_parameters(net: PandapowerNet, parts: dict[str, Any], found: list[Entry]) -> str:
     """Move the single values to ``net``, and return the version of pandapower that wrote them."""
     name = parts.pop("name", None)
     net.name = name if isinstance(name, str) else ""
@@ -96,7 +94,7 @@ def _take_parameters(net: PandapowerNet, parts: dict[str, Any], notes: list[str]
             net[key] = value
     in_kw = any("p_kw" in part for part in parts.values() if isinstance(part, pd.DataFrame))
     if "version" not in parts:
-        notes.append(f"The file states no version, and is read with {net.f_hz:g} Hz.")
+        found.append(Entry(f"The file states no version, and is read with {net.f_hz:g} Hz."))
     written = str(parts.pop("version", None) or ("1.6" if in_kw else _version_by_columns(parts)))
     numbers = [
         re.match(r"\d+(\.\d+)*", str(text))
@@ -104,24 +102,21 @@ def _take_parameters(net: PandapowerNet, parts: dict[str, Any], notes: list[str]
     ]
     if not (numbers[0] and numbers[1]):
         raise InputError(f'"{written:.40}" is no version of pandapower. Save the network again.')
-    found = min((match[0] for match in numbers if match), key=_version_key)
-    if _version_key(found) > _version_key(net.format_version):
+    oldest = min((match[0] for match in numbers if match), key=_version_key)
+    if _version_key(oldest) > _version_key(net.format_version):
         raise InputError(
-            f"the file's format, {found}, is newer than the installed pandapower reads "
+            f"the file's format, {oldest}, is newer than the installed pandapower reads "
             f"({net.format_version}). Run: pip install --upgrade pandapower"
         )
-    net.version, net.format_version = numbers[0][0], found
+    net.version, net.format_version = numbers[0][0], oldest
     types, options = parts.pop("std_types", None), parts.pop("user_pf_options", None)
     for table, named in types.items() if isinstance(types, dict) else ():
         if isinstance(named, dict) and not _foreign_kinds(named):
             net.std_types[table] = named
         else:
-            notes.append(f"The standard types for {table:.40} are left out, as they are not data.")
-    for option, value in options.items() if isinstance(options, dict) else ():
-        if option in MODEL_OPTIONS and isinstance(value, str | int | float):
-            net.user_pf_options[option] = value
-        else:
-            notes.append(f"The saved load-flow option {option:.40} is not used.")
+            note = f"The standard types for {table:.40} are left out, as they are not data."
+            found.append(Entry(note))
+    found += entries.take_options(net, options)
     return written
 
 
@@ -133,24 +128,26 @@ def _version_by_columns(parts: dict[str, Any]) -> str:
     return "3.0.0" if "tap_changer_type" in parts.get("trafo", ()) else "2.14.0"
 
 
-def _drop_programs(parts: dict[str, Any], notes: list[str]) -> None:
-    controllers = parts.pop("controller", None)
-    if isinstance(controllers, pd.DataFrame) and len(controllers):
-        notes.append(controller_note(_foreign_kinds(controllers.to_numpy().tolist())))
+def _drop_programs(parts: dict[str, Any], found: list[Entry]) -> None:
     for key, part in list(parts.items()):
-        if isinstance(part, pd.DataFrame) and "object" in part:
-            if len(parts.pop(key)):
-                notes.append(f'The table "{key:.40}" is left out, as it holds Python objects.')
-        elif key == "profiles" and parts.pop(key):
-            notes.append("The time series in the file are left out. Give them under [profiles].")
-
-
-def controller_note(kinds: Mapping[str, int]) -> str:
-    counted = listed(f"{count} {kind:.40}" for kind, count in kinds.items()) or "of unknown kind"
-    return (
-        f"The network's controllers ({counted}) are not run: taps and setpoints stay as saved. "
-        "Set taps under [[network.trafo]], and time series under [profiles]."
-    )
+        if key == "profiles" and parts.pop(key):
+            note = "The time series in the file are left out. Give them under [profiles]."
+            found.append(Entry(note))
+        if not isinstance(part, pd.DataFrame):
+            continue
+        if not ("object" in part or key == "controller" or key in catalogue.DERIVED_TABLES):
+            continue
+        running = parts.pop(key)[in_service(part)]
+        if not len(running) or catalogue.part_has_no_effect(key):
+            continue
+        if key == "controller":
+            cells = running.get("object", [None] * len(running))
+            kinds = Counter(getattr(cell, "kind", "of unknown kind") for cell in cells)
+            found.append(entries.controllers(kinds))
+        elif key == "protection":
+            found.append(entries.protection(len(running)))
+        else:
+            found.append(entries.unknown_part(key))
 
 
 def _foreign_kinds(value: Any) -> Counter[str]:
@@ -169,7 +166,7 @@ def _table(
     raw: pd.DataFrame,
     known: pd.DataFrame | None,
     dtypes: Mapping[str, Any],
-    notes: list[str],
+    found: list[Entry],
 ) -> pd.DataFrame:
     if raw.columns.has_duplicates:
         twice = listed(raw.columns[raw.columns.duplicated()])
@@ -178,7 +175,9 @@ def _table(
     index, faults, columns = integer_index(key, raw.index, element), Faults(), {}
     for column, cells in zip(raw.columns, raw.to_numpy(dtype=object).T, strict=True):
         if kinds := _foreign_kinds(cells.tolist()):
-            notes.append(f"Python objects ({listed(kinds):.80}) in {key}.{column} are left out.")
+            idle = catalogue.part_has_no_effect(key) or catalogue.column_has_no_effect(key, column)
+            note = f"Python objects ({listed(kinds):.80}) in {key}.{column} are left out."
+            found.append(Entry(note, "" if idle else f"the objects in {key}.{column}"))
             cells = pd.Series([None if _foreign_kinds(c) else c for c in cells], dtype=object).array
         standard = known[column].dtype if known is not None and column in known else None
         with faults.catch():
@@ -234,7 +233,17 @@ def _geojson(shape: Any) -> str | None:
     return json.dumps({"coordinates": points[..., :2].tolist(), "type": kind})
 
 
-def _restore_curves(net: PandapowerNet, curves: Any, notes: list[str]) -> None:
+def _restore_capability_curves(net: PandapowerNet) -> None:
+    """pandapower enforces a curve only through objects, here made again from the points."""
+    from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
+
+    # On the way it would switch on every curve, whatever the file says.
+    units = {table: net[table].copy() for table in ("gen", "sgen")}
+    create_q_capability_characteristics_object(net)
+    net.update(units)
+
+
+def _restore_curves(net: PandapowerNet, curves: Any, found: list[Entry]) -> None:
     """Before version 3, tap-dependent impedances were objects, here rebuilt from their points."""
     from pandapower.control import Characteristic, SplineCharacteristic
 
@@ -243,7 +252,7 @@ def _restore_curves(net: PandapowerNet, curves: Any, notes: list[str]) -> None:
     for index, curve in curves["object"].items():
         kind = getattr(curve, "kind", "object")
         if kind not in ("Characteristic", "SplineCharacteristic"):
-            notes.append(f"Characteristic {index} ({kind:.40}) is left out.")
+            found.append(Entry(f"Characteristic {index} ({kind:.40}) is left out."))
             continue
         x, y = ([float(v) for v in curve.state[key]] for key in ("x_vals", "y_vals"))
         if kind == "Characteristic":

@@ -59,7 +59,8 @@ def test_the_solution_meets_matpowers_own_equations(read, voltages):
     assert net.gen.slack.tolist() == [True, False, False]
     assert net.line.max_i_ka[0] == pytest.approx(80 / 110 / np.sqrt(3))
     assert net.res_trafo.loading_percent.isna().tolist() == [False, True]
-    assert len(reading.notes) == 3
+    assert "RATE_A is checked as a current" in reading.notes[-1]
+    assert not reading.left_out
     assert reading.solved_vm_pu is None
 
 

@@ -108,7 +108,7 @@ def test_a_file_cannot_import_a_module(read, original, document, tmp_path, monke
     found = read(content)
     assert "network_canary" not in sys.modules
     assert len(found.notes) == 1
-    assert "Thing" not in pp.to_json(found.net)
+    assert "network_canary" not in pp.to_json(found.net)
 
 
 def test_a_table_cannot_point_to_another_file(read, document, tmp_path):
@@ -125,9 +125,10 @@ def test_controllers_give_a_notice_from_a_file_and_from_python(read, original):
     pp.set_user_pf_options(net, trafo_model="pi", init="results")
     found = read(pp.to_json(net))
     assert found.net.user_pf_options == {"trafo_model": "pi"}
-    assert found.notes[0] == "The saved load-flow option init is not used."
-    for note in (found.notes[1], cosim.build_study(net).notices[0]):
-        assert "(1 ConstControl) are not run" in note
+    study = cosim.build_study(net)
+    assert found.left_out == list(study.left_out) == ["1 controller"]
+    assert "(1 ConstControl) are not run" in found.notes[0]
+    assert found.notes[0] in study.notices
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
