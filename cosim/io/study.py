@@ -11,6 +11,7 @@ import pandas as pd
 from cosim.dispatch.options import Options
 from cosim.errors import Faults, InputError
 from cosim.io.build.days import picked_days
+from cosim.io.build.simbench_profiles import take_profiles
 from cosim.io.build.system import build_system
 from cosim.io.bundled import find_study
 from cosim.io.files import Files, InputFile
@@ -116,7 +117,8 @@ def assemble(
         if net is not None and (found := network_faults(net)):
             raise InputError(*found)
     with faults.catch():
-        profiles = load_profiles(spec.profiles, spec.time, files, notices, given_profiles)
+        own = take_profiles(net, section, notices)
+        profiles = load_profiles(spec.profiles, spec.time, files, notices, given_profiles, own)
     if profiles is None or (needs_net and net is None) or damaged & {"profiles", "time"}:
         raise InputError(*faults.found)
     with faults.catch(label):

@@ -18,7 +18,7 @@ from cosim.model.result import Result
 from cosim.model.violations import VM_TOLERANCE_PU, describe_violation
 from cosim.workflow.examples import check_new, write_new_study
 from cosim.workflow.simulate import simulate
-from cosim.workflow.starter_repairs import Block, repairs, rounded_up
+from cosim.workflow.starter_repairs import Block, own_period, repairs, rounded_up
 
 PROFILE_FILE = "profiles.csv"
 
@@ -33,16 +33,21 @@ def start_from_network(source: str, folder: Path) -> tuple[Path, list[str]]:
     name = f"network-{name}" if name.lower() in ("study.toml", PROFILE_FILE) else name
     files = dict.fromkeys([name], found.used[source]) if source in found.used else {}
 
-    blocks = repairs(net)
+    blocks, period = repairs(net), own_period(net)
 
-    def checked(limits: list[str]) -> tuple[str, Study]:
-        text = _text(net, name, limits, blocks)
+    def checked(limits: list[str], period: Block | None = None) -> tuple[str, Study]:
+        text = _text(net, name, limits, blocks, period)
         return text, assemble(tomllib.loads(text), Files(None, files), source)
 
     limits, remarks = _limits(checked([])[1])
     text, study = checked(limits)
     remarks += _broken_limits(simulate(study))
-    path = write_new_study(folder, text, {**files, PROFILE_FILE: _profile_template(study)})
+    if period is None:
+        files[PROFILE_FILE] = _profile_template(study)
+    else:
+        text, study = checked(limits, period)
+        remarks.append(period.reason)
+    path = write_new_study(folder, text, files)
     return path, [*study.notices, *(block.reason for block in blocks), *remarks]
 
 
@@ -94,9 +99,16 @@ def _block(block: Block, active: bool) -> str:
     return "\n".join([*comment, *(line if active else f"# {line}" for line in lines)])
 
 
-def _text(net: PandapowerNet, file: str, limits: list[str], blocks: list[Block]) -> str:
+def _text(
+    net: PandapowerNet, file: str, limits: list[str], blocks: list[Block], period: Block | None
+) -> str:
+    """With a ``period``, the study takes the network's own profiles over it."""
+    what = "one load flow of the network's saved state"
+    if period is not None:
+        what, blocks = "one day of the network's own profiles", [period, *blocks]
+        limits = ["profiles = true # SimBench's own; false for the saved state", *limits]
     head = [
-        "# As it stands, this study is one load flow of the network's saved state.",
+        f"# As it stands, this study is {what}.",
         "#   cosim check study.toml                lists faults and likely slips",
         "#   cosim simulate study.toml --out out   solves the setpoints as they are",
         "#   cosim run study.toml --out out        finds the setpoints that burn the least",
@@ -111,7 +123,7 @@ def _text(net: PandapowerNet, file: str, limits: list[str], blocks: list[Block])
         "\n".join(head),
         *(_block(block, active=True) for block in blocks),
         "# ---- To use one of the sections below, remove the # before its header and keys. ----",
-        *(_block(block, active=False) for block in _suggestions(net)),
+        *(_block(block, active=False) for block in _suggestions(net, period is None)),
     ]
     return "\n\n".join(parts) + "\n"
 
@@ -123,7 +135,7 @@ def _choice(table: pd.DataFrame, index: int) -> int | str:
     return name if name.isprintable() and name.strip() and names.count(name) == 1 else int(index)
 
 
-def _suggestions(net: PandapowerNet) -> list[Block]:
+def _suggestions(net: PandapowerNet, needs_profiles: bool) -> list[Block]:
     """Next steps, with this network's own names and sizes."""
     loads = net.load[net.load["in_service"]]
     load_mw = (loads["p_mw"] * loads["scaling"]).fillna(0.0).abs()
@@ -136,7 +148,7 @@ def _suggestions(net: PandapowerNet) -> list[Block]:
             "[profiles.day]",
             {"file": PROFILE_FILE},
         )
-    ] * bool(len(loads) or net.sgen["in_service"].any())
+    ] * bool(needs_profiles and (len(loads) or net.sgen["in_service"].any()))
     if net.ext_grid["in_service"].any():
         values = {"max_p_mw": rounded_up(1.2 * max(load_mw.sum(), size_mw)), "name": "Genset"}
         blocks.append(
@@ -152,7 +164,7 @@ def _suggestions(net: PandapowerNet) -> list[Block]:
             {"name": "Battery", "bus": bus, "max_p_mw": size_mw, "max_e_mwh": 4 * size_mw},
         ),
         Block(
-            "A new PV plant, with its power by hour of the day. This needs the profiles above.",
+            "A new PV plant, with its power by hour of the day. This needs profiles, as above.",
             "[[renewable]]",
             {
                 "name": "PV",

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cosim.io.build.simbench_batteries import is_simbench_storage
+from cosim.io.build.simbench_profiles import shape_tables, shapes_as_table
 from cosim.io.networks.dgs.sources import SYNCHRONOUS
 from cosim.io.networks.elements import label, labels, numbers
 from cosim.io.networks.faults import without_impedance
@@ -27,7 +29,22 @@ def rounded_up(value: float) -> float:
 
 
 def repairs(net: PandapowerNet) -> list[Block]:
-    return [*_lines(net), *_slack(net), *_machines(net), *_batteries(net)]
+    return [*_lines(net), *_slack(net), *_machines(net), *_batteries(net), *_losses(net)]
+
+
+def own_period(net: PandapowerNet) -> Block | None:
+    """A day from the middle of the net's SimBench profiles, if it has any."""
+    if not (tables := shape_tables(net)):
+        return None
+    grid = shapes_as_table(tables).grid
+    whole = grid.steps * grid.step_h <= 72
+    return Block(
+        f"The network's profiles run from {grid.span()}. Choose your period under [time].",
+        "[time]",
+        {"start": grid.label(0), "steps": grid.steps}
+        if whole
+        else {"start": grid.label(grid.steps // 2).partition(" ")[0], "days": 1},
+    )
 
 
 def _rows(net: PandapowerNet, table: str) -> Iterator[tuple[int, dict[str, float]]]:
@@ -117,3 +134,28 @@ def _batteries(net: PandapowerNet) -> Iterator[Block]:
                 "[[storage]]",
                 {"select": index, **values},
             )
+
+
+def _losses(net: PandapowerNet) -> Iterator[Block]:
+    """SimBench's efficiency_percent is a share, and no part of a pandapower load flow."""
+    alike: dict[tuple[float, float], list[int]] = {}
+    rows = list(_rows(net, "storage")) if is_simbench_storage(net) else []
+    for index, row in rows:
+        share, daily = (
+            row.get("efficiency_percent", 0),
+            row.get("self-discharge_percent_per_day", 0),
+        )
+        if 0 < share <= 1 and 0 <= daily < 100:
+            alike.setdefault((share, daily), []).append(index)
+    for (share, daily), indices in alike.items():
+        yield Block(
+            f"SimBench gives {labels(net, 'storage', indices, 3)} an efficiency of {share:g}, "
+            f"which the study takes each way, and a self-discharge of {daily:g} % a day.",
+            "[[storage]]",
+            {
+                "select": "*" if len(indices) == len(net.storage) else indices,
+                "charge_efficiency": share,
+                "discharge_efficiency": share,
+                "self_discharge_percent_per_h": float(f"{daily / 24:.4g}"),
+            },
+        )

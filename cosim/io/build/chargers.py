@@ -25,6 +25,10 @@ def make_chargers(
             f"{entry.name}: {visits.turned_away} cars found all {fleet.points} charging points "
             "taken, and are not part of the demand."
         )
+    if not any(visits.stays):
+        notices.append(
+            f"{entry.name}: no car comes to charge during the study, so the demand there is 0."
+        )
     return [
         Charger(
             index=next(indices),

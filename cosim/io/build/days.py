@@ -1,18 +1,18 @@
 """Days picked from a longer period by a rule, such as the one with the most wind."""
 
-import copy
-
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.io.build.drafts import ASSET_TABLES
-from cosim.io.build.system import build_system
+from cosim.io.build.size_limit import count_assets
+from cosim.io.build.system import plants_and_loads
 from cosim.io.schema.study import StudySpec
 from cosim.io.series import zones
-from cosim.io.series.limits import MAX_VALUES
 from cosim.io.series.profiles import Profiles
 from cosim.model.arrays import FloatArray
 from cosim.model.network import PandapowerNet
+
+_VALUES_AT_ONCE = 20_000_000
+"""Steps times assets. A longer period is searched in parts, so that it need not fit in memory."""
 
 
 def picked_days(
@@ -20,7 +20,6 @@ def picked_days(
 ) -> Profiles:
     """The days that ``[time] pick`` asks for, or all of ``profiles`` if it is not set."""
     rule, days, grid = spec.time.pick, spec.time.days or 1, profiles.grid
-    _check_size(net, grid.steps)
     if rule is None:
         return profiles
     edges_ns = zones.on_clock(np.append(grid.starts_ns(), grid.end_ns), grid.zone)
@@ -49,19 +48,6 @@ def picked_days(
     return profiles.part(first, end - first, notices)
 
 
-def _check_size(net: PandapowerNet | None, steps: int) -> None:
-    """Steps and buses may each be within their limit, and together fill any memory."""
-    if net is None:
-        return
-    assets = sum(len(net[table]) for table in ASSET_TABLES)
-    count, what = max((len(net.bus), "buses"), (assets, "assets"))
-    if steps * count > MAX_VALUES:
-        raise InputError(
-            f"[time]: {steps:,} steps times {count:,} {what} are over the limit of "
-            f"{MAX_VALUES:,} values. Take a shorter period or longer steps."
-        )
-
-
 def _criterion(
     spec: StudySpec, net: PandapowerNet | None, profiles: Profiles
 ) -> tuple[FloatArray, str, str]:
@@ -69,19 +55,19 @@ def _criterion(
     if (reference := spec.time.pick_by) is not None:
         file, column = profiles.find(reference, "[time], pick_by")
         return file.values(column), f'"{reference}"', f" {column.unit.ours}" if column.unit else ""
-    # The trial's notices would be about days that are then left out.
-    whole, actual = (
-        profiles.part(0, profiles.grid.steps, []),
-        spec.model_copy(update={"forecast": None}),
-    )
-    system = build_system(actual, copy.deepcopy(net), whole, [])
-    subject = str(spec.time.pick).partition("_")[2]
+    subject, steps = str(spec.time.pick).partition("_")[2], profiles.grid.steps
     kind = "pv" if subject == "sun" else subject
-    series = [plant.available_mw for plant in system.renewables if plant.kind == kind]
-    if subject == "load":
-        series = [load.p_mw for load in system.loads]
-    if not series:
-        missing = "load" if subject == "load" else f'plant of kind = "{kind}"'
-        raise InputError(f"[time], pick: the study has no {missing}. Name a column as pick_by.")
+    parts = min(-(-steps * count_assets(spec, net) // _VALUES_AT_ONCE), steps) or 1
+    total_mw = np.zeros(steps)
+    for part in np.array_split(np.arange(steps), parts):
+        # The trial's notices would be about days that are then left out.
+        plants, loads = plants_and_loads(spec, net, profiles.part(int(part[0]), len(part), []))
+        series = [plant.available_mw for plant in plants if plant.kind == kind]
+        if subject == "load":
+            series = [load.p_mw for load in loads]
+        if not series:
+            missing = "load" if subject == "load" else f'plant of kind = "{kind}"'
+            raise InputError(f"[time], pick: the study has no {missing}. Name a column as pick_by.")
+        total_mw[part] = sum(series, np.zeros(len(part)))
     what = {"load": "the demand", "sun": "the available PV", "wind": "the available wind power"}
-    return sum(series, np.zeros(system.steps)), what[subject], " MW"
+    return total_mw, what[subject], " MW"

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import Faults, InputError, did_you_mean
+from cosim.io.build.availability import not_negative
 from cosim.io.build.drafts import ASYMMETRIC, Draft, Drafts
 from cosim.io.build.sources import load_power_mw, renewable_kind, renewable_power_mw
 from cosim.io.schema.assets import Entry, LoadEntry, Outage, RenewableEntry
 from cosim.io.schema.series import LoadSource, RenewableSource
 from cosim.io.select import Element, find_bus, select
 from cosim.io.series.profiles import Profiles
-from cosim.model.arrays import FloatArray
+from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.network import PandapowerNet
 from cosim.model.time import TimeAxis
 
@@ -39,6 +40,12 @@ def bind_columns(drafts: Drafts, profiles: Profiles, faults: Faults) -> None:
             faults.add(f"{where}: there is no {table} with the index {index}. {hint}")
             continue
         draft = drafts[table][index]
+        # A network may hold a consumer as a plant of negative power, as MATPOWER's do.
+        if (draft.family, column) == ("sgen", "p_mw") and not draft.nominal_mw < 0:
+            with faults.catch():
+                values = not_negative(
+                    values, where, profiles, np.fmax(values.max(), draft.nominal_mw)
+                )
         draft.values["available_mw" if (draft.family, column) == ("sgen", "p_mw") else column] = (
             values
         )
@@ -86,6 +93,9 @@ def apply_entry(
             with faults.catch():
                 values[key] = profiles.series(values[key], key)
     with faults.catch():
+        if "available_mw" in values and not faults.found:
+            values["available_mw"] = _available_mw(entry, values["available_mw"], profiles)
+    with faults.catch():
         if "outages" in values:
             values["available"] = _availability(values.pop("outages"), profiles.time)
     with faults.catch():
@@ -99,6 +109,13 @@ def apply_entry(
         draft.scale *= 1.0 if entry.scale is None else entry.scale
         _set_values(draft, values)
     _apply_source(entry, chosen, profiles)
+
+
+def _available_mw(entry: Entry, values: PerStep, profiles: Profiles) -> PerStep:
+    if not isinstance(name := entry.given()["available_mw"], str):
+        return not_negative(values, "available_mw", profiles)
+    peak_mw = np.nanmax(profiles.find(name, "available_mw")[1].values)
+    return not_negative(values, f'The column "{name}" of available_mw', profiles, peak_mw)
 
 
 def _set_values(draft: Draft, given: dict[str, Any]) -> None:
@@ -142,6 +159,7 @@ def _apply_source(entry: Entry, chosen: list[Draft], profiles: Profiles) -> None
         raise InputError(f"{key} and a profile both give the power. Remove one.")
     for draft, series_mw in zip(chosen, power_mw.T, strict=True):
         draft.values[key], draft.profiled = series_mw, True
+        draft.given.add(key)
         if kind:
             draft.values["kind"] = kind
 

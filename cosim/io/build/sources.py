@@ -3,6 +3,7 @@
 import numpy as np
 
 from cosim.errors import Faults, InputError
+from cosim.io.build.availability import not_negative
 from cosim.io.schema.series import BdewSection, LoadSource, ProfileSource, RenewableSource
 from cosim.io.series import units, zones
 from cosim.io.series.limits import check_size
@@ -28,7 +29,6 @@ def load_power_mw(
         shape, is_total = _column(source, profiles, _MOST_LOAD_PU)
     else:
         return None
-    _note_zeros(source, nominal_mw, is_total, "p_mw", profiles)
     return _spread(shape, is_total, nominal_mw, "p_mw")
 
 
@@ -46,30 +46,16 @@ def renewable_power_mw(
                 rated_mw = np.full(len(rated_mw), source.wind.turbines * turbine_mw(source.wind))
         elif source.profile is not None:
             shape, is_total = _column(source, profiles, _MOST_PLANT_PU)
-            shape = _not_negative(shape, source.profile, profiles)
+            shape = _not_negative(shape, source, profiles)
     faults.raise_any()
     if shape is None:
         return None
-    _note_zeros(source, rated_mw, is_total, "rated_mw", profiles)
     return _spread(shape, is_total, rated_mw, "rated_mw")
 
 
 def renewable_kind(source: RenewableSource) -> str | None:
     """ "pv" or "wind", if the entry's resource model shows which."""
     return "pv" if source.pv is not None else "wind" if source.wind is not None else None
-
-
-def _note_zeros(
-    source: ProfileSource, nominal_mw: FloatArray, is_total: bool, key: str, profiles: Profiles
-) -> None:
-    """Networks are often saved with their loads or plants at zero."""
-    zeros, alone = int((nominal_mw == 0).sum()), is_total and len(nominal_mw) == 1
-    if zeros and not alone and key not in source.model_fields_set:
-        kind = "loads" if key == "p_mw" else "plants"
-        profiles.note(
-            f"{zeros} of the {len(nominal_mw)} {kind} that share a profile have a power of 0, "
-            f"so it leaves them at 0. Set their {key}."
-        )
 
 
 def _spread(shape: FloatArray, is_total: bool, nominal_mw: FloatArray, key: str) -> FloatArray:
@@ -113,17 +99,13 @@ def _column(source: ProfileSource, profiles: Profiles, most_pu: float) -> tuple[
     return values, False
 
 
-def _not_negative(shape: FloatArray, name: str, profiles: Profiles) -> FloatArray:
-    """A plant's meter shows the little that it draws at night, which is no power to offer."""
+def _not_negative(shape: FloatArray, source: ProfileSource, profiles: Profiles) -> FloatArray:
+    """Judged by the whole column, as the study's period may be a night."""
     if shape.min() >= 0:
         return shape
-    if -shape.min() > 0.05 * shape.max():
-        raise InputError(
-            f'profile: "{name}" falls to {shape.min():g} at '
-            f"{profiles.grid.label(int(shape.argmin()))}. Give a plant's output as positive."
-        )
-    profiles.note(f'The profile "{name}" has small negative values, which are taken as 0.')
-    return np.maximum(shape, 0)
+    file, column = profiles.find(str(source.profile), "profile")
+    peak = np.nanmax(column.values) * shape.min() / file.values(column).min()
+    return not_negative(shape, f'The profile "{source.profile}"', profiles, peak)
 
 
 def _bdew(section: BdewSection, profiles: Profiles) -> FloatArray:

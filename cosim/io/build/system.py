@@ -10,14 +10,20 @@ import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.build import assets
+from cosim.io.build.availability import is_consumer, negative_plants
 from cosim.io.build.chargers import make_chargers
 from cosim.io.build.drafts import ASYMMETRIC, TABLES, Draft, Drafts, drafts_from_net
 from cosim.io.build.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.io.build.forecast import forecast_sections, with_forecast
+from cosim.io.build.idle import idle_notices, unbound_notices
+from cosim.io.build.magnitudes import drop_open_limits, magnitude_faults
 from cosim.io.build.net_rows import place_angles, voltage_source_buses, write_assets
 from cosim.io.build.network_dispatch import with_network_dispatch
 from cosim.io.build.operating_checks import endless_profit, listed, operating_notices
 from cosim.io.build.ratings import apply_saved_ratings
+from cosim.io.build.simbench_batteries import assume_charging, battery_notices
+from cosim.io.build.simbench_profiles import Shapes
+from cosim.io.build.size_limit import check_study_size
 from cosim.io.files import Files
 from cosim.io.networks.switch_ratings import expose_switch_currents
 from cosim.io.schema.network import NetworkSection
@@ -25,7 +31,7 @@ from cosim.io.schema.study import StudySpec
 from cosim.io.schema.validation import place
 from cosim.io.select import find_bus
 from cosim.io.series.profiles import Profiles, load_profiles
-from cosim.model.assets import Charger, DumpLoad, GridTie
+from cosim.model.assets import Charger, DumpLoad, GridTie, Load, Renewable
 from cosim.model.network import Network, PandapowerNet
 from cosim.model.system import Reserve, System
 
@@ -39,13 +45,15 @@ def build_system(
     given_profiles: pd.DataFrame | None = None,
 ) -> System:
     """``net`` becomes the System's own, and gains a row for each asset that the study adds."""
+    check_study_size(spec, net, profiles.grid)
     system, faults = _system(spec, net, profiles, notices), Faults()
     with faults.catch("[forecast]"):
         if (section := spec.forecast) is not None:
             expected = system
             if section.profiles:
                 sections, known = forecast_sections(spec, section), files or Files(None)
-                others = load_profiles(sections, spec.time, known, notices, given_profiles)
+                own = profiles.files[0].source if _has_own_profiles(spec) else None
+                others = load_profiles(sections, spec.time, known, notices, given_profiles, own)
                 expected = _system(spec, net, others, [])
             system = with_forecast(system, expected, section)
     faults.raise_any()
@@ -58,8 +66,11 @@ def _system(
     spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
 ) -> System:
     faults = Faults()
-    drafts = _drafts(spec, net, profiles, faults)
+    drafts = _drafts(spec, net, profiles, faults, notices)
     # What follows a faulty entry would only repeat its fault in other words.
+    faults.raise_any()
+    drop_open_limits(drafts)
+    faults.add(*magnitude_faults(drafts), *negative_plants(drafts))
     faults.raise_any()
     notices += apply_saved_ratings(drafts, net, spec.dispatch.reactive)
     place_angles(drafts, net)
@@ -67,12 +78,7 @@ def _system(
         notices += expose_switch_currents(net, voltage_source_buses(drafts))
 
     def made(table: str, make: Callable[[Draft], Any]) -> tuple[Any, ...]:
-        built = []
-        for draft in (*drafts[table].values(), *drafts.get(f"asymmetric_{table}", {}).values()):
-            if draft.in_service and (draft.scale or table in ("sgen", "load", "storage")):
-                with faults.catch(draft.label):
-                    built.append(make(draft))
-        return tuple(built)
+        return _made(drafts, table, make, faults)
 
     load_indices = count(max(drafts["load"], default=-1) + 1)
     chargers: list[Charger] = []
@@ -111,8 +117,37 @@ def _system(
     system = with_network_dispatch(system, spec, drafts, notices)
     faults.add(*_system_faults(system), *endless_profit(system, spec))
     faults.raise_any()
+    sized = {c.asset or name for name, c in spec.component.items() if c.value("max_m{}")}
+    notices += idle_notices(drafts, system, sized, _has_own_profiles(spec))
     notices += [*_notices(drafts, system), *operating_notices(system, spec)]
+    notices += unbound_notices(drafts, profiles)
     return system
+
+
+def plants_and_loads(
+    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles
+) -> tuple[list[Renewable], list[Load]]:
+    """Of the study's assets, only these. ``net`` is not changed."""
+    faults, steps = Faults(), len(profiles.time)
+    # An outage need not fall into these steps.
+    spec = spec.model_copy(update={"grid": []})
+    drafts = _drafts(spec, net, profiles, faults, [])
+    faults.raise_any()
+    plants = _made(drafts, "sgen", partial(assets.make_renewable, steps=steps), faults)
+    loads = _made(drafts, "load", partial(assets.make_load, steps=steps), faults)
+    faults.raise_any()
+    return list(plants), list(loads)
+
+
+def _made(
+    drafts: Drafts, table: str, make: Callable[[Draft], Any], faults: Faults
+) -> tuple[Any, ...]:
+    built = []
+    for draft in (*drafts[table].values(), *drafts.get(f"asymmetric_{table}", {}).values()):
+        if draft.in_service and (draft.scale or table in ("sgen", "load", "storage")):
+            with faults.catch(draft.label):
+                built.append(make(draft))
+    return tuple(built)
 
 
 def bus_of(net: PandapowerNet | None, bus: int | str | None) -> int:
@@ -123,10 +158,18 @@ def bus_of(net: PandapowerNet | None, bus: int | str | None) -> int:
 
 
 def _drafts(
-    spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, faults: Faults
+    spec: StudySpec,
+    net: PandapowerNet | None,
+    profiles: Profiles,
+    faults: Faults,
+    notices: list[str],
 ) -> Drafts:
     """New elements exist before columns bind, and entries then have the last word."""
     drafts = drafts_from_net(net)
+    assumed = [] if net is None else assume_charging(drafts, net)
+    shapes = Shapes(drafts, net, profiles) if net is not None and _has_own_profiles(spec) else None
+    if shapes:
+        shapes.bind_active_power()
     entries = [
         (place((section, number)), table, entry)
         for section, table in TABLES.items()
@@ -144,7 +187,15 @@ def _drafts(
                 apply_entry(entry, [added[where]], net, profiles)
             elif entry.select is not None:
                 apply_entry(entry, chosen_drafts(entry, table, drafts, net), net, profiles)
+    if shapes:
+        shapes.bind_reactive_power()
+    if net is not None:
+        notices += battery_notices(drafts, net, assumed)
     return drafts
+
+
+def _has_own_profiles(spec: StudySpec) -> bool:
+    return bool(spec.network and spec.network.profiles)
 
 
 def _system_faults(system: System) -> list[str]:
@@ -173,8 +224,13 @@ def _notices(drafts: Drafts, system: System) -> list[str]:
     tables = (*ASYMMETRIC, *ASYMMETRIC.values())
     active = [d for table in tables for d in drafts[table].values() if d.in_service]
     notices = []
-    if scaled := [draft for draft in active if draft.profiled and draft.scaling != 1]:
+    if scaled := [draft for draft in active if draft.profiled and draft.scaling not in (0, 1)]:
         notices.append(f"The network's scaling multiplies the profile of {listed(scaled)}.")
+    if consumers := [draft for draft in active if draft.family == "sgen" and is_consumer(draft)]:
+        notices.append(
+            f"The network gives a negative power to {listed(consumers)}, so each draws power as a "
+            "load does. If they are plants, correct the sign in the network."
+        )
     constant = [draft for draft in active if not draft.profiled and np.any(draft.nominal_mw)]
     if constant and system.network and system.steps > 1:
         notices.append(f"No profile is bound to {listed(constant)}: the power stays constant.")

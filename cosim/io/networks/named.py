@@ -74,7 +74,4 @@ def _read_simbench(code: str) -> Reading:
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"SimBench has no such network. {did_you_mean(code, codes)}")
-    net = simbench.get_simbench_net(code)
-    del net["profiles"]
-    note = "SimBench's time series are left out. Give profiles under [profiles]."
-    return Reading(net, "a network of SimBench", [note])
+    return Reading(simbench.get_simbench_net(code), "a network of SimBench")

@@ -37,7 +37,7 @@ def read_excel(data: bytes) -> Reading:
                 for key, row in sheet.iterrows()
             }
         elif name.endswith("_profiles"):
-            parts["profiles"] = {name: None}
+            parts.setdefault("profiles", {})[name.removesuffix("_profiles")] = sheet
         elif name == "line_geodata" and "x0" in sheet:
             points = [
                 row.dropna().to_numpy() for _, row in sheet.filter(regex=r"^[xy]\d").iterrows()

@@ -58,6 +58,8 @@ def _unwrapped(top: Any) -> Any:
 def _table(key: str, part: Any) -> Any:
     if not isinstance(part, dict):
         return _plain(part)
+    if key == "profiles" and "_class" not in part:
+        return {name: _time_series(table) for name, table in part.items()}
     if part.get("_class") == "GeoDataFrame":
         return _geo_frame(json.loads(part["_object"])["features"])
     if part.get("_class") == "DataFrame":
@@ -75,6 +77,17 @@ def _table(key: str, part: Any) -> Any:
     if bare and all(isinstance(c, dict) and all(map(str.isdigit, c)) for c in part.values()):
         return _by_columns(part)
     return _plain(part)
+
+
+def _time_series(part: Any) -> Any:
+    """One of SimBench's tables, whose millions of numbers are not looked at one by one."""
+    if not isinstance(part, dict) or (part.get("_class"), part.get("orient")) != (
+        "DataFrame",
+        "split",
+    ):
+        return _table("", part)
+    content = json.loads(part["_object"]) if isinstance(part["_object"], str) else part["_object"]
+    return pd.DataFrame(content["data"], content["index"], content["columns"])
 
 
 def _by_columns(columns: dict[str, Any]) -> pd.DataFrame:

@@ -39,6 +39,9 @@ def net_from_parts(
     version = _take_parameters(net, parts, found)
     geodata = {table: parts.pop(f"{table}_geodata", None) for table in ("bus", "line")}
     curves = parts.pop("characteristic", None)
+    series = parts.get("profiles")
+    if isinstance(series, dict) and all(isinstance(t, pd.DataFrame) for t in series.values()):
+        net["profiles"] = parts.pop("profiles")
     had_capability_curves = "q_capability_characteristic" in parts
     _drop_programs(parts, found)
     for key, part in parts.items():

@@ -56,6 +56,8 @@ class OtherEdit(Edit):
 
 class NetworkSection(Section):
     file: str | None = None
+    profiles: bool | None = None
+    """Whether the time series that come with a SimBench net apply."""
     vm_min_pu: Voltage | None = None
     vm_max_pu: Voltage | None = None
     max_loading_percent: Positive | None = None

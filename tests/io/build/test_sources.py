@@ -46,7 +46,7 @@ def test_per_unit_multiplies_and_a_power_is_shared(column, more, first_mw):
 def test_a_profile_on_elements_saved_at_zero_gives_a_notice():
     entries = [{"p_mw": 0.0}, {"p_mw": 3.0}, {"select": "*", "profile": "x"}]
     study = cosim.build_study(profiles=hourly({"x (pu)": [1, 1]}), load=entries, **BASE)
-    assert "1 of the 2 loads" in study.notices[0]
+    assert "The nominal power is 0 for load.0," in study.notices[0]
 
 
 @pytest.mark.parametrize(
