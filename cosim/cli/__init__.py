@@ -66,3 +66,10 @@ def main(arguments: list[str] | None = None) -> None:
         for fault in error.faults:
             print(f"Error: {fault}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except MemoryError:
+        print(
+            "Error: the study is too large for this machine's memory. "
+            "Take a shorter period, longer steps or fewer assets.",
+            file=sys.stderr,
+        )
+        sys.exit(BAD_INPUT)

@@ -10,18 +10,23 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from cosim.dispatch.expr import Expr, flat_terms
+from cosim.errors import InputError
 from cosim.model.arrays import FloatArray, IntArray
 
 Kind = Literal["power", "number", "integer"]
 """Variables in MW or MWh are scaled to the system's size; plain numbers and integers are not."""
 
 
-class SolverError(RuntimeError):
-    """HiGHS ended without a solution."""
+class SolverError(InputError, RuntimeError):
+    """HiGHS ended without a solution. Where no caller knows better, the user is told this."""
 
     def __init__(self, status: str) -> None:
-        super().__init__(status)
-        self.status = status
+        super().__init__(
+            f"The solver stopped without a solution ({status}). The usual cause is numbers many "
+            "orders of magnitude apart. Check the units of the largest and smallest ratings, "
+            "powers and prices, and leave out any limit that is meant as none."
+        )
+        self.status, self.args = status, (status,)
 
 
 @dataclass(frozen=True, eq=False)

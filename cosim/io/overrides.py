@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from cosim.errors import Faults, InputError, did_you_mean
 from cosim.io.schema.base import Match
+from cosim.io.schema.limits import MAX_DEPTH, TOO_DEEP, check_depth
 from cosim.io.schema.series import LoadSource, RenewableSource
 from cosim.io.schema.study import StudySpec
 
@@ -28,6 +29,8 @@ def split_path(path: str) -> list[str]:
             raise InputError("this is not a path. Join keys by dots, as in dispatch.method.")
         keys.append(found[found.lastindex or 0])
         at = found.end()
+        if len(keys) > MAX_DEPTH:
+            raise InputError(TOO_DEEP)
     return keys
 
 
@@ -64,9 +67,10 @@ def with_overrides(settings: Mapping[str, Any], overrides: Mapping[str, Any]) ->
     from 0, a name, a condition such as ``type:PV``, or ``+`` to add an entry. With ``*`` or
     with none of these, it applies to every element of that kind.
     """
+    check_depth(overrides)
     changed, faults = copy.deepcopy(dict(settings)), Faults()
     for path, value in overrides.items():
-        with faults.catch(f'The setting "{path}"'):
+        with faults.catch(f'The setting "{path:.200}"'):
             _assign(changed, StudySpec, split_path(path), plain(value))
     faults.raise_any()
     return changed
@@ -177,11 +181,11 @@ def _assign_in_entries(
         for entry in entries
         if keys[1:] and (entry.get("name") == keys[0] or entry.get("select") == _select(keys[0]))
     ]
-    if not (named or keys[0].isdecimal()) and (keys[0] in model.model_fields or not keys[1:]):
+    if not (named or _is_index(keys[0])) and (keys[0] in model.model_fields or not keys[1:]):
         keys = ["*", *keys]
     choice, rest = keys[0], keys[1:]
     selects = "select" in model.model_fields
-    if choice.isdecimal():
+    if _is_index(choice):
         if int(choice) >= len(entries):
             hint = f" For the element with that index, write index:{choice}." * selects
             raise InputError(
@@ -212,6 +216,10 @@ def _assign_in_entries(
     _assign(entries[-1], model, rest, value)
 
 
+def _is_index(text: str) -> bool:
+    return text.isdecimal() and len(text) < 20
+
+
 def _sources(entries: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
     """A profile or a resource model is one entry's own, so it changes where it stands."""
     if key not in _SOURCE_KEYS:
@@ -223,7 +231,7 @@ def _select(choice: str) -> Any:
     field, colon, wanted = choice.partition(":")
     if not colon or field not in Match.model_fields:
         return choice
-    return {field: int(wanted) if wanted.isdecimal() and field in ("index", "bus") else wanted}
+    return {field: int(wanted) if _is_index(wanted) and field in ("index", "bus") else wanted}
 
 
 def _outrank_later(entries: list[dict[str, Any]], entry: dict[str, Any], key: str) -> None:

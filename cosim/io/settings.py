@@ -9,8 +9,13 @@ from typing import Any
 from cosim.errors import Faults, InputError
 from cosim.io.files import InputFile
 from cosim.io.overrides import with_overrides as with_overrides
+from cosim.io.schema.limits import TOO_DEEP, check_depth
 
 MAX_STUDY_BYTES = 20_000_000
+_ENDLESS_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){200}"""
+)
+"""tomllib's time and memory grow with the square of a key's parts."""
 _LOOKALIKES = {
     "\u201c\u201d\u201e\u2018\u2019": 'Replace the curly quotes by straight ones (").',
     "\u00a0\u202f\u2009\u200b\ufeff": "The line holds an invisible character. Type it again.",
@@ -25,12 +30,19 @@ def parse_settings(file: InputFile) -> dict[str, Any]:
             "To start a study from a network, run: cosim init DIR --network FILE"
         )
     text = _decoded(file).replace("\r\n", "\n").replace("\r", "\n")
+    if endless := _ENDLESS_KEY.search(text):
+        line = text.count("\n", 0, endless.start()) + 1
+        raise InputError(f"{file.name}, line {line}: {TOO_DEEP}")
     try:
         settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_fault(file.name, text, str(error))) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{file.name}: a value is too long or too deep. Shorten it.") from error
+    faults = Faults()
+    with faults.catch(file.name):
+        check_depth(settings)
+    faults.raise_any()
     # "data\new.csv" is valid TOML, but for a name with a line break in it.
     if escaped := [path for path in files_named(settings) if re.search(r"[\b\t\n\f\r]", path)]:
         raise InputError(
@@ -83,7 +95,12 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         if not (key and equals and text):
             faults.add(f"--set {assignment}: write key=value, such as dispatch.method=slsqp.")
             continue
+        if _ENDLESS_KEY.search(assignment):
+            faults.add(f"--set {key:.40}: {TOO_DEEP}")
+            continue
         value = _value(text)
+        with faults.catch("--set"):
+            check_depth({key: value})
         if key.endswith(".+"):
             value = [*overrides.get(key, []), *(value if isinstance(value, list) else [value])]
         # A key given twice takes its later place too.

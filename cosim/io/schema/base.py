@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, WrapValidator
 from pydantic_core.core_schema import ValidatorFunctionWrapHandler
+
+from cosim.io.schema.limits import SMALLEST
 
 
 class Section(BaseModel):
@@ -34,11 +36,17 @@ def expecting(what: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-Positive = Annotated[float, Field(gt=0)]
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"{value:.3g} is too small: the limit is {SMALLEST:g}. Check its unit.")
+    return value
+
+
+Positive = Annotated[float, Field(gt=0), AfterValidator(_not_tiny)]
 NonNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
-Share = Annotated[float, Field(gt=0, le=1)]
+Share = Annotated[float, Field(gt=0, le=1), AfterValidator(_not_tiny)]
 Voltage = Annotated[float, Field(gt=0, lt=2)]
 Series = Annotated[
     float | list[float] | str,

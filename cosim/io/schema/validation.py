@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from cosim.errors import Faults, did_you_mean
+from cosim.io.schema.limits import huge_numbers
 from cosim.io.schema.study import StudySpec
 from cosim.model.result import FORMAT
 
@@ -29,6 +31,9 @@ def validate_settings(settings: Mapping[str, Any], faults: Faults) -> tuple[Stud
 
     Going on with the rest lets one run report the faults in the files as well.
     """
+    if huge := [f"{place(path)}: {fault}" for path, fault in islice(huge_numbers(settings), 10)]:
+        faults.add(*huge)
+        faults.raise_any()
     version = settings.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         faults.add(f"format: {version} is newer than this cosim reads ({FORMAT}). Upgrade cosim.")
