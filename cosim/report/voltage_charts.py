@@ -50,9 +50,9 @@ def voltage_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
     for name, at, _, colour in groups:
         lowest, highest = (pick.reduce(vm_pu[:, at], axis=1) for pick in (np.fmin, np.fmax))
         bands.append(Series(name or "Lowest to highest bus", highest, "band", colour, lower=lowest))
-        which = f"of {name}" if several else "bus"
+        which = f"of {name.partition(',')[0]}" if several else "bus"
         sides.append(Series(f"Highest {which}", highest, colour=colour))
-        sides.append(Series(f"Lowest {which}", lowest, colour=colour, dashed=several))
+        sides.append(Series(f"Lowest {which}", lowest, colour=colour))
     if several:
         bands += excess_band(vm_pu, high, VM_TOLERANCE_PU)
         bands += excess_band(vm_pu, low, VM_TOLERANCE_PU, below=True)
