@@ -29,6 +29,10 @@ def terms(wiring: Wiring, load: Object, kind: Object | None, power_mva: complex)
             wiring.ledger.omit(text, load, _LEFT_OUT)
         else:
             p_shares, q_shares = of_p, of_q
+    elif power_mva and any(command.flag("iopt_pq") for command in wiring.objects.of("ComLdf")):
+        # pandapower's converter takes such a load as a constant impedance.
+        text = "Loads without a TypLod keep constant power, though iopt_pq is on"
+        wiring.ledger.omit(text, load, _LEFT_OUT)
     return np.asarray(power_mva.real * p_shares + 1j * power_mva.imag * q_shares, dtype=complex)
 
 
