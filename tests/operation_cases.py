@@ -81,7 +81,8 @@ def study_on(place, load_mw, sun_mw=None, step_minutes=60, **sections):
 def _batched_replay(system, schedule, simulator, *_):
     setpoints = Setpoints.of(system, schedule, simulator.topology)
     flow = simulator.run(setpoints)
-    return Replay(settled(system, schedule, setpoints, flow), flow, Agreement(0, 0.0, 0.0, 0.0))
+    schedule = settled(system, simulator.topology, schedule, setpoints.roles, flow)
+    return Replay(schedule, flow, Agreement(0, 0.0, 0.0, 0.0))
 
 
 def run_on(place, *arguments, ok=True, **sections):
