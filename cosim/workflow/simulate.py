@@ -34,6 +34,7 @@ def simulate(
     label, table = "The schedule", schedule
     if isinstance(schedule, str | Path):
         label, table = str(schedule), read_table(InputFile.read(Path(schedule)))
+        study = replace(study, notices=(*study.notices, *table.attrs["notices"]))
     started, system = perf_counter(), study.system
     simulator = make_simulator(system, study.options.simulator)
     topology, faults = topology_of(system, simulator), Faults()

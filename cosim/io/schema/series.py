@@ -72,12 +72,14 @@ class TimeSection(Section):
 class ReadSettings(Section):
     """What settles a file's ambiguities."""
 
+    member: str | None = None
     sheet: Annotated[str | Natural, expecting("a sheet's name, or its number from 1")] | None = None
     encoding: str | None = None
     separator: Literal[",", ";", "\t", "|", " ", "tab", "space"] | None = None
     decimal: Literal[".", ","] | None = None
     header_line: Count | None = None
     time_column: Annotated[list[str], BeforeValidator(_as_list)] | None = None
+    series_column: Annotated[list[str], BeforeValidator(_as_list)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     stamp: Literal["start", "middle", "end"] | None = None

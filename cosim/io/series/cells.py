@@ -1,60 +1,52 @@
 """Rows of cells as numbers and times, in one pass and with little memory."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from cosim.io.series.day_rows import find_day_steps
 from cosim.io.series.layout import HEAD_ROWS, SUMMARY, Layout, find_layout, is_comment, kind_of
 from cosim.io.series.limits import check_size
-from cosim.io.series.numbers import find_decimal_mark, is_ambiguous, marks_of, parse_number
+from cosim.io.series.numbers import (
+    find_decimal_mark,
+    is_ambiguous,
+    is_empty,
+    is_plainly_grouped,
+    marks_of,
+    parse_number,
+)
+from cosim.io.series.raw import RawTable
 from cosim.io.series.reading import Reading, quoted
 from cosim.io.series.stamps import split_stamp
 from cosim.io.series.text import Row
-from cosim.io.series.time_columns import Times, parse_times
+from cosim.io.series.time_columns import parse_times
 from cosim.model.arrays import FloatArray, IntArray
-from cosim.resources.pv import Site
 
 _KEPT_TEXTS = 20
 _BLOCK_VALUES = 200_000
 
 
-@dataclass
-class RawTable:
-    """A file's numbers as they stand in it, row by row. A cell without one is NaN."""
-
-    names: list[str]
-    values: FloatArray
-    times: Times
-    lines: IntArray
-    """0 where the format has no lines."""
-    units: dict[str, str] = field(default_factory=dict)
-    """Those that the file gives outside the names."""
-    unreadable: dict[int, dict[int, str]] = field(default_factory=dict)
-    """By column and line: the first few cells that are neither blank nor numbers."""
-    texts: dict[str, tuple[int, str]] = field(default_factory=dict)
-    """The columns of text, each with its first line and cell."""
-    preamble: str = ""
-    missing: dict[str, list[float]] = field(default_factory=dict)
-    """The codes that the format defines, by column."""
-    site: Site | None = None
-    typical: bool = False
-    sun_offset_s: float | None = None
-    """When in its step the irradiance was sampled, if it is not a mean."""
-    late: list[str] = field(default_factory=list)
-    """Columns whose values belong to the step before their stamp."""
+class Rows(NamedTuple):
+    again: Callable[[], Iterable[Row]]
+    """Starts a new pass over the file."""
+    most: int
+    mark: str | None = None
+    """The decimal mark, if the file leaves no choice."""
 
 
 def read_cells(
-    rows: Callable[[], Iterable[Row]], most_rows: int, reading: Reading, mark: str | None = None
+    rows: Rows, reading: Reading, usual_mark: str | None = None
 ) -> tuple[RawTable, Layout]:
-    """``rows`` starts a new pass over the file. ``mark`` is the decimal mark, if known."""
+    """Any table, with its rows and columns as they stand."""
 
     def filled() -> Iterator[Row]:
-        return (row for row in rows() if row[1][0].strip() or any(map(str.strip, row[1])))
+        return (row for row in rows.again() if row[1][0].strip() or any(map(str.strip, row[1])))
 
     head: list[Row] = []
     for row in islice(filled(), HEAD_ROWS):
@@ -63,15 +55,22 @@ def read_cells(
         if len(head) >= 40 and len(row[1]) > 500:
             break
     layout = find_layout(head, reading)
-    check_size(reading.label, most_rows, len(layout.numbers))
+    check_size(reading.label, rows.most, len(layout.numbers))
+    names = [layout.names[k] for k in layout.numbers]
+    if day := find_day_steps(names, reading):
+        # The day on which the clocks go forward may stop an hour early.
+        last = next(iter(day.columns.values()))[day.per_day * 23 // 24 - 1]
+        layout = replace(layout, last_filled=min(layout.last_filled, layout.numbers[last]))
     pick, width = itemgetter(*layout.numbers, 0), len(layout.names)
 
     def body() -> Iterator[Row]:
         return _Body(layout, reading).rows(islice(filled(), layout.first, None))
 
-    mark = reading.settings.decimal or mark
-    mark = mark or find_decimal_mark(((line, pick(cells)[:-1]) for line, cells in body()), reading)
-    numbers = _Numbers(layout, mark, most_rows)
+    mark = reading.settings.decimal or rows.mark
+    mark = mark or find_decimal_mark(
+        ((n, pick(row)[:-1]) for n, row in body()), reading, usual_mark
+    )
+    numbers = _Numbers(layout, mark, rows.most)
     stamps: list[list[str]] = [[] for _ in layout.time]
     lines = []
     for line, cells in body():
@@ -99,17 +98,26 @@ def read_cells(
     first_line, first_cells = head[layout.first]
     first_cells = first_cells + [""] * width
     units = {**layout.units, **layout.suffixes}
+
+    def cells_of(wanted: Sequence[str]) -> dict[str, list[str]]:
+        found = {layout.names.index(name): list[str]() for name in wanted}
+        for _, cells in islice(body(), len(numbered)):
+            for k, column in found.items():
+                column.append(sys.intern(cells[k].strip()))
+        return {layout.names[k]: column for k, column in found.items()}
+
     table = RawTable(
-        names=[layout.names[k] for k in layout.numbers],
+        names=names,
         values=values,
-        times=parse_times(time_names, stamps, numbered, reading),
+        times=parse_times(time_names, stamps, numbered, reading, day is not None),
         lines=numbered,
         units={layout.names[k]: unit for k, unit in units.items() if k in layout.numbers},
         unreadable=numbers.unreadable,
         texts={layout.names[k]: (first_line, first_cells[k].strip()) for k in layout.texts},
         preamble=layout.preamble,
+        cells_of=cells_of,
     )
-    return _unfolded(table, reading), layout
+    return table, layout
 
 
 @dataclass
@@ -186,6 +194,7 @@ class _Numbers:
         self.stored = self.waiting = 0
         self.unreadable: dict[int, dict[int, str]] = {}
         self.grouped: dict[int, tuple[int, str]] = {}
+        self.settled = False
 
     def add(self, line: int, cells: tuple[str, ...]) -> None:
         try:
@@ -209,11 +218,13 @@ class _Numbers:
                 pass
         elif column not in self.grouped and is_ambiguous(cell):
             self.grouped[column] = line, cell.strip()
+        elif not self.settled:
+            self.settled = is_plainly_grouped(cell, self.mark)
         value = parse_number(cell, self.mark, self.suffixes[column])
         if value != value and cell.strip():
             kept = self.unreadable.setdefault(column, {})
             if len(kept) < _KEPT_TEXTS:
-                kept[line] = cell.strip()
+                kept[self.stored + self.waiting] = cell.strip()
         return value
 
     def _store(self) -> None:
@@ -225,9 +236,12 @@ class _Numbers:
     def finish(self, reading: Reading) -> FloatArray:
         self._store()
         values = self.values[: self.stored]
+        for column, kept in list(self.unreadable.items()):
+            if all(map(is_empty, kept.values())) and np.isnan(values[:, column]).all():
+                del self.unreadable[column]
         # Among 0.5 and 0.7, a hand-typed 1,234 is hardly a thousand.
         for column, (line, cell) in self.grouped.items():
-            if reading.settings.decimal is None and (values[:, column] % 1 > 0).any():
+            if not (reading.settings.decimal or self.settled) and (values[:, column] % 1 > 0).any():
                 raise reading.fault(
                     f'{quoted(cell)} may have a decimal mark, but other cells use "{self.mark}". '
                     + reading.cure("Use one mark throughout", "decimal", self.mark),
@@ -244,7 +258,7 @@ def _without_totals(
     if len(values) > 2 and stamps and not any(column[-1].strip() for column in stamps):
         last, sums = values[-1], np.nansum(values[:-1], axis=0)
         if (np.isclose(last, sums, rtol=1e-3) | np.isnan(last)).all():
-            reading.notes.append(f"Left out: the sums in {reading.row_word} {lines[-1]}.")
+            reading.assume(f"{reading.row_word} {lines[-1]} is left out, as it holds the sums.")
             for column in stamps:
                 column.pop()
             return values[:-1], lines[:-1]
@@ -260,24 +274,3 @@ def _check_unbroken(lines: IntArray, reading: Reading) -> None:
             f"missing. Fill in or delete the {reading.row_word}.",
             lines[broken.argmax()] + spacing.min(),
         )
-
-
-def _unfolded(table: RawTable, reading: Reading) -> RawTable:
-    """Meter exports often have a row for each day and a column for each time of day."""
-    numbered = table.names[:24] in ([str(h + first) for h in range(24)] for first in (0, 1))
-    numbered &= "25" not in table.names
-    clocks = {k: split_stamp(name + ":00" * numbered) for k, name in enumerate(table.names)}
-    seconds = {
-        k: s.seconds for k, s in clocks.items() if s and not s.date and s.seconds is not None
-    }
-    if len(seconds) < 24 or not table.times.dated or (table.times.seconds % 86_400).any():
-        return table
-    of_day = np.array(list(seconds.values()))
-    of_day[-1] = of_day[-1] or 86_400
-    reading.notes.append('Each row is a day, and its cells make the column "value".')
-    table.times.seconds = np.add.outer(table.times.seconds, of_day).ravel()
-    texts = {line: text for k in seconds for line, text in table.unreadable.get(k, {}).items()}
-    values = table.values[:, list(seconds)].reshape(-1, 1)
-    return RawTable(
-        ["value"], values, table.times, np.repeat(table.lines, len(of_day)), unreadable={0: texts}
-    )

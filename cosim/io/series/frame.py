@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cosim.io.series import zones
-from cosim.io.series.cells import RawTable
 from cosim.io.series.limits import check_size
+from cosim.io.series.raw import RawTable, Times
 from cosim.io.series.reading import Reading, plain_name
-from cosim.io.series.time_columns import Times
 
 
 def read_frame(frame: pd.DataFrame, reading: Reading) -> RawTable:
@@ -34,7 +33,7 @@ def read_frame(frame: pd.DataFrame, reading: Reading) -> RawTable:
             if len(bad) == len(column):
                 table.texts[name] = 1, str(column.iloc[0])
                 continue
-            table.unreadable[k] = {int(row) + 1: str(column.iloc[row]) for row in bad[:20]}
+            table.unreadable[k] = {int(row): str(column.iloc[row]) for row in bad[:20]}
         table.values[:, k] = np.where(np.isinf(numbers), np.nan, numbers)
         table.names.append(name)
     table.values = table.values[:, : len(table.names)]

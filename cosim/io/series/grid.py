@@ -6,12 +6,13 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError
+from cosim.io.series import clock_changes as clocks
 from cosim.io.series import zones
 from cosim.io.series.limits import check_size
+from cosim.io.series.raw import RawTable, Times
 from cosim.io.series.reading import Reading
 from cosim.io.series.stamps import DEFAULT_YEAR
-from cosim.io.series.time_columns import Times
+from cosim.io.series.uneven import Spans, round_step_ns
 from cosim.io.series.zones import DAY_NS, HOUR_NS, NOT_A_TIME, SECOND_NS
 from cosim.model.arrays import IntArray
 from cosim.model.time import TimeAxis
@@ -55,59 +56,81 @@ def minutes_ns(minutes: float) -> int:
     return round(minutes * 60_000) * 1_000_000
 
 
-def make_grid(
-    times: Times, lines: IntArray, reading: Reading, typical: bool = False
-) -> tuple[Grid, IntArray, bool]:
-    """The grid, each row's step on it, and whether the file is a typical year."""
-    times = _elapsed_from_midnight(times, reading)
+@dataclass(frozen=True)
+class RowSteps:
+    """Where a file's rows lie on equal steps."""
+
+    grid: Grid
+    rows: IntArray
+    """In order of time, without those of an hour that the clocks skip."""
+    steps: IntArray
+    """Of each of those rows."""
+    typical: bool
+    marks_ends: bool
+    spans: Spans | None = None
+    """Only if the stamps are uneven."""
+
+
+def place_rows(raw: RawTable, reading: Reading) -> RowSteps:
+    times = clocks.with_label_settled(raw.times, raw.values, reading)
+    times = clocks.elapsed_from_midnight(times, reading)
     clock = _rounded_ns(times, reading)
     falling = np.median(np.diff(clock)) < 0 if len(clock) > 1 else False
-    order = np.arange(len(clock))[:: -1 if falling else 1]
-    clock, lines = clock[order], lines[order]
+    order = slice(None, None, -1 if falling else 1)
+    clock, lines, values = clock[order], raw.lines[order], raw.values[order]
     offsets_s = None if times.offsets_s is None else times.offsets_s[order]
-    step_ns = _step_ns(
-        clock if offsets_s is None else clock - offsets_s * SECOND_NS, times, reading
-    )
+    instants = clock if offsets_s is None else clock - offsets_s * SECOND_NS
+    uneven_ns = _step_of_uneven_ns(instants, times, reading)
+    step_ns = uneven_ns or _step_ns(instants, times, reading)
     if times.counted:
         clock = clock // HOUR_NS * step_ns
     back_ns = _stamp_position_ns(clock, step_ns, times, reading)
-    zone = _zone(times, reading)
+    zone, typical = clocks.zone_of(times, reading), raw.typical
     if not times.dated:
         starts, zone = clock - back_ns + DEFAULT_START_NS, None
     elif (laid := _as_one_year(clock - back_ns, step_ns, typical)) is not None:
         typical = True
         zone = zone if offsets_s is None else zones.fixed_zone(int(offsets_s.min()))
-        starts, zone = _in_standard_time(laid, zone)
+        starts, zone = clocks.in_standard_time(laid, zone)
         reading.notes.append(f"A typical year, laid on {DEFAULT_YEAR}.")
     elif offsets_s is not None:
-        starts = clock - offsets_s * SECOND_NS - back_ns
-        zone = zone or zones.zone_of_offsets(starts + back_ns, offsets_s)
+        starts = instants - back_ns
+        zone = zone or zones.zone_of_offsets(instants, offsets_s)
     elif step_ns > HOUR_NS and not (np.diff(clock) % step_ns).any():
-        starts, zone = _in_standard_time(clock - back_ns, zone)
+        starts, zone = clocks.in_standard_time(clock - back_ns, zone)
     else:
-        starts, zone = _localised(clock, back_ns, step_ns, zone, lines, reading)
-    _check_regular(starts, step_ns, zone, lines, reading)
-    first = int(starts.min())
-    steps = np.empty(len(starts), dtype=np.int64)
-    steps[order] = (starts - first) // step_ns
-    if falling or (np.diff(starts) < 0).any():
+        if zone is None and not uneven_ns:
+            zone = clocks.zone_by_clock_changes(clock, back_ns, step_ns, values, lines, reading)
+        starts = clock - back_ns
+        if zone is not None:
+            starts = clocks.localised(clock, back_ns, step_ns, zone, values, lines, reading)
+    kept = np.flatnonzero(starts != NOT_A_TIME)
+    if uneven_ns and zone is None:
+        _check_no_clock_change(starts, lines, reading)
+    if falling or (np.diff(starts[kept]) < 0).any():
         reading.notes.append("The rows were put in order of time.")
+    kept = kept[np.argsort(starts[kept], kind="stable")]
+    starts, lines, spans = starts[kept], lines[kept], None
+    if not uneven_ns:
+        _check_regular(starts, step_ns, zone, lines, reading)
+    _check_no_leap(starts, step_ns, zone, lines, times, reading)
+    first, count = int(starts[0]), int(starts[-1] - starts[0]) // step_ns + 1
+    if uneven_ns:
+        first -= int(zones.on_clock(starts[:1], zone)[0] % step_ns)
+        marks_ends = back_ns == step_ns
+        stamps = (starts + back_ns * marks_ends - first) / step_ns
+        spans = Spans.between(stamps, marks_ends, bool(reading.settings.cumulative))
+        spans, skipped, count = spans.on_whole_steps()
+        first += skipped * step_ns
+    steps = np.clip((starts - first) // step_ns, 0, count - 1)
     if times.zone and (shown := reading.settings.timezone or times.shown_zone):
-        zone = _parsed_zone(shown, reading) if step_ns < DAY_NS else zone
+        zone = clocks.parsed_zone(shown, reading) if step_ns < DAY_NS else zone
     if (start := reading.settings.start) is not None:
-        zone = zone or _zone(times, reading) or start.tzinfo
+        zone = zone or clocks.zone_of(times, reading) or start.tzinfo
         first = zones.moment_ns(start, zone)
-    return Grid(first, step_ns, int(steps.max()) + 1, zone), steps, typical
-
-
-def _elapsed_from_midnight(times: Times, reading: Reading) -> Times:
-    """Power markets number each day's periods on through a clock change, up to 23 or 25 hours."""
-    if times.midnights_s is None or (zone := _zone(times, reading)) is None:
-        return times
-    days_s, day = np.unique(times.midnights_s.astype(np.int64), return_inverse=True)
-    offsets_s = (days_s - zones.from_clock(days_s * SECOND_NS, zone) // SECOND_NS)[day]
-    regular = len(np.unique(np.diff(times.seconds - offsets_s))) == 1
-    return replace(times, offsets_s=offsets_s, zone=str(zone)) if regular else times
+    rows = np.arange(len(clock))[order][kept]
+    grid = Grid(first, step_ns, count, zone)
+    return RowSteps(grid, rows, steps, typical, back_ns == step_ns, spans)
 
 
 def _rounded_ns(times: Times, reading: Reading) -> IntArray:
@@ -126,6 +149,28 @@ def _rounded_ns(times: Times, reading: Reading) -> IntArray:
     return np.round(seconds * 1000).astype(np.int64) * 1_000_000
 
 
+def _step_of_uneven_ns(instants: IntArray, times: Times, reading: Reading) -> int | None:
+    """The step to bring a log to, if its stamps are uneven. One or two odd ones may be slips."""
+    rises, given = np.diff(np.unique(instants)), reading.settings.step_minutes
+    if times.counted or times.step_s or reading.origin == "frame" or len(rises) < 2:
+        return None
+    lengths, counts = np.unique(rises, return_counts=True)
+    usual_ns, commonest_ns = float(np.median(rises.astype(float))), lengths[counts.argmax()]
+    odd = np.count_nonzero(rises % commonest_ns)
+    scattered = counts.max() < len(rises) / 2 and rises.sum() // commonest_ns > 2 * len(rises) + 48
+    if usual_ns >= 2 * HOUR_NS or not (odd >= (1 if given else 3) or scattered):
+        return None
+    step_ns = minutes_ns(given) if given else round_step_ns(usual_ns)
+    reading.assume(
+        f"the stamps are uneven, mostly {zones.describe_step(round(usual_ns))} apart, and are "
+        f"brought to steps of {zones.describe_step(step_ns)}: energies are shared out and other "
+        "values averaged, by time."
+        + f" For other steps, set {reading.setting('step_minutes', 60)}."
+        * (not given)
+    )
+    return step_ns
+
+
 def _step_ns(clock: IntArray, times: Times, reading: Reading) -> int:
     given = reading.settings.step_minutes
     rises = np.diff(np.unique(clock))
@@ -134,6 +179,8 @@ def _step_ns(clock: IntArray, times: Times, reading: Reading) -> int:
             "the rows are numbered, not timed, and each is taken as one hour. "
             + reading.cure("Otherwise give times", "step_minutes", 15)
         )
+    if times.step_s and given is None:
+        return round(times.step_s) * SECOND_NS
     if times.counted or not len(rises):
         return HOUR_NS if given is None else minutes_ns(given)
     lengths, counts = np.unique(rises, return_counts=True)
@@ -170,21 +217,6 @@ def _stamp_position_ns(clock: IntArray, step_ns: int, times: Times, reading: Rea
     return {"end": step_ns, "middle": step_ns // 2}.get(stamp or "", 0)
 
 
-def _zone(times: Times, reading: Reading) -> tzinfo | None:
-    """The zone of the stamps. What the file itself says goes first."""
-    name = times.zone or reading.settings.timezone
-    if name is None and times.offsets_s is None:
-        name = reading.study_zone
-    return None if name is None else _parsed_zone(name, reading)
-
-
-def _parsed_zone(name: str, reading: Reading) -> tzinfo:
-    try:
-        return zones.parse_zone(name)
-    except InputError as error:
-        raise reading.fault(str(error)) from error
-
-
 def _as_one_year(clock: IntArray, step_ns: int, typical: bool) -> IntArray | None:
     """The times on one year, if the file's twelve months come from several."""
     if not typical and not (np.abs(np.diff(clock)) > 300 * DAY_NS).any():
@@ -198,104 +230,68 @@ def _as_one_year(clock: IntArray, step_ns: int, typical: bool) -> IntArray | Non
     return laid if whole else None
 
 
-def _in_standard_time(clock: IntArray, zone: tzinfo | None) -> tuple[IntArray, tzinfo | None]:
-    """For rows that cannot follow a clock change: days, or a year made of several."""
-    if zone is None:
-        return clock, None
-    first = pd.Timestamp(clock[0]).to_pydatetime(warn=False).replace(tzinfo=zone)
-    offset = first.utcoffset() or pd.Timedelta(0)
-    offset_s = (offset - (first.dst() or pd.Timedelta(0))).total_seconds()
-    return clock - round(offset_s) * SECOND_NS, zones.fixed_zone(offset_s)
-
-
-def _irregularities(starts: IntArray, step_ns: int) -> int:
-    return int(((np.diff(starts) != step_ns) | (starts[1:] == NOT_A_TIME)).sum())
-
-
-def _in_zone(clock: IntArray, back_ns: int, step_ns: int, zone: tzinfo) -> IntArray:
-    """The end of the last step before a clock change is written on either clock."""
-    after = zones.from_clock(clock, zone)
-    readings = [np.where(after == NOT_A_TIME, after, after - back_ns)]
-    if back_ns:
-        readings.append(zones.from_clock(clock - back_ns, zone))
-    return min(readings, key=lambda starts: _irregularities(starts, step_ns))
-
-
-def _localised(
-    clock: IntArray,
-    back_ns: int,
-    step_ns: int,
-    zone: tzinfo | None,
-    lines: IntArray,
-    reading: Reading,
-) -> tuple[IntArray, tzinfo | None]:
-    if zone is not None:
-        starts = _in_zone(clock, back_ns, step_ns, zone)
-        if (skipped := starts == NOT_A_TIME).any():
-            row = int(skipped.argmax())
-            standard = _in_standard_time(clock[:1], zone)[1]
-            raise reading.fault(
-                f"{zones.describe(clock[row], None)} does not exist in {zone}, where the clocks "
-                "go forward then. If the file keeps standard time all year, set "
-                f"{reading.setting('timezone', str(standard))}.",
-                lines[row],
-            )
-        return starts, zone
-    suspects = np.abs(np.diff(clock) - step_ns) == HOUR_NS
-    if not suspects.any() or reading.origin == "frame":
-        return clock - back_ns, None
-    as_written = _irregularities(clock, step_ns)
-    for name in (*zones.EUROPEAN, *zones.OTHERS):
-        zone = zones.parse_zone(name)
-        starts = _in_zone(clock, back_ns, step_ns, zone)
-        if NOT_A_TIME in starts or _irregularities(starts, step_ns) >= as_written:
-            continue
-        if name in zones.EUROPEAN:
-            reading.assume(
-                f"the clock changes are those of {name}, so that zone is taken. "
-                f"To confirm or change it, set {reading.setting('timezone', name)}."
-            )
-            return starts, zone
-        row = int((suspects & (np.diff(starts) == step_ns)).argmax()) + 1
-        raise reading.fault(
-            f"the clock changes at {zones.describe(clock[row], None)}, as it does in several "
-            f"time zones. Name yours, such as {reading.setting('timezone', name)}.",
-            lines[row],
-        )
-    return clock - back_ns, None
-
-
 def _check_regular(
     starts: IntArray, step_ns: int, zone: tzinfo | None, lines: IntArray, reading: Reading
 ) -> None:
     """Missing steps are left to be reported as gaps, if they are ever used."""
-    order = np.argsort(starts, kind="stable")
-    rises = np.diff(starts[order])
+    rises, has_settings = np.diff(starts), reading.origin != "frame"
     if (twice := rises == 0).any():
-        first, second = order[twice.argmax()], order[twice.argmax() + 1]
-        also = f" in {reading.row_word} {lines[first]}" if lines[first] else ""
-        fix = "Keep one row for each step, with a column for each series"
-        change = f" For a clock change, set {reading.setting('timezone', 'Europe/Vienna')}."
+        row = int(twice.argmax()) + 1
+        earlier, later = sorted(lines[row - 1 : row + 1])
+        cure = "Keep one row for each step, with a column for each series."
+        if has_settings and twice.mean() > 0.3 and twice.sum() > 2:
+            cure += (
+                f" If a column names the series, set {reading.setting('series_column', 'NAME')}."
+            )
+        elif has_settings and zone is None and clocks.may_be_clock_change(starts[row], zone):
+            cure += f" For a clock change, set {reading.setting('timezone', 'Europe/Vienna')}."
+        where = f"in {reading.row_word} {earlier}" if earlier else "above"
         raise reading.fault(
-            f"the step of {zones.describe(starts[second], zone)} already stands{also or ' above'}. "
-            f"{fix}.{change if zone is None and reading.origin != 'frame' else ''}",
-            lines[second],
+            f"the step of {zones.describe(starts[row], zone)} already stands {where}. {cure}", later
         )
     if (uneven := rises % step_ns != 0).any():
-        row = order[uneven.argmax() + 1]
+        row, cure = int(uneven.argmax()) + 1, "Give steps of equal length"
+        if step_ns < 2 * HOUR_NS:
+            cure = reading.cure(cure, "step_minutes", round(step_ns / 60e9) or 1)[:-1]
         raise reading.fault(
             f"{zones.describe(starts[row], zone)} comes {zones.describe_step(rises[uneven][0])} "
-            f"after the time before it, but the steps last {zones.describe_step(step_ns)}. "
-            "Give steps of equal length.",
+            f"after the time before it, but the steps last {zones.describe_step(step_ns)}. {cure}.",
             lines[row],
         )
+
+
+def _check_no_leap(
+    starts: IntArray,
+    step_ns: int,
+    zone: tzinfo | None,
+    lines: IntArray,
+    times: Times,
+    reading: Reading,
+) -> None:
+    """Nights and weekends may be missing, but a leap that dwarfs the data is a wrong date."""
+    rises = np.diff(starts)
     steps = int(rises.sum() // step_ns) + 1
-    if steps > 2 * len(starts) + 48:
-        row = order[rises.argmax() + 1]
+    if steps > 2 * len(starts) + 48 and rises[rises > 7 * DAY_NS].sum() > rises.sum() / 2:
+        row, other = int(rises.argmax()) + 1, times.other_date_order
         raise reading.fault(
             f"the time leaps to {zones.describe(starts[row], zone)}, and most steps of "
             f"{zones.describe_step(step_ns)} are missing. "
-            + reading.cure("Check the dates", "date_order", "dmy"),
+            + (
+                reading.cure("Check the dates", "date_order", other)
+                if other
+                else "Check the dates."
+            ),
             lines[row],
         )
     check_size(reading.label, steps)
+
+
+def _check_no_clock_change(clock: IntArray, lines: IntArray, reading: Reading) -> None:
+    """Sorting an uneven log would shuffle the two passes of a repeated hour together."""
+    for row in np.flatnonzero(np.diff(clock) < 0)[:100] + 1:
+        if clocks.may_be_clock_change(clock[row], None):
+            raise reading.fault(
+                f"the clock goes back at {zones.describe(clock[row], None)}. Name its time zone, "
+                f"such as {reading.setting('timezone', 'Europe/Vienna')}.",
+                lines[row],
+            )

@@ -55,6 +55,13 @@ class Placed:
     """The study's."""
     positions_ns: IntArray
     """Each step's start, counted from the table's."""
+    centred: bool = False
+
+    def around_stamps(self) -> "Placed":
+        """For values sampled at their stamps: each holds from half a step before to half after."""
+        last_ns = np.maximum(self.source.span_ns - self.grid.step_ns, self.positions_ns)
+        positions_ns = np.minimum(self.positions_ns + self.table.grid.step_ns // 2, last_ns)
+        return Placed(self.source, self.grid, positions_ns, centred=True)
 
     @property
     def table(self) -> Table:
@@ -83,7 +90,7 @@ class Placed:
 
     def moments(self) -> pd.DatetimeIndex:
         """When each piece's row was sampled, or else its middle."""
-        own, offset_s = self.table.grid, self.table.sun_offset_s
+        own, offset_s = self.table.grid, 0 if self.centred else self.table.sun_offset_s
         offset_ns = own.step_ns // 2 if offset_s is None else round(offset_s * zones.SECOND_NS)
         if self.table.dated:
             return zones.as_index(own.starts_ns()[self.placement.rows] + offset_ns, own.zone)

@@ -20,6 +20,8 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NUMBER, _STAMP, _TEXT, _EMPTY = "ntx "
+_METER_NUMBER = re.compile(r"[\s='\"]*(?!1\d{15}(?:\d{3})?\b)\d{16,}[\s\"]*")
+"""Too long for a reading, and no Unix time in micro- or nanoseconds."""
 _SAMPLE_CELLS = 40_000
 
 
@@ -121,6 +123,8 @@ def find_layout(head: list[Row], reading: Reading) -> Layout:
 def _column_kind(cells: list[str]) -> str:
     """Any number makes a column of numbers, so that its other cells are reported."""
     kinds = Counter(map(kind_of, cells))
+    if kinds[_NUMBER] and all(map(_METER_NUMBER.fullmatch, cells)):
+        return _TEXT
     if kinds[_STAMP] > kinds[_NUMBER]:
         return _STAMP
     return next((kind for kind in (_NUMBER, _TEXT) if kinds[kind]), _EMPTY)

@@ -23,7 +23,7 @@ _PLAINLY_POINT = re.compile(r"-?(?:0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
 _SUFFIX = re.compile(r"(.*\d)\s*([^\d\s.,].{0,11})")
 _EMPTY = {
     "", "-", "--", "---", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "#nv", "#n/d",
-    "missing", "\u2013", "\u2014", "<na>",
+    "missing", "n/e", "\u2013", "\u2014", "<na>",
 }  # fmt: skip
 
 
@@ -71,8 +71,15 @@ def is_ambiguous(cell: str) -> bool:
     return ("," in cell or "." in cell) and len(marks_of(cell)) == 2
 
 
-def find_decimal_mark(rows: Iterable[tuple[int, Iterable[str]]], reading: Reading) -> str:
-    """The mark of most of the first cells that leave no doubt."""
+def is_plainly_grouped(cell: str, mark: str) -> bool:
+    """Like 1,200.5 or 1,200,000, which show what the other mark is for."""
+    return marks_of(cell) == mark and ("," if mark == "." else ".") in cell
+
+
+def find_decimal_mark(
+    rows: Iterable[tuple[int, Iterable[str]]], reading: Reading, usual: str | None = None
+) -> str:
+    """The mark of most of the first cells that leave no doubt, or else the format's usual one."""
     votes, doubtful = Counter[str](), None
     for line, cells in rows:
         for cell in cells:
@@ -86,7 +93,7 @@ def find_decimal_mark(rows: Iterable[tuple[int, Iterable[str]]], reading: Readin
             break
     if votes:
         return votes.most_common(1)[0][0]
-    if doubtful:
+    if doubtful and not usual:
         line, cell = doubtful
         mark = "," if "," in cell else "."
         raise reading.fault(
@@ -95,4 +102,4 @@ def find_decimal_mark(rows: Iterable[tuple[int, Iterable[str]]], reading: Readin
             "otherwise set the other mark.",
             line,
         )
-    return "."
+    return usual or "."

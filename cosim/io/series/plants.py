@@ -73,8 +73,10 @@ class _Inputs:
         if isinstance(column, Column):
             assert file is not None
             self.profiles.factor(file, column, key)
-            own = file is self.file
-            values = file.pieces(column) if own else file.values(column)[self.placement.steps]
+            if self.file and file.source is self.file.source:
+                values = self.file.pieces(column)
+            else:
+                values = file.values(column)[self.placement.steps]
         else:
             by_step = np.broadcast_to(self.profiles.series(column, key), self.profiles.grid.steps)
             values = by_step[self.placement.steps]
@@ -96,7 +98,11 @@ class _Inputs:
         return _with_role(self.file, role) if self.file else []
 
     def given_or_found(self, given: Given, role: str, key: str) -> FloatArray | None:
-        found = next((column for column, _ in self.with_role(role)), None)
+        # A download may hold both means and samples of the irradiance, which do not mix.
+        centred = bool(self.file and self.file.centred)
+        columns = [column for column, _ in self.with_role(role)]
+        alike = (c for c in columns if c.instant == centred or role == "temperature")
+        found = next(alike, None if role in ("dni", "dhi") else next(iter(columns), None))
         return self.get(found if given is None else given, key)
 
 
@@ -155,6 +161,8 @@ def pv_power_pu(section: PvSection, profiles: Profiles) -> FloatArray:
     """
     key = "irradiance_w_per_m2" if section.irradiance_w_per_m2 is not None else "ghi_w_per_m2"
     file = _main_file(profiles, section.weather, getattr(section, key), key, ("ghi", "poa"))
+    if file and _is_instant(getattr(section, key), key, file, profiles):
+        file = file.around_stamps()
     inputs = _Inputs(profiles, file)
     irradiance, transmitted = _module_irradiance(section, inputs)
     cell_c: FloatArray | float = pv.STC_C
@@ -191,6 +199,13 @@ def pv_power_pu(section: PvSection, profiles: Profiles) -> FloatArray:
     elif section.dc_ac_ratio is not None:
         power_pu = np.minimum(power_pu, 1 / section.dc_ac_ratio)
     return inputs.placement.mean(power_pu)
+
+
+def _is_instant(given: Given, key: str, file: Placed, profiles: Profiles) -> bool:
+    """Of a file that has both, the means are used."""
+    if isinstance(given, str):
+        return profiles.find(given, key)[1].instant
+    return all(column.instant for role in ("ghi", "poa") for column, _ in _with_role(file, role))
 
 
 def _wind_at_modules(inputs: _Inputs) -> FloatArray | float:

@@ -12,8 +12,9 @@ import pandas as pd
 from cosim.errors import Faults, InputError, did_you_mean
 from cosim.io.files import Files, InputFile
 from cosim.io.schema.series import ProfileSection, ReadSettings, TimeSection
-from cosim.io.series import units, weather, zones
+from cosim.io.series import units, zones
 from cosim.io.series.cache import Cache
+from cosim.io.series.formats import weather
 from cosim.io.series.frame import read_frame
 from cosim.io.series.grid import Grid
 from cosim.io.series.join import Placed, Source, place, study_grid
@@ -122,12 +123,13 @@ class Profiles:
         if needed is None or (column.unit and column.unit.ours == needed):
             return 1.0
         where = reading.place(column=column.header)
+        written = needed.replace("per ", "EUR/")
         if column.unit is None:
-            # Only power is so often in another unit that a slip would pass unseen.
-            if needed in (units.MW, units.MVAR) and reading.origin != "frame":
+            # Power and prices are so often in another unit that a slip would pass unseen.
+            if needed in (units.MW, units.MVAR, units.PRICE) and reading.origin != "frame":
                 self.note(
                     f"{where}: it names no unit, so {key} takes it as {needed}. To confirm or "
-                    f"change that, set {reading.setting('units', {column.header: needed})}."
+                    f"change that, set {reading.setting('units', {column.header: written})}."
                 )
             return 1.0
         if factor := _CONVERSIONS.get((column.unit.ours, needed)):
@@ -135,7 +137,7 @@ class Profiles:
         fix = "Use profile for a per-unit column" if needed == units.MW else "Name another column"
         raise InputError(
             f"{key}: {where} is in {column.unit.written}, which does not convert to {needed}. "
-            + reading.cure(fix, "units", {column.header: needed.replace("per ", "EUR/")})
+            + reading.cure(fix, "units", {column.header: written})
         )
 
     def series(self, value: float | list[float] | str, key: str) -> PerStep:

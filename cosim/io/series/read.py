@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +13,33 @@ from pydantic import ValidationError
 from cosim.errors import Faults, InputError, did_you_mean
 from cosim.io.files import InputFile
 from cosim.io.schema.series import ReadSettings
-from cosim.io.series import text, units, weather, zones
-from cosim.io.series.cells import RawTable, read_cells
-from cosim.io.series.limits import MAX_WEATHER_BYTES, check_size
+from cosim.io.series import text, units, zones
+from cosim.io.series.cells import Rows, read_cells
+from cosim.io.series.day_rows import find_day_steps, unfold
+from cosim.io.series.formats import markets, nem12, weather
+from cosim.io.series.formats.archive import unpack
+from cosim.io.series.formats.green_button import is_green_button, read_green_button
+from cosim.io.series.formats.unread import refuse_markup, refuse_unread
+from cosim.io.series.formats.workbook import workbook_rows
+from cosim.io.series.limits import MAX_WHOLE_BYTES, check_size
+from cosim.io.series.long_table import find_series, widen
+from cosim.io.series.raw import RawTable
 from cosim.io.series.reading import Reading
+from cosim.io.series.stamps import DAY_S
 from cosim.io.series.table import Column, Table, make_table
 from cosim.io.series.text import Row
-from cosim.io.series.workbook import workbook_rows
 from cosim.io.series.workbook_guard import is_workbook
 
 MAX_FAULTS = 10
 
 
 def read_series(path: str | Path, **settings: Any) -> pd.DataFrame:
-    """A CSV, Excel or weather file with one row for each step, stamped at its start.
+    """A CSV, Excel, meter, market or weather file with one row for each step, stamped at its start.
 
     Power is in MW, wind in m/s and irradiance in W/m2, and each column's name holds its unit.
     ``settings`` are the keys of a ``[profiles.NAME]`` section that say how to read the file.
     ``attrs["notes"]`` tells how it was understood, and ``attrs["notices"]`` what was assumed.
-    Raises ``InputError`` for an ambiguity or a gap; only values that a weather service itself
+    Raises ``InputError`` for an ambiguity or a gap; only values that the format itself
     marks as missing come back as NaN.
     """
     file = InputFile.read(Path(path))
@@ -56,7 +65,7 @@ def read_table(file: InputFile) -> pd.DataFrame:
     raise_first(faults)
     values = np.column_stack([column.values for column in table.columns])
     frame = pd.DataFrame(values, table.grid.axis().index, raw.names, copy=False)
-    frame.attrs["dated"] = table.dated
+    frame.attrs = {"dated": table.dated, "notices": reading.notices}
     return frame
 
 
@@ -95,27 +104,33 @@ def read_file(file: InputFile, reading: Reading) -> Table:
 
 
 def _read_raw(file: InputFile, reading: Reading) -> RawTable:
+    file = unpack(file, reading)
+    refuse_unread(file.data, reading)
     if is_workbook(file):
         rows = workbook_rows(file, reading)
-        start = "\n".join(",".join(cells) for _, cells in rows[:3])
-        return _read_rows(rows, weather.is_open_meteo_csv(start), reading)
+        return _read_rows(Rows(lambda: rows, len(rows)), reading)
     data, encoding = file.data, text.find_encoding(file.data, reading)
     start = data[:20_000].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
 
     def whole() -> str:
-        if len(data) > MAX_WEATHER_BYTES:
+        if len(data) > MAX_WHOLE_BYTES:
             raise reading.fault(
-                f"a file of this format may have {MAX_WEATHER_BYTES / 1e6:g} MB, and this one has "
+                f"a file of this format may have {MAX_WHOLE_BYTES / 1e6:g} MB, and this one has "
                 f"{len(data) / 1e6:.0f} MB. Take a shorter period."
             )
         return data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
+    if is_green_button(start):
+        return read_green_button(whole(), reading)
+    refuse_markup(start, reading)
     if start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in '{["]'):
         return weather.read_json(whole(), reading)
     if kind := weather.station_format(start):
         return weather.read_station(kind, whole(), reading)
     if weather.is_pvgis_csv(start) and (table := weather.read_pvgis_csv(whole(), reading)):
         return table
+    if weather.is_open_meteo_csv(start):
+        whole()
     newlines, returns = data.count(b"\n"), data.count(b"\r")
     check_size(reading.label, max(newlines, returns) - 1)
     separator = text.find_separator(text.lines_of(data, encoding, reading), reading)
@@ -127,19 +142,16 @@ def _read_raw(file: InputFile, reading: Reading) -> RawTable:
 
     # Between commas and without quotes, only a point can be the decimal mark.
     mark = "." if separator == "," and b'"' not in data else None
-    if weather.is_open_meteo_csv(start):
-        whole()
-        return _read_rows(list(rows_of_text()), True, reading, mark)
     # Lines end in either character or in both, and one file may mix the three.
     most_rows = newlines + returns - data.count("\r\n".encode(encoding)[-_pair_bytes(encoding) :])
-    table, layout = read_cells(rows_of_text, most_rows + 1, reading, mark)
+    table = _read_rows(Rows(rows_of_text, most_rows + 1, mark), reading)
     foreign = [name for name in table.names if not name.isascii()]
     if foreign and encoding in ("cp1252", "latin-1") and not reading.settings.encoding:
         reading.assume(
             f'the text is not UTF-8, and is read as Western European. If "{foreign[0]}" is '
             f"garbled, set its code page, such as {reading.setting('encoding', 'cp1250')}."
         )
-    return weather.recognise(table, layout, None, reading)
+    return table
 
 
 def _pair_bytes(encoding: str) -> int:
@@ -147,13 +159,27 @@ def _pair_bytes(encoding: str) -> int:
     return len("\r\n\r\n".encode(encoding)) - len("\r\n".encode(encoding))
 
 
-def _read_rows(
-    rows: list[Row], open_meteo: bool, reading: Reading, mark: str | None = None
-) -> RawTable:
+def _read_rows(rows: Rows, reading: Reading) -> RawTable:
+    """Text or a sheet: by its format's own reader, or else as any table."""
+    head = list(islice((row for row in rows.again() if any(row[1])), 10))
+    if nem12.is_nem12(head):
+        return nem12.read_nem12(rows.again(), reading)
+    if (column := markets.entsoe_column(head)) is not None:
+        return markets.read_entsoe(rows, column, reading)
+    if mark := markets.smard_mark(head):
+        return markets.read_smard(rows, mark, reading)
     place = None
-    if open_meteo:
-        rows, place = weather.open_meteo_block(rows, reading)
-    table, layout = read_cells(lambda: rows, len(rows), reading, mark)
+    if weather.is_open_meteo_csv("\n".join(",".join(cells) for _, cells in head)):
+        block, place = weather.open_meteo_block(list(rows.again()), reading)
+        rows = rows._replace(again=lambda: block)
+    table, layout = read_cells(rows, reading)
+    series = find_series(table, reading)
+    day = find_day_steps(table.names, reading)
+    if day and table.times.dated and not (table.times.seconds % DAY_S).any():
+        table, days = unfold(table, day, reading)
+        series = series and series.take(days)
+    if series:
+        table = widen(table, series, reading)
     return weather.recognise(table, layout, place, reading)
 
 
@@ -189,9 +215,10 @@ def as_frame(table: Table) -> pd.DataFrame:
     if not columns:
         raise reading.fault("no column holds a number. Give one row of numbers for each step.")
     if marked:
-        notices.append(
+        notices.insert(
+            0,
             f"{reading.label}: values marked as missing are left empty: {', '.join(marked)}. "
-            f"To fill short gaps, set {reading.setting('gaps', 'interpolate')}."
+            f"To fill short gaps, set {reading.setting('gaps', 'interpolate')}.",
         )
     if table.grid.step_ns >= zones.DAY_NS:
         notices.append(

@@ -1,7 +1,10 @@
 """One reading of one file: its settings, what was understood, and how to word a fault."""
 
 import json
+import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -54,13 +57,34 @@ class Reading:
     def assume(self, text: str) -> None:
         self.notices.append(f"{self.label}: {text}")
 
+    @contextmanager
+    def parsing(self, kind: str, *errors: type[Exception]) -> Iterator[None]:
+        """Report what a parser raises on a damaged download."""
+        usual = ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError
+        caught: tuple[type[Exception], ...] = (*usual, *errors)
+        try:
+            yield
+        except InputError:
+            raise
+        except caught as error:
+            raise self.fault(
+                f"this is not a whole {kind} file ({error!r:.120}). "
+                "Download it again, and use it as it comes."
+            ) from error
+
+
+def words_of(name: str) -> str:
+    """In lower case and with spaces, also where they are joined as in HourUTC or start_time."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", name)
+    return spaced.casefold()
+
 
 def plain_name(text: str) -> str:
     """Without the differences that cannot be seen, or that depend on the keyboard."""
     return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
-def quoted(cell: str) -> str:
+def quoted(cell: str, most: int = 60) -> str:
     """A cell for a message: short, and unable to steer a terminal."""
-    text = "".join(c if c.isprintable() else " " for c in cell[:60])
-    return f'"{text}{"..." * (len(cell) > 60)}"'
+    text = "".join(c if c.isprintable() else " " for c in cell[:most])
+    return f'"{text}{"..." * (len(cell) > most)}"'

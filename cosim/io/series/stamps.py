@@ -6,6 +6,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+DAY_S = 86_400
 DEFAULT_YEAR = 2023
 """For typical years and files that name no year: not a leap year."""
 
@@ -43,7 +44,10 @@ _DATE = re.compile(
     r"|(?:19|20)\d\d[01]\d[0-3]\d(?=[t:_ ]\d)"
     r")(?:(?:t|[,_:]?\s*(?:at |um |- )?)(?<!\d)(?P<clock>\d.*))?"
 )
-_RANGE = re.compile(r"(.*?\d:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: (?:-|\u2013|to|bis) |\u2013)\d.*")
+_RANGE = re.compile(
+    r"(.*?\d(?:[:h]\d\d(?::\d\d)?(?: ?[ap]m)?| ?[ap]m)(?:z|[-+]\d\d:\d\d| \(?[a-z]{3,4}\)?)?)"
+    r"(?: (?:-|to|bis) | ?[\u2013~] ?|/(?=\d{4}-))\d(?:[\w :./()+-]|, )*"
+)
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d)-\d\d?:\d\d")
 _HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?)")
 _NO_YEAR = re.compile(r"^(\d\d?)([/.])(\d\d?)\.? (?=\d\d?:)")
@@ -56,6 +60,8 @@ class Stamp(NamedTuple):
     seconds: float | None
     """From midnight."""
     offset_s: int | None = None
+    is_interval: bool = False
+    has_year: bool = True
 
 
 @lru_cache(maxsize=4096)
@@ -64,21 +70,23 @@ def split_stamp(cell: str) -> Stamp | None:
     if len(cell) > 90:
         return None
     text = " ".join(cell.casefold().lstrip("'=").replace('"', "").split())
+    start = text
     if match := _RANGE.fullmatch(text) or _CLOCK_RANGE.fullmatch(text):
-        text = match[1]
+        start = match[1]
     if (match := _HOUR_RANGE.fullmatch(text)) and (int(match[2]) - int(match[1])) % 24 == 1:
-        text = f"{match[1]}:00"
-    text = _NO_YEAR.sub(rf"\1\2\3\g<2>{DEFAULT_YEAR} ", text)
+        start = f"{match[1]}:00"
+    is_interval = start != text
+    text = _NO_YEAR.sub(rf"\1\2\3\g<2>{DEFAULT_YEAR} ", start)
     if match := _DATE.fullmatch(text):
         if not _date_parts(match["date"]):
             return None
         if match["clock"] is None:
             return Stamp(match["date"], None)
         clock = parse_clock(match["clock"])
-        return clock and Stamp(match["date"], *clock)
+        return clock and Stamp(match["date"], *clock, is_interval, text == start)
     # Alone, 7 and 7.30 are numbers.
     clock = parse_clock(text) if re.search(r"[:h]|[ap]\.?m", text) else None
-    return clock and Stamp("", *clock)
+    return clock and Stamp("", *clock, is_interval)
 
 
 @lru_cache(maxsize=4096)

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from cosim.errors import Faults, InputError, did_you_mean
-from cosim.io.series import units, zones
-from cosim.io.series.cells import RawTable
-from cosim.io.series.grid import Grid, make_grid
+from cosim.io.series import counters, units, zones
+from cosim.io.series.clock_changes import may_be_clock_change
+from cosim.io.series.grid import Grid, RowSteps, place_rows
 from cosim.io.series.limits import check_size
+from cosim.io.series.raw import RawTable
 from cosim.io.series.reading import Reading, plain_name, quoted
 from cosim.io.series.units import Unit, parse_unit, split_header
 from cosim.model.arrays import FloatArray, IntArray, storage_dtype
@@ -40,6 +41,8 @@ class Column:
     """Whether all that is missing is marked so by the file's format."""
     fault: str = ""
     """Why the column cannot be used at all."""
+    instant: bool = False
+    """Whether it is irradiance that was sampled at each step's start, and no mean."""
 
     @cached_property
     def element(self) -> tuple[str, int, str] | None:
@@ -103,12 +106,22 @@ class Table:
                     faults.append(f'{place}: this names no element. Did you mean "{meant}"?')
         return faults
 
+    def _lacks_nights(self, column: Column) -> bool:
+        """Whether the hours after midnight have no value on any day."""
+        hours = zones.on_clock(self.grid.starts_ns(), self.grid.zone) // zones.HOUR_NS % 24
+        at_night = np.isnan(column.values[hours < 3])
+        return bool(
+            self.grid.step_h <= 1 and len(at_night) * self.grid.step_h >= 3 and at_night.all()
+        )
+
     def gap_fault(self, column: Column, steps: IntArray) -> InputError:
         """For a column that has no value in these steps, which are needed."""
         reading, step = self.reading, int(steps.min())
         count, line = len(np.unique(steps)), int(self.lines[step])
         fix = "Add what is missing" if line < 0 else "Fix the cell"
         cure = reading.cure(fix, "gaps", "interpolate")
+        if self._lacks_nights(column):
+            cure = "The log seems to stop at night. " + reading.cure(fix, "gaps", "zero")
         if reading.settings.gaps != "error":
             cure = "The gap is too long to fill. " + reading.cure(fix, "max_gap_hours", 168)
         if line < 0:
@@ -116,6 +129,11 @@ class Table:
             absent = np.unique(steps[self.lines[steps] < 0])
             more = f", nor for {len(absent) - 1} later steps" * (len(absent) > 1)
             after = int(self.lines[step:][self.lines[step:] >= 0][0])
+            one_hour = np.argmax(self.lines[step:] >= 0) * self.grid.step_ns == zones.HOUR_NS
+            moment_ns = self.grid.part(step, 1).start_ns
+            unzoned = self.dated and not self.grid.zone and reading.origin != "frame"
+            if one_hour and unzoned and may_be_clock_change(moment_ns, None):
+                cure += f" For a clock change, set {reading.setting('timezone', 'Europe/London')}."
             return reading.fault(
                 f"there is no row for {self.grid.label(step)}{more}. {cure}", after
             )
@@ -126,38 +144,37 @@ class Table:
 
 def make_table(raw: RawTable, reading: Reading, convert: bool = True) -> Table:
     """Takes over ``raw.values``. Without ``convert``, the numbers stay as they are written."""
-    grid, steps, typical = make_grid(raw.times, raw.lines, reading, raw.typical)
+    placed = place_rows(raw, reading)
+    grid = placed.grid
     check_size(reading.label, grid.steps, len(raw.names))
-    values, lines = raw.values, raw.lines
-    if grid.steps != len(steps) or (np.diff(steps) != 1).any():
-        values = np.full((grid.steps, len(raw.names)), np.nan, order="F")
-        lines = np.full(grid.steps, -1)
-        values[steps], lines[steps] = raw.values, raw.lines
-    step_of_line = dict(
-        zip(raw.lines.tolist(), steps.tolist(), strict=True) if raw.unreadable else ()
-    )
+    lines, step_of_row = np.full(grid.steps, -1), np.full(len(raw.lines), -1)
+    lines[placed.steps], step_of_row[placed.rows] = raw.lines[placed.rows], placed.steps
+    if placed.spans:
+        reached = ~np.isnan(placed.spans.on_steps(np.ones(len(placed.rows)), grid.steps, False))
+        lines = np.where(reached, np.maximum(lines, 0), -1)
+    in_place = not placed.spans and np.array_equal(step_of_row, np.arange(grid.steps))
     found = _units(raw, reading) if convert else [(name, None) for name in raw.names]
     columns = []
     for k, (header, (name, unit)) in enumerate(zip(raw.names, found, strict=True)):
-        texts = raw.unreadable.get(k, {})
-        unreadable = {
-            step_of_line[line]: f"{quoted(text)} is not a number"
-            for line, text in texts.items()
-            if line in step_of_line
+        texts = {n: f"{quoted(t)} is not a number" for n, t in raw.unreadable.get(k, {}).items()}
+        column = Column(header, name, raw.values[:, k], unit, texts, instant=header in raw.instant)
+        column = _without_codes(column, raw, reading)
+        texts = {
+            int(step_of_row[n]): t for n, t in column.unreadable.items() if step_of_row[n] >= 0
         }
-        column = Column(header, name, values[:, k], unit, unreadable)
-        columns.append(_converted(_without_codes(column, raw, reading), grid, reading))
+        column = _on_steps(replace(column, unreadable=texts), placed, in_place, reading)
+        columns.append(_converted(column, grid, reading))
     if reading.settings.cumulative:
-        grid, lines, columns = _without_last_step(grid, lines, columns, reading)
+        grid, lines, columns = _without_open_step(placed, lines, columns, reading)
     _shift_late(columns, raw.late, grid, reading)
     _fill_gaps(columns, grid, reading)
-    if (dtype := storage_dtype(values.size)) is not np.float64:
+    if (dtype := storage_dtype(grid.steps * len(columns))) is not np.float64:
         columns = [replace(column, values=column.values.astype(dtype)) for column in columns]
     for column in columns:
         column.values.flags.writeable = False
     dated = raw.times.dated or reading.settings.start is not None
     return Table(
-        reading, grid, columns, lines, dated, raw.times.counted, typical,
+        reading, grid, columns, lines, dated, raw.times.counted, placed.typical,
         raw.site, raw.sun_offset_s, raw.texts,
     )  # fmt: skip
 
@@ -226,30 +243,65 @@ def _without_codes(column: Column, raw: RawTable, reading: Reading) -> Column:
         return column
     coded = np.isin(values, codes) | (np.abs(values) >= _LARGEST)
     unreadable = dict(column.unreadable)
-    for step in np.flatnonzero(coded)[:10_000].tolist():
-        unreadable[step] = f"{values[step]:g} is a code for a missing value"
+    for row in np.flatnonzero(coded)[:10_000].tolist():
+        unreadable[row] = f"{values[row]:g} is a code for a missing value"
         if not (declared or given or reading.origin == "frame"):
-            unreadable[step] += f" (if it is a reading, set {reading.setting('missing', [])})"
+            unreadable[row] += f" (if it is a reading, set {reading.setting('missing', [])})"
     values[coded] = np.nan
     return replace(column, unreadable=unreadable)
 
 
+def _on_steps(column: Column, placed: RowSteps, in_place: bool, reading: Reading) -> Column:
+    """From a value for each row to one for each step, with a counter's rises as the energy."""
+    grid, unit, values = placed.grid, column.unit, column.values
+    if placed.spans:
+        values, positions = values[placed.rows], placed.spans.begins
+    else:
+        positions = np.arange(grid.steps, dtype=np.float64)
+        if not in_place:
+            values = np.full(grid.steps, np.nan)
+            values[placed.steps] = column.values[placed.rows]
+    fault, is_energy = "", bool(unit and unit.per_step)
+    metered = is_energy and unit is not None and unit.ours in (units.MW, units.MVAR, "MVA")
+    if metered and reading.settings.cumulative:
+        values, restarts, falls = counters.take_rises(values, positions * grid.step_h)
+        if len(falls):
+            fault = f"the meter runs backwards after {grid.label(int(positions[falls[0]]))}. "
+            fault += reading.cure("Fix the reading", "cumulative", False)
+        elif len(restarts):
+            reading.assume(
+                f'the counter "{column.header}" restarts {len(restarts)} times, first after '
+                f"{grid.label(int(positions[restarts[0]]))}. Such a step takes the reading after "
+                "the restart; what was counted just before it is not in the file."
+            )
+        if placed.marks_ends and not placed.spans:
+            values = np.roll(values, 1)
+    elif metered and reading.settings.cumulative is None:
+        like = counters.resemblance(column.header, values, grid.steps * grid.step_h / 24)
+        if like:
+            fault = (
+                f"the energy {like}. If it is one, set {reading.setting('cumulative', True)}; "
+                "if it is the energy of each step, false."
+            )
+    if placed.spans:
+        values = placed.spans.on_steps(values, grid.steps, is_energy)
+    fault = fault and f"{reading.place(column=column.header)}: {fault}"
+    return replace(column, values=values, fault=fault)
+
+
 def _converted(column: Column, grid: Grid, reading: Reading) -> Column:
-    unit, values, fault = column.unit, column.values, ""
+    unit, values = column.unit, column.values
     if unit is None or unit[1:4] == (1, 0, False):
         return column
-    if unit.per_step and unit.ours in (units.MW, units.MVAR):
-        rises = np.diff(values[~np.isnan(values)])
-        if reading.settings.cumulative:
-            values[:] = np.append(np.diff(values), np.nan)
-            if (values < 0).any():
-                fault = f"the meter runs backwards after {grid.label(int((values < 0).argmax()))}. "
-                fault += reading.cure("Fix the reading", "cumulative", False)
-        elif reading.settings.cumulative is None and len(rises) >= 12 and _only_rises(rises):
-            fault = (
-                "the energy only ever rises, like a meter's register. If it is one, set "
-                f"{reading.setting('cumulative', True)}; if it is the energy of each step, false."
-            )
+    if not unit.factor:
+        per = "MWh" if "mwh" in unit.written.casefold() else "kWh"
+        whole = reading.setting("units", {column.header: f"EUR/{per}"})
+        fault = (
+            f"{reading.place(column=column.header)}: {quoted(unit.written)} is a price, but may be "
+            "in a whole currency or in hundredths of one. For a whole one, whichever it is, set "
+            f'{whole}; for hundredths, "ct/{per}".'
+        )
+        return replace(column, fault=fault)
     # Dividing by 1000 gives the very number that the same value in MW would have.
     divisor = round(1 / unit.factor)
     if divisor and 1 / divisor == unit.factor:
@@ -259,25 +311,31 @@ def _converted(column: Column, grid: Grid, reading: Reading) -> Column:
     values += unit.offset
     if unit.per_step:
         values /= grid.step_h
-    return replace(column, fault=fault and f"{reading.place(column=column.header)}: {fault}")
+    return column
 
 
-def _only_rises(rises: FloatArray) -> bool:
-    return bool((rises >= 0).all() and (rises > 0).mean() > 0.25)
-
-
-def _without_last_step(
-    grid: Grid, lines: IntArray, columns: list[Column], reading: Reading
+def _without_open_step(
+    placed: RowSteps, lines: IntArray, columns: list[Column], reading: Reading
 ) -> tuple[Grid, IntArray, list[Column]]:
-    """A step's energy is the next reading less its own, which the last one lacks."""
+    """A step's energy lies between two readings, so there is one step fewer than readings."""
+    grid = placed.grid
     if grid.steps < 2 or not any(column.unit and column.unit.per_step for column in columns):
         raise reading.fault(
             "cumulative needs two or more readings in a unit of energy. "
             + reading.cure("Name the unit in the header", "unit", "kWh")
         )
     reading.notes.append("Each step's energy is the rise of the register up to the next reading.")
-    shorter = [replace(column, values=column.values[:-1]) for column in columns]
-    return grid.part(0, grid.steps - 1), lines[:-1], shorter
+    if placed.spans:
+        return grid, lines, columns
+    first = int(placed.marks_ends)
+    kept = slice(first, grid.steps - 1 + first)
+    shorter = [
+        replace(
+            c, values=c.values[kept], unreadable={k - first: t for k, t in c.unreadable.items()}
+        )
+        for c in columns
+    ]
+    return grid.part(first, grid.steps - 1), lines[kept], shorter
 
 
 def _shift_late(columns: list[Column], late: list[str], grid: Grid, reading: Reading) -> None:

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from cosim.io.series import zones
 from cosim.io.series.numbers import marks_of, parse_number
-from cosim.io.series.reading import Reading, quoted
-from cosim.io.series.stamps import DEFAULT_YEAR, Stamp, day_number, parse_clock, split_stamp
+from cosim.io.series.raw import Times
+from cosim.io.series.reading import Reading, quoted, words_of
+from cosim.io.series.stamps import DAY_S, DEFAULT_YEAR, Stamp, day_number, parse_clock, split_stamp
 from cosim.model.arrays import FloatArray, IntArray
 
-DAY_S = 86_400
 _WORDS = {
     "year": "year yr yyyy jahr année annee año ano anno",
     "month": "month mo mon mm monat mois mes mese",
@@ -28,39 +28,19 @@ _WORDS = {
 _MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _FILLERS = {
     "of", "the", "in", "at", "utc", "gmt", "local", "start", "end", "ending", "beginning", "number",
-    "settlement", "trading", "0",
+    "settlement", "trading", "0", "cet", "cest", "mez",
 }  # fmt: skip
 _END = re.compile(r"(?<![a-z])(?:end|ending|ende|bis|to|until|fin|he)(?![a-z])|end(?:time|date)")
 _START = re.compile(r"(?<![a-z])(?:start|begin(?:n|ning)?|from|von|van|d[eé]but|inicio)(?![a-z])")
-_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?(?![a-z])")
 _EXCEL_1970 = 25_569
-
-
-@dataclass
-class Times:
-    """One entry for each row."""
-
-    seconds: FloatArray
-    """On the file's clock: since 1970 if ``dated``, or else since the first midnight."""
-    dated: bool = True
-    offsets_s: IntArray | None = None
-    midnights_s: FloatArray | None = None
-    """Each row's date, if its periods are numbered from 1."""
-    zone: str | None = None
-    """Of the stamps, as the file itself names it."""
-    shown_zone: str | None = None
-    """The site's own zone, if the file names that too."""
-    stamp: Literal["start", "end"] | None = None
-    counted: bool = False
-    """The rows are only numbered, so that one hour for each is a guess."""
 
 
 def _meaning(name: str) -> str | None:
     """ "Hour of year" is an hour and "Time (min)" a minute, but "Peak hour load" is neither."""
-    words = [word for word in re.findall(r"[^\W_]+|#", name.casefold()) if word not in _FILLERS]
+    words = [word for word in re.findall(r"[^\W_]+|#", words_of(name)) if word not in _FILLERS]
     meanings = [_MEANING.get(word) for word in words]
     if not meanings or None in meanings:
-        return None
+        return _MEANING.get(name.casefold())
     return next((meaning for meaning in meanings if meaning != "time"), "time")
 
 
@@ -80,7 +60,7 @@ def find_time_columns(names: list[str], kinds: list[str], sample: list[list[str]
         if kind == "t"
     }
     # Of "from" and "to", the start is the better one, and so is UTC beside local time.
-    folded = [name.casefold() for name in names]
+    folded = [words_of(name) for name in names]
     ordered = sorted(stamps, key=lambda k: (bool(_END.search(folded[k])), "local" in folded[k]))
     dates = [k for k in ordered if stamps[k][0].date]
     clocks = [k for k in ordered if not stamps[k][0].date or stamps[k][0].date[:4] == "1899"]
@@ -127,10 +107,14 @@ def _rises(cells: list[str]) -> bool:
 
 
 def parse_times(
-    names: list[str], columns: list[list[str]], lines: IntArray, reading: Reading
+    names: list[str],
+    columns: list[list[str]],
+    lines: IntArray,
+    reading: Reading,
+    day_rows: bool = False,
 ) -> Times:
-    """The rows' times, from the cells of the time columns."""
-    cells = _Cells(names, columns, lines, reading)
+    """The rows' times, from the cells of the time columns. ``day_rows`` each hold a day's steps."""
+    cells = _Cells(names, columns, lines, reading, day_rows)
     if not columns:
         return Times(
             3600 * np.arange(len(lines), dtype=np.float64), dated=False, stamp="start", counted=True
@@ -144,13 +128,13 @@ def parse_times(
         times = cells.from_day_of_year()
     else:
         times = cells.from_numbers(meanings[0])
-    heading = " ".join(names).casefold()
-    if times.stamp is None and _END.search(heading):
-        times.stamp = "end"
-    elif times.stamp is None and _START.search(heading):
-        times.stamp = "start"
-    if times.dated and (zone := _UTC.search(heading)):
-        times.zone = zone[0].upper()
+    # The name of the clock's column counts before that of the date's.
+    for words in map(words_of, names[::-1]):
+        ends, starts = _END.search(words), _START.search(words)
+        if times.stamp is None and bool(ends) != bool(starts):
+            times.stamp = "end" if ends else "start"
+    if times.dated:
+        times.zone, times.usual_zone = zones.named_in(" ".join(names))
     return times
 
 
@@ -160,6 +144,7 @@ class _Cells:
     columns: list[list[str]]
     lines: IntArray
     reading: Reading
+    day_rows: bool
 
     def fail(self, column: int, row: int, what: str) -> Exception:
         cell = quoted(self.columns[column][row].strip())
@@ -215,14 +200,22 @@ class _Cells:
         if len(self.columns) == 1 or not stamps[0].date:
             seconds = np.array([stamp.seconds or 0.0 for stamp in stamps])
             offsets = [stamp.offset_s for stamp in stamps]
+        dates, other_order = np.zeros(len(stamps)), None
+        if stamps[0].date:
+            if (late := seconds > DAY_S + 3600 * from_one).any():
+                raise self.fail(len(self.columns) - 1, int(late.argmax()), "a time of day")
+            dates, other_order = self.days([stamp.date for stamp in stamps], bool(seconds.any()))
+        if not stamps[0].has_year:
+            self.reading.assume(f"the dates name no year, and are laid on {DEFAULT_YEAR}.")
+        last = split_stamp(self.columns[-1][0])
+        intervals = bool(last and last.is_interval)
+        seconds = seconds if intervals or not stamps[0].date else self.closed(dates, seconds)
         # 24:00 can only end an interval, unless it closes a day that began at 00:00.
         ends = from_one or ((seconds == DAY_S).any() and seconds.min() > 0)
+        times = Times(dates * DAY_S + seconds, other_date_order=other_order)
+        times.stamp = "start" if intervals else "end" if ends else None
         if not stamps[0].date:
-            return Times(_unwrapped(seconds), dated=False, stamp="end" if ends else None)
-        if (late := seconds > DAY_S + 3600 * from_one).any():
-            raise self.fail(len(self.columns) - 1, int(late.argmax()), "a time of day")
-        times = Times(self.with_dates([stamp.date for stamp in stamps], seconds))
-        times.stamp = "end" if ends else None
+            return Times(_unwrapped(seconds), dated=False, stamp=times.stamp)
         times.midnights_s = times.seconds - seconds if from_one else None
         if None not in offsets:
             times.offsets_s = np.array(offsets, dtype=np.int64)
@@ -231,19 +224,38 @@ class _Cells:
             raise self.fail(len(self.columns) - 1, row, "like the first in naming its time zone")
         return times
 
-    def with_dates(self, dates: list[str], seconds: FloatArray) -> FloatArray:
-        """Add the days, in the one order of day and month that makes sense of the column."""
+    def closed(self, days: FloatArray, seconds: FloatArray) -> FloatArray:
+        """With 24:00 for each 00:00 that follows the evening of its own date."""
+        changes = np.diff(days * DAY_S + seconds)
+        back, on = (changes < 0).sum(), (changes > 0).sum()
+        if not back or min(back, on) > max(1, len(days) / 4):
+            return seconds
+        order = slice(None, None, -1 if back > on else 1)
+        day, clock = days[order], seconds[order]
+        before = np.maximum.accumulate(np.where(clock > 0, np.arange(len(clock)), 0))
+        closing = (clock == 0) & (day == day[before]) & (clock[before] >= DAY_S * 0.75)
+        closing &= ~np.isin(day, day[(clock == 0) & ~closing])
+        if closing.any():
+            self.reading.assume(
+                "00:00 follows the evening of its own date, so it is taken as the midnight that "
+                "ends that day, 24:00."
+            )
+        return np.where(closing[order], DAY_S, seconds)
+
+    def days(self, dates: list[str], timed: bool) -> tuple[FloatArray, str | None]:
+        """The days, in the order of day and month that makes sense, and any other that fits."""
         given = self.reading.settings.date_order
         codes, unique = pd.factorize(np.array(dates, dtype=object))
-        days = {
+        every = {
             order: np.array([day_number(text, order, bool(given)) for text in unique], dtype=float)
-            for order in ([given] if given else ["dmy", "mdy", "ymd"])
+            for order in ("dmy", "mdy", "ymd")
         }
+        days: dict[str, FloatArray] = {given: every[given]} if given else every
         valid = {order: d for order, d in days.items() if not np.isnan(d).any()}
         if not valid:
             nearest = min(days.values(), key=lambda d: np.isnan(d).sum())
             raise self.fail(0, int(np.isnan(nearest[codes]).argmax()), "a date")
-        if len(unique) > 1 and seconds.any():
+        if len(unique) > 1 and (timed or self.day_rows):
             # Hours run through consecutive days, and the wrong order leaps by months or years.
             leaps = {order: int((np.abs(np.diff(d)) > 1).sum()) for order, d in valid.items()}
             if min(leaps.values()) == 0:
@@ -259,7 +271,15 @@ class _Cells:
                     self.lines[int((codes == k).argmax())],
                     self.names[0],
                 )
-        return chosen[codes] * DAY_S + seconds
+        rivals = [o for o, d in every.items() if not np.isnan(d).any() and (d != chosen).any()]
+        if rivals and not given:
+            first = pd.Timestamp(int(chosen[0]), unit="D")
+            self.reading.assume(
+                f"{quoted(unique[0])} is taken as {first:%d %B %Y}, "
+                "since the days then follow one another. To confirm or change that, set "
+                f"{self.reading.setting('date_order', order)}."
+            )
+        return chosen[codes], next(iter(rivals), None)
 
     def from_parts(self, meanings: list[str | None]) -> Times:
         month, day = (self.numbers(meanings.index(part)) for part in ("month", "day"))
@@ -273,9 +293,10 @@ class _Cells:
             row = int(np.isnan(days).argmax())
             raise self.reading.fault(f"{dates[row]} is not a date. Fix it.", self.lines[row])
         seconds, _, from_one = self.within_day(2 + ("year" in meanings))
+        seconds = self.closed(days, seconds)
         ends = from_one or (seconds.max() >= DAY_S and seconds.min() > 0)
         if "year" not in meanings:
-            self.reading.notes.append(f"The file names no year, so it is laid on {year[0]:.0f}.")
+            self.reading.assume(f"the dates name no year, and are laid on {year[0]:.0f}.")
         return Times(days * DAY_S + seconds, stamp="end" if ends else None)
 
     def from_day_of_year(self) -> Times:

@@ -5,12 +5,15 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from cosim.io.series.rates import Rate, split_rate
+
 
 class Unit(NamedTuple):
     """``ours = theirs * factor + offset``, divided by the step in hours if ``per_step``."""
 
     ours: str
     factor: float = 1.0
+    """0 for a price in a currency that is not known."""
     offset: float = 0.0
     per_step: bool = False
     written: str = ""
@@ -28,6 +31,7 @@ _UNITS = {
     **{f"{p}var": Unit(MVAR, f / 1e6) for p, f in _PREFIXES.items()},
     **{f"{p}varh": Unit(MVAR, f / 1e6, per_step=True) for p, f in _PREFIXES.items()},
     **{f"{p}va": Unit("MVA", f / 1e6) for p, f in _PREFIXES.items()},
+    **{f"{p}vah": Unit("MVA", f / 1e6, per_step=True) for p, f in _PREFIXES.items()},
     **dict.fromkeys(("watt", "watts"), Unit(MW, 1e-6)),
     **dict.fromkeys(("pu", "p.u.", "p.u", "/unit", "perunit"), Unit(PU)),
     **dict.fromkeys(("kw/kwp", "kw/kw", "mw/mwp", "mw/mw", "w/wp"), Unit(PU)),
@@ -51,13 +55,8 @@ _UNITS = {
     **dict.fromkeys(("c", "degc", "celsius", "degreecelsius"), Unit(CELSIUS)),
     **dict.fromkeys(("f", "degf", "fahrenheit"), Unit(CELSIUS, 5 / 9, -160 / 9)),
     **dict.fromkeys(("k", "kelvin"), Unit(CELSIUS, 1.0, -273.15)),
-    **dict.fromkeys(("g/kwh", "kg/mwh", "gco2/kwh", "gco2eq/kwh"), Unit(EMISSION)),
-    **dict.fromkeys(("kg/kwh", "t/mwh"), Unit(EMISSION, 1e3)),
     **{name.lower(): Unit(name) for name in ("A", "kA", "V", "kV", "Hz", "Pa", "hPa", "kPa", "mm")},
 }
-_PRICE = re.compile(
-    r"(?:(?P<cents>ct|c|cents?|p|¢|rp|ore|øre|öre)|[a-z]{0,3}[$€£¥]?)/(?P<per>[km])wh"
-)
 _BRACKETS = re.compile(r"(.*?)[\s_]*[(\[]\s*(?:in\s+)?([^()\[\]]*)[)\]](.*)", re.DOTALL)
 _TEMPERATURE = re.compile(r"temp|^t[_ ]", re.IGNORECASE)
 
@@ -75,14 +74,19 @@ def parse_unit(text: str) -> Unit | None:
     key = re.sub(r"(?<=/m)[^\x00-\x7f]{1,2}2?$", "2", key)
     key = re.sub(r"(?<=wh)/(?:15|30|60)min$", "", key)
     unit = _UNITS.get(key)
-    if unit is None and (price := _PRICE.fullmatch(key)):
-        factor = (1e3 if price["per"] == "k" else 1.0) / (100 if price["cents"] else 1)
-        unit = Unit(PRICE, factor)
+    if unit is None and (rate := split_rate(f"({written})")):
+        return _unit_of(rate)
     return unit and unit._replace(written=written)
+
+
+def _unit_of(rate: Rate) -> Unit:
+    return Unit(EMISSION if rate.is_mass else PRICE, rate.factor or 0.0, written=rate.written)
 
 
 def split_header(header: str) -> tuple[str, Unit | None]:
     """The name and the unit in ``Load (kW)``, ``Load [kW]``, ``Load in kW`` or ``load_kw``."""
+    if rate := split_rate(header):
+        return rate.name, _unit_of(rate)
     start = 0
     while match := _BRACKETS.match(header, start):
         name = (header[:start] + match[1] + match[3]).strip()
@@ -91,7 +95,7 @@ def split_header(header: str) -> tuple[str, Unit | None]:
         start = match.start(3)
     if unit := _plausible("", header, bracketed=False):
         return header, unit
-    # The longest ending first, as "price_per_kwh" is no energy.
+    # The longest ending first, as in "wind_km_per_h".
     for gap in list(re.finditer(r"(?i)\s+in\s+|\s+/\s*|[\s_,.]+", header))[-6:]:
         name, ending = header[: gap.start()], header[gap.end() :]
         is_rate = re.search(r"(?:^|[_ ])per$", name, re.IGNORECASE)
@@ -106,6 +110,8 @@ def split_header(header: str) -> tuple[str, Unit | None]:
 def _plausible(name: str, text: str, bracketed: bool) -> Unit | None:
     """One letter is more often a label, as in "Feeder A" or "House C", than a unit."""
     unit, letter = parse_unit(text), text.strip(" ()[]").casefold()
+    if unit and unit.ours in (PRICE, EMISSION):
+        return None  # split_rate has had its say, with the whole name in view
     if letter in ("c", "f", "k"):
         return unit if _TEMPERATURE.search(name) or "bulb" in name.casefold() else None
     if letter in ("a", "v", "pa", "ka", "va", "kn", "kt", "var") and not bracketed:

@@ -12,12 +12,12 @@ MAX_EXPANSION = 200
 """Real workbooks unpack to 5 to 30 times their size."""
 MAX_PARTS = 10_000
 _ALWAYS_FINE_BYTES = 20_000_000
-_OLE = b"\xd0\xcf\x11\xe0"
+OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(file: InputFile) -> bool:
     """By content, as files are often renamed: a zip archive or an old binary Office file."""
-    return file.data.startswith((b"PK\x03\x04", _OLE))
+    return file.data.startswith((b"PK\x03\x04", OLE_SIGNATURE))
 
 
 def check_workbook(file: InputFile) -> None:
@@ -25,7 +25,7 @@ def check_workbook(file: InputFile) -> None:
 
     The sizes that the archive declares can be trusted, as ``zipfile`` reads no more than those.
     """
-    if file.data.startswith(_OLE):
+    if file.data.startswith(OLE_SIGNATURE):
         raise InputError(
             f"{file.name}: this is an old .xls workbook, or one with a password. "
             "Save it as .xlsx without a password."
@@ -48,9 +48,13 @@ def check_workbook(file: InputFile) -> None:
         ) from error
 
 
+def unpacked_limit(packed_bytes: int) -> int:
+    return min(MAX_UNPACKED_BYTES, max(_ALWAYS_FINE_BYTES, MAX_EXPANSION * packed_bytes))
+
+
 def _check_sizes(file: InputFile, parts: list[zipfile.ZipInfo]) -> None:
     unpacked = sum(part.file_size for part in parts)
-    limit = min(MAX_UNPACKED_BYTES, max(_ALWAYS_FINE_BYTES, MAX_EXPANSION * len(file.data)))
+    limit = unpacked_limit(len(file.data))
     if unpacked > limit:
         raise InputError(
             f"{file.name}: the workbook unpacks to {unpacked / 1e6:,.0f} MB, and the limit for a "

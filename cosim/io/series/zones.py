@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, did_you_mean
+from cosim.io.series.reading import words_of
 from cosim.model.arrays import IntArray
 
 SECOND_NS = 10**9
@@ -23,6 +24,18 @@ OTHERS = (
     "America/Halifax", "America/Anchorage", "America/Santiago", "Australia/Sydney",
     "Australia/Adelaide", "Pacific/Auckland", "Atlantic/Azores",
 )  # fmt: skip
+_LABELS = {
+    "Europe/Berlin": "cet cest mez mesz", "Europe/Athens": "eet eest", "Europe/Lisbon": "wet west",
+    "Europe/London": "bst", "America/New_York": "est edt ept", "America/Chicago": "cdt cpt",
+    "America/Denver": "mst mdt", "America/Los_Angeles": "pst pdt", "Australia/Sydney": "aedt",
+    "Pacific/Auckland": "nzst nzdt", "UTC+10": "aest", "UTC+8": "awst", "UTC+9": "jst kst",
+    "UTC+2": "sast",
+}  # fmt: skip
+"""CST and IST are left out, as each stands for several zones."""
+_UTC = re.compile(
+    r"(?:(?<![a-z])|(?<=time|date|hour)|(?<=stamp))(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?"
+    r"(?=time|date|hour|[^a-z]|$)"
+)
 
 
 @cache
@@ -43,6 +56,26 @@ def parse_zone(name: str) -> tzinfo:
             f'such as "UTC+1". {did_you_mean(name, _names().values())}'
         )
     return ZoneInfo(_names()[key])
+
+
+def named_in(header: str) -> tuple[str | None, str | None]:
+    """The zone that a header states, or else the one that a label such as CET mostly means."""
+    for name in re.findall(r"[A-Za-z]+/[A-Za-z_]+", header):
+        if is_zone(name):
+            return name, None
+    text = words_of(header)
+    words = set(re.findall(r"[a-z]+", text))
+    for zone, labels in _LABELS.items():
+        if found := words & set(labels.split()):
+            both = len(found) > 1 or (found == {"bst"} and "gmt" in words)
+            return (zone, None) if both else (None, zone)
+    return (match[0].upper() if (match := _UTC.search(text)) else None), None
+
+
+def north_american(offset_s: int) -> str | None:
+    """The zone with summer time that has this offset in winter."""
+    winter, offset = datetime(2024, 1, 15), timedelta(seconds=offset_s)
+    return next((name for name in OTHERS[:6] if ZoneInfo(name).utcoffset(winter) == offset), None)
 
 
 def fixed_zone(offset_s: float) -> tzinfo:

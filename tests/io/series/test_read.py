@@ -14,25 +14,15 @@ from hypothesis import strategies as st
 
 from cosim.errors import InputError
 from cosim.io.files import InputFile
-from cosim.io.series import limits, workbook
-from cosim.io.series.read import read_series, read_table
+from cosim.io.series import limits
+from cosim.io.series.formats import workbook
+from cosim.io.series.read import read_table
 from cosim.io.series.units import split_header
 
 CLEAN = "time,load (kW)\n2024-03-18 11:00,1500.5\n2024-03-18 12:00,250\n2024-03-18 13:00,0.25\n"
 LOAD_MW = [1.5005, 0.25, 0.00025]
 HOURS = pd.date_range("2024-03-18 11:00", periods=3, freq="h")
 DAY_OF_ENDS = pd.date_range("2024-03-18 01:00", periods=24, freq="h")
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("series") / "data.csv"
-
-    def call(content, **settings):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_series(path, **settings)
-
-    return call
 
 
 def table(stamps, header="time", values=None, name="load (kW)"):
@@ -344,8 +334,9 @@ def test_an_ambiguity_names_the_setting_that_settles_it(read, content, message, 
         (table(HOURS, name="a;b", values=["1,5;2.25"] * 3), '"2.25" is not a number'),
         ("load\n1\n2\n\n4\n", "line 4: .*no times"),
         ("load\n1\n2\noff\n4\n", "line 4"),
-        (b"\x1f\x8b\x08\x00\x01\x02", "neither a workbook"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "old .xls"),
+        (b"\x01\x02\x03 abcdefgh", "neither a workbook"),
+        (b"\x1f\x8b\x08\x00\x01\x02", "damaged"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged or has a password"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
 )

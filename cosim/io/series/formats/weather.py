@@ -3,20 +3,18 @@
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError
 from cosim.io.series import zones
-from cosim.io.series.cells import RawTable
 from cosim.io.series.layout import Layout
+from cosim.io.series.raw import RawTable, Times
 from cosim.io.series.reading import Reading
 from cosim.io.series.text import Row
-from cosim.io.series.time_columns import Times, parse_times
+from cosim.io.series.time_columns import parse_times
 from cosim.io.series.units import parse_unit, split_header
 from cosim.resources.pv import Site
 
@@ -38,21 +36,6 @@ _STATION_COLUMNS = {
 }
 _TMY3_CODE = -9900.0
 _BLOCKS = ("minutely_15", "hourly", "daily")
-
-
-@contextmanager
-def _parsing(kind: str, reading: Reading) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (
-        ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError,
-    ) as error:  # fmt: skip
-        raise reading.fault(
-            f"this is not a whole {kind} file ({error!r:.120}). "
-            "Download it again, and use it as it comes."
-        ) from error
 
 
 def _from_frame(frame: pd.DataFrame, first_line: int = 0) -> RawTable:
@@ -84,7 +67,7 @@ def read_station(kind: str, text: str, reading: Reading) -> RawTable:
 
     first, *rest = filter(str.strip, text.splitlines())
     stream = io.StringIO("\n".join([first.rstrip(", "), *rest]))
-    with _parsing(kind, reading):
+    with reading.parsing(kind):
         frame, meta = (iotools.read_epw if kind == "EPW" else iotools.read_tmy3)(stream)
         if kind == "TMY3":
             frame = frame.rename(columns={"DNI (W/m^2))": "dni"})  # as SolarAnywhere spells it
@@ -148,7 +131,7 @@ def _stated_site(text: str, latitude: str, longitude: str, altitude: str) -> Sit
 
 def _pvgis(table: RawTable, reading: Reading) -> RawTable:
     reading.notes.append("PVGIS download, in UTC.")
-    with _parsing("PVGIS", reading):
+    with reading.parsing("PVGIS"):
         table.site = table.site or _stated_site(
             table.preamble, "Latitude", "Longitude", "Elevation"
         )
@@ -171,7 +154,7 @@ def _pvgis(table: RawTable, reading: Reading) -> RawTable:
 
 def read_json(text: str, reading: Reading) -> RawTable:
     from_service = "Open-Meteo, PVGIS, NASA POWER or renewables.ninja JSON"
-    with _parsing(from_service, reading):
+    with reading.parsing(from_service):
         document = json.loads(text)
         if isinstance(document, list) and len(document) == 1:
             document = document[0]
@@ -243,7 +226,7 @@ def open_meteo_block(rows: list[Row], reading: Reading) -> tuple[list[Row], dict
 
 def _open_meteo(table: RawTable, place: Mapping[str, Any], reading: Reading) -> RawTable:
     """Its stamps keep one offset throughout, even in a zone that changes its clocks."""
-    with _parsing("Open-Meteo", reading):
+    with reading.parsing("Open-Meteo"):
         table.site = _site(place["latitude"], place["longitude"], place.get("elevation"))
         zone = zones.fixed_zone(float(place["utc_offset_seconds"]))
     table.times.zone, table.times.stamp = str(zone), "start"
@@ -253,8 +236,8 @@ def _open_meteo(table: RawTable, place: Mapping[str, Any], reading: Reading) -> 
     for header in table.names:
         name = split_header(header)[0].casefold()
         table.missing[header] = []
-        if re.search("radiation|irradiance", name) and "instant" not in name:
-            table.late.append(header)
+        if re.search("radiation|irradiance", name):
+            (table.instant if "instant" in name else table.late).append(header)
     return table
 
 
@@ -273,21 +256,26 @@ def _nasa_csv(table: RawTable, reading: Reading) -> RawTable:
     text = table.preamble
     # Without its header, a download still has the place and the clock in its name.
     named = re.search(r"(\d+)d(\d+)([NS])_(\d+)d(\d+)([EW])_(LST|UTC)", reading.label)
-    with _parsing("NASA POWER", reading):
+    with reading.parsing("NASA POWER"):
         table.site = _stated_site(text, "Latitude", "Longitude", "Elevation[^=\n]*=")
         if table.site is None and named:
             north, east = float(f"{named[1]}.{named[2]}"), float(f"{named[4]}.{named[5]}")
             table.site = _site(north * (-1) ** (named[3] == "S"), east * (-1) ** (named[6] == "W"))
     daily = not (table.times.seconds % 86_400).any()
+    usual = {}
     for k, name in enumerate(table.names):
         if stated := re.search(rf"^{re.escape(name)}\s.*\((.*)\)", text, re.MULTILINE):
             table.units[name] = stated[1]
         elif re.fullmatch(r"T\d+M.*|TS", name):
-            table.units[name] = "degC"
+            usual[name] = "degC"
         elif re.fullmatch(r"WS\d+M.*", name):
-            table.units[name] = "m/s"
+            usual[name] = "m/s"
         elif "_SW_" in name and not daily and (table.values[:, k] > 20).any():
-            table.units[name] = "Wh/m2"  # the other unit on offer, MJ/hr, stays under 6
+            usual[name] = "Wh/m2"  # the other unit on offer, MJ/hr, stays under 6
+    if usual and not reading.settings.units:
+        listed = ", ".join(f"{name} in {unit}" for name, unit in usual.items())
+        reading.assume(f"the download has no header, so NASA POWER's units are taken: {listed}.")
+    table.units |= usual
     clock = re.search(r"\bin (LST|UTC)\b", text)
     return _nasa(table, clock[1] if clock else named[7] if named else None, reading)
 
@@ -298,11 +286,9 @@ def _nasa(table: RawTable, clock: str | None, reading: Reading) -> RawTable:
         table.times.zone = "UTC"
     elif clock and table.site:
         table.times.zone = str(zones.fixed_zone(3600 * round(table.site.longitude_degree / 15)))
+        reading.assume(f"NASA POWER's local solar time is taken as {table.times.zone}.")
     table.missing = {name: [-999.0] for name in table.names}
-    solar = f", in local solar time, taken as {table.times.zone}" * (
-        clock == "LST" and bool(table.site)
-    )
-    reading.notes.append(f"NASA POWER download{solar}; -999 marks a missing value.")
+    reading.notes.append("NASA POWER download; -999 marks a missing value.")
     return table
 
 
@@ -347,6 +333,6 @@ def recognise(
             },
             "params": dict(re.findall(r"\b(lat|lon|capacity): *(-?\d+\.?\d*)", text)),
         }
-        with _parsing("renewables.ninja", reading):
+        with reading.parsing("renewables.ninja"):
             return _ninja(table, about, reading)
     return table
