@@ -24,6 +24,8 @@ lowest newest: | $(filter $(BIN)/uv,$(UV))
 	$(UV) venv --quiet --clear --python $(INTERPRETER) .venv-$@
 	$(UV) pip install --quiet --python .venv-$@ --resolution $(RESOLUTION) --reinstall-package cosim-grid .
 	$(call run_demo,.venv-$@/bin,out/$@)
+	@# A missing argument is bad input. Some pairs of typer and click let it through.
+	.venv-$@/bin/cosim run 2>/dev/null; test $$? = 2
 	.venv-$@/bin/python -I tests/import_all.py
 
 test: .venv/dev
