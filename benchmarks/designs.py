@@ -5,8 +5,8 @@ import pandas as pd
 
 import cosim
 from benchmarks.harness import SHARED, Row, best_of, require
-from cosim.workflow.size_search import search_sizes
 from cosim.workflow.sizing.problem import sizing_problem
+from cosim.workflow.sizing.search import search_sizes
 
 WORK = "539 designs, each a year of load following with its costs"
 PEER = "microgrids, one design after another"

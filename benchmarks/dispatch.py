@@ -7,8 +7,8 @@ from benchmarks import ipopt
 from benchmarks.harness import SHARED, Row, best_of, in_turns, require
 from benchmarks.load_flow import pandapower_year
 from cosim.dispatch.methods import dispatch
-from cosim.grid.simulators import make_simulator
 from cosim.model.schedule import Schedule
+from cosim.powerflow.simulators import make_simulator
 
 PAPER_DAYS = ("cigre-s1", "cigre-s2", "cigre-s3")
 CASES = ("cigre-voltage", "cigre-meshed-congested", "baran-wu-shortfall", "simbench-mv-rural")

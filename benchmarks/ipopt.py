@@ -12,9 +12,9 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from cosim.grid.compiled import compile_grid
 from cosim.model.arrays import FloatArray, columns
 from cosim.model.system import System
+from cosim.powerflow.backends.pandapower.admittances import compile_grid
 
 SHED_WEIGHT = 1000.0
 

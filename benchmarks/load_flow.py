@@ -13,10 +13,10 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 import cosim
 from benchmarks.harness import Row, best_of, require
 from benchmarks.power_grid_model_peer import PowerGridModelYear
-from cosim.grid.flow import LoadFlow, Setpoints
-from cosim.grid.simulators import make_simulator
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
+from cosim.powerflow.flow import LoadFlow, Setpoints
+from cosim.powerflow.simulators import make_simulator
 
 SIMBENCH = ("1-MV-rural--0-sw", "1-HVMV-urban-all-0-no_sw")
 
@@ -98,6 +98,6 @@ def rows() -> list[Row]:
     for code in SIMBENCH:
         system = simbench_year(code)
         assert system.network is not None
-        work = f"Hourly year of load flows, SimBench, {len(system.network.bus_keys):,} buses"
+        work = f"Hourly year of load flows, SimBench, {len(system.network.bus):,} buses"
         found.append(against_power_grid_model(work, system, 1))
     return found

@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from cosim.errors import InputError as InputError
     from cosim.io.networks.load import read_network as read_network
     from cosim.io.series.read import read_series as read_series
-    from cosim.io.study import Study as Study
-    from cosim.io.study import build_study as build_study
-    from cosim.io.study import load_study as load_study
     from cosim.model.result import Result as Result
     from cosim.model.sizing_result import SizingResult as SizingResult
-    from cosim.workflow.compare import compare as compare
-    from cosim.workflow.export import apply_step as apply_step
-    from cosim.workflow.export import export_characteristics as export_characteristics
-    from cosim.workflow.output import load_result as load_result
-    from cosim.workflow.output import write_result as write_result
+    from cosim.study.loading import Study as Study
+    from cosim.study.loading import build_study as build_study
+    from cosim.study.loading import load_study as load_study
+    from cosim.workflow.comparison.compare import compare as compare
+    from cosim.workflow.results.export import apply_step as apply_step
+    from cosim.workflow.results.export import export_characteristics as export_characteristics
+    from cosim.workflow.results.folder import load_result as load_result
+    from cosim.workflow.results.folder import write_result as write_result
     from cosim.workflow.run import run as run
     from cosim.workflow.scenarios import run_scenarios as run_scenarios
     from cosim.workflow.simulate import simulate as simulate
@@ -33,20 +33,20 @@ _HOMES = {
     "InputError": "errors",
     "Result": "model.result",
     "SizingResult": "model.sizing_result",
-    "Study": "io.study",
-    "apply_step": "workflow.export",
-    "build_study": "io.study",
-    "compare": "workflow.compare",
-    "export_characteristics": "workflow.export",
-    "load_result": "workflow.output",
-    "load_study": "io.study",
+    "Study": "study.loading",
+    "apply_step": "workflow.results.export",
+    "build_study": "study.loading",
+    "compare": "workflow.comparison.compare",
+    "export_characteristics": "workflow.results.export",
+    "load_result": "workflow.results.folder",
+    "load_study": "study.loading",
     "read_network": "io.networks.load",
     "read_series": "io.series.read",
     "run": "workflow.run",
     "run_scenarios": "workflow.scenarios",
     "simulate": "workflow.simulate",
     "size": "workflow.sizing",
-    "write_result": "workflow.output",
+    "write_result": "workflow.results.folder",
     "write_sizing": "workflow.sizing.output",
 }
 __all__ = list(_HOMES)

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.dispatch.replay import Agreement, Replay
-from cosim.grid.flow import Setpoints, settled
 from cosim.io.files import Files
-from cosim.io.study import assemble
+from cosim.powerflow.flow import Setpoints, settled
+from cosim.study.loading import assemble
+from cosim.verification.replay import Agreement, Replay
 from tests.builders import single_bus
 
 SECTIONS = ("generator", "grid", "storage", "renewable", "load", "ev", "dump")

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from cosim.errors import Faults
-from cosim.io.schema.validation import validate_settings
+from cosim.study.schema.validation import validate_settings
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

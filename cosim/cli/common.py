@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from cosim.io.study import Study
+    from cosim.study.loading import Study
 
 BAD_INPUT = 2
 VIOLATED = 3
@@ -26,7 +26,7 @@ SetOption = Annotated[
 
 
 def open_study(name: str, assignments: list[str] | None) -> "Study":
-    from cosim.io.settings import parse_overrides
-    from cosim.io.study import load_study
+    from cosim.study.loading import load_study
+    from cosim.study.settings import parse_overrides
 
     return load_study(name, parse_overrides(assignments or ()))

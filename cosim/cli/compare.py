@@ -26,6 +26,6 @@ def compare(
 ) -> None:
     """Set finished runs side by side, with their differences from a baseline."""
     from cosim.cli.comparison_view import show_comparison
-    from cosim.workflow.compare import compare_runs
+    from cosim.workflow.comparison.compare import compare_runs
 
     show_comparison(compare_runs(folders, out, baseline, figures or ()), out)

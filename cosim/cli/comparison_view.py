@@ -8,8 +8,8 @@ from rich import box
 from rich.table import Table
 
 from cosim.cli.terminal import MOST_LISTED, console, say
-from cosim.report import comparison_documents as documents
-from cosim.report.comparison import Comparison
+from cosim.report.comparison import documents
+from cosim.report.comparison.data import Comparison
 from cosim.report.text import cell_text, is_numeric, plain
 
 MOST_ROWS = 30

@@ -18,8 +18,8 @@ def convert(
 ) -> None:
     """Write any supported network as pandapower JSON, and list what was dropped or assumed."""
     from cosim.cli.terminal import say
+    from cosim.io.networks.convert import convert_network
     from cosim.model.verdict import reservation
-    from cosim.workflow.convert import convert_network
 
     conversion = convert_network(file, out)
     say(f"{file}: {conversion.kind}", "bold")

@@ -12,8 +12,8 @@ def export(
 ) -> None:
     """Write a run's schedule as one characteristic file for each element."""
     from cosim.errors import InputError
-    from cosim.workflow.export import export_characteristics
-    from cosim.workflow.output import load_result
+    from cosim.workflow.results.export import export_characteristics
+    from cosim.workflow.results.folder import load_result
 
     if result.resolve().is_relative_to(out.resolve()):
         raise InputError(f"--out {out} would replace the result itself. Choose another folder.")

@@ -26,7 +26,7 @@ def init(
 ) -> None:
     """Write a commented study to edit."""
     from cosim.cli.terminal import say
-    from cosim.workflow.examples import copy_example, describe_examples
+    from cosim.study.starter.examples import copy_example, describe_examples
 
     if show:
         examples = describe_examples()

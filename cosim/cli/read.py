@@ -41,10 +41,10 @@ def read(
 ) -> None:
     """Show how a time series file is understood: in MW, m/s and W/m2, one row a step."""
     from cosim.io.files import InputFile
-    from cosim.io.folder import write_whole_file
+    from cosim.io.results.folder import write_whole_file
     from cosim.io.series.read import as_frame, read_file, read_settings
     from cosim.io.series.reading import Reading
-    from cosim.io.settings import parse_overrides
+    from cosim.study.settings import parse_overrides
 
     flags = {
         "unit": unit, "timezone": timezone, "stamp": stamp, "date_order": date_order,

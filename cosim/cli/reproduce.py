@@ -26,7 +26,7 @@ def reproduce(
     from rich.console import Console
 
     from cosim.cli.terminal import show_reproduction
-    from cosim.workflow.reproduce import reproduce as reproduce_all
+    from cosim.reproductions import reproduce as reproduce_all
 
     with Console(stderr=True).status("Solving the publication's cases, which can take minutes"):
         reproductions = reproduce_all(name, out, data)

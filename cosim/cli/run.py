@@ -9,7 +9,7 @@ from cosim.cli.common import BAD_INPUT, VIOLATED, OutOption, SetOption, StudyArg
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
-    from cosim.io.study import Study
+    from cosim.study.loading import Study
 
 BUG = 1
 INTERRUPTED = 130
@@ -54,9 +54,9 @@ def run(
 def _run_one(study: "Study", out: Path) -> int:
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import show_result
-    from cosim.io.folder import claim_folder
+    from cosim.io.results.folder import claim_folder
     from cosim.workflow import run as workflow
-    from cosim.workflow.output import fill_folder
+    from cosim.workflow.results.folder import fill_folder
 
     with claim_folder(out) as output:
         with progress_bar("Dispatching") as progress:
@@ -91,8 +91,8 @@ def _run_many(
 
 
 def refuse_swept(study: "Study", assignments: list[str]) -> None:
-    from cosim.io.overrides import flattened
-    from cosim.io.settings import parse_overrides
+    from cosim.study.overrides import flattened
+    from cosim.study.settings import parse_overrides
 
     swept = flattened(study.spec.sweep)
     if faults := [

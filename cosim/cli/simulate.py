@@ -24,9 +24,9 @@ def simulate(
 
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import say, show_result
-    from cosim.io.folder import claim_folder
+    from cosim.io.results.folder import claim_folder
     from cosim.workflow import simulate as workflow
-    from cosim.workflow.output import fill_folder
+    from cosim.workflow.results.folder import fill_folder
 
     with claim_folder(out) as output:
         # For a long study on a large network, the files take longer than the load flows.

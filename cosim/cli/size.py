@@ -12,8 +12,8 @@ from cosim.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cosim.io.study import Study
     from cosim.model.sizing_result import SizingResult
+    from cosim.study.loading import Study
 
 
 def size(
@@ -28,7 +28,7 @@ def size(
     A study with scenarios gets a design for each. Run it again to resume.
     """
     from cosim.cli.progress import progress_bar
-    from cosim.io.folder import claim_folder
+    from cosim.io.results.folder import claim_folder
     from cosim.workflow import sizing
     from cosim.workflow.parallel import check_execution
     from cosim.workflow.scenarios.expand import has_scenarios
@@ -77,7 +77,7 @@ def _size_many(study: "Study", out: Path, jobs: int | None, scheduler: str | Non
 
 def _show(result: "SizingResult", out: Path) -> None:
     from cosim.cli.terminal import number, say
-    from cosim.report.sizing_page import copper_plate_missed, verdict
+    from cosim.report.sizing.page import copper_plate_missed, verdict
 
     summary = result.summary
     said, money = verdict(summary), summary["currency"]
@@ -115,7 +115,7 @@ def _show_table(table: "pd.DataFrame", first: str, currency: str) -> None:
     from rich.table import Table
 
     from cosim.cli.terminal import console
-    from cosim.report.sizing_page import readable
+    from cosim.report.sizing.page import readable
     from cosim.report.text import cell_text, column_decimals, is_numeric, plain
 
     wide = ["npc", "nonrenewable_import_mwh", "curtailed_mwh", "payback_years"]

@@ -8,14 +8,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from cosim.io.study import Study
 from cosim.model.network import element_label
 from cosim.model.result import Result
+from cosim.model.summary import by_name
 from cosim.model.verdict import finding_of, not_read, qualified
 from cosim.model.violations import describe_violation
-from cosim.report.run_verdict import describe_agreement
+from cosim.report.run.verdict import describe_agreement
 from cosim.report.text import counted
-from cosim.workflow.reproduce.comparison import MEANINGS, Reproduction
+from cosim.reproductions.comparison import MEANINGS, Reproduction
+from cosim.study.loading import Study
 
 MOST_LISTED = 8
 
@@ -43,7 +44,7 @@ def number(value: float) -> str:
 def show_study(study: Study) -> None:
     system = study.system
     counts = {
-        "buses": len(system.network.bus_keys) if system.network else 0,
+        "buses": len(system.network.bus) if system.network else 0,
         "generators": len(system.generators),
         "grid ties": len(system.grids),
         "batteries": len(system.batteries),
@@ -80,7 +81,7 @@ def show_result(result: Result, out: Path) -> None:
 
 
 def _figures(result: Result) -> list[tuple[str, str]]:
-    s = result.summary
+    s = by_name(result.summary)
     kinds = set(result.assets["kind"])
 
     def mwh(key: str) -> str:

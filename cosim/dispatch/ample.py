@@ -25,7 +25,7 @@ def with_ample_room(solve: Solve) -> Solve:
             if least_mw > system.least_reach_mw:
                 system = replace(system, least_reach_mw=least_mw)
             plan = solve(system, state)
-            if not (pressing := _pressing(system, plan.schedule)):
+            if not (pressing := _near_stand_in_limit(system, plan.schedule)):
                 return plan
             least_mw = GROWTH * max(pressing.values())
         names = " and ".join(asset.label for asset in list(pressing)[:3])
@@ -39,11 +39,11 @@ def with_ample_room(solve: Solve) -> Solve:
 
 def with_room_for(system: System, schedule: Schedule) -> System:
     """The System with stand-ins far above this schedule's powers."""
-    pressing = _pressing(system, schedule)
+    pressing = _near_stand_in_limit(system, schedule)
     return replace(system, least_reach_mw=GROWTH * max(pressing.values())) if pressing else system
 
 
-def _pressing(system: System, schedule: Schedule) -> dict[Asset, float]:
+def _near_stand_in_limit(system: System, schedule: Schedule) -> dict[Asset, float]:
     """Each asset that is beyond half of a stand-in for its limit, with its largest power."""
     found = {}
     for k, asset in enumerate(system.assets):

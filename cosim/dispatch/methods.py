@@ -4,18 +4,18 @@ from dataclasses import replace
 from typing import Protocol
 
 from cosim.dispatch.ample import with_ample_room
+from cosim.dispatch.horizon.real_time import play_out
+from cosim.dispatch.horizon.revisit import Revisit
+from cosim.dispatch.horizon.rolling import automatic_windows, roll
 from cosim.dispatch.options import MethodName, Options, Plan
-from cosim.dispatch.play_out import play_out
-from cosim.dispatch.revisit import Revisit
-from cosim.dispatch.rolling import automatic_windows, roll
 from cosim.dispatch.rules.method import follow_rule
 from cosim.dispatch.rules.options import RULE_NAMES
-from cosim.dispatch.slp import slp
-from cosim.dispatch.slsqp import slsqp
-from cosim.grid.flow import Simulator
+from cosim.dispatch.slp.search import slp
+from cosim.dispatch.slsqp.search import slsqp
 from cosim.model.progress import Progress, silent
 from cosim.model.state import State
 from cosim.model.system import System
+from cosim.powerflow.flow import Simulator
 
 NOTABLE_GAP = 0.01
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cosim.dispatch.rules.options import RuleName, RuleOptions
-from cosim.grid.simulators import SimulatorName
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
+from cosim.powerflow.simulators import SimulatorName
 
 MethodName = Literal["slp", "slsqp", RuleName]
 

@@ -57,7 +57,7 @@ class Asset:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Unit(Asset):
+class RatedAsset(Asset):
     """An asset with limits on its reactive power, in its own sign. All of them hold at once."""
 
     min_q_mvar: float = -inf
@@ -89,7 +89,7 @@ class Unit(Asset):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Generator(Unit):
+class Generator(RatedAsset):
     """A fuel-burning unit. Unless ``committable``, it runs all the time."""
 
     table = "gen"
@@ -130,7 +130,7 @@ class Generator(Unit):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GridTie(Unit):
+class GridTie(RatedAsset):
     """A connection to a public grid; positive power is import."""
 
     table = "ext_grid"
@@ -153,7 +153,7 @@ class GridTie(Unit):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Inverter(Unit):
+class Inverter(RatedAsset):
     """What batteries and renewables share."""
 
     q_mvar: PerStep = 0.0

@@ -5,7 +5,7 @@ from math import inf
 
 
 @dataclass(frozen=True)
-class Aim:
+class EndTarget:
     """A range to end in. Missing it costs more than any energy, and less than shedding load
     unless it is ``firm``."""
 
@@ -18,11 +18,11 @@ class Aim:
 class Handover:
     """Aims for the window's last step. An empty tuple sets none."""
 
-    energy_mwh: tuple[Aim, ...] = ()
+    energy_mwh: tuple[EndTarget, ...] = ()
     """For each battery. Within the aim, stored energy is preferred to curtailment."""
-    share_credit_mwh: Aim | None = None
+    share_credit_mwh: EndTarget | None = None
     """For ``State.share_credit_mwh``, in place of the study's minimum renewable share."""
-    p_mw: tuple[Aim, ...] = ()
+    p_mw: tuple[EndTarget, ...] = ()
     """For each generator."""
     on: tuple[bool, ...] = ()
     """For each generator."""

@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.model.summary import Summary
+
+LINK_COLUMNS = ("element", "from_bus", "to_bus", "closed")
 FORMAT = 1
 """The version of study files and result folders."""
 
@@ -22,7 +25,7 @@ class Inputs:
 class Result:
     """Time series have one row a step. Without a network, the network's tables are empty."""
 
-    summary: dict[str, Any]
+    summary: Summary
     """The figures of ``summary.json``."""
     schedule: pd.DataFrame
     """Setpoints in pandapower's signs, as ``table.index.column``. SOC is at the step's end."""

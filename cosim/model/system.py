@@ -20,6 +20,7 @@ from cosim.model.assets import (
 )
 from cosim.model.handover import Handover
 from cosim.model.network import Network
+from cosim.model.quantities import Kind, Quantities
 from cosim.model.time import TimeAxis
 
 NO_LIMIT_MW = 1e6
@@ -108,6 +109,13 @@ class System:
     def columns(self) -> Columns:
         ends = np.cumsum([len(getattr(self, kind)) for kind in Columns._fields]).tolist()
         return Columns(*map(slice, [0, *ends[:-1]], ends))
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        """A source's limits depend on its schedule, so its rows here have none."""
+        sources = [source.key for source in self.sources], [source.name for source in self.sources]
+        rows = Quantities.of(Kind.SOURCE_P, *sources) + Quantities.of(Kind.SOURCE_Q, *sources)
+        return rows if self.network is None else rows + self.network.quantities
 
     @cached_property
     def signs(self) -> FloatArray:

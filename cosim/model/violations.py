@@ -1,6 +1,7 @@
 """Broken limits, as one table for every check."""
 
 from collections.abc import Iterable, Sequence
+from enum import StrEnum
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from cosim.model.arrays import FloatArray
 from cosim.model.network import element_label
+from cosim.model.quantities import Kind
 from cosim.model.time import TimeAxis
 
 VM_TOLERANCE_PU = 1e-4
@@ -15,6 +17,38 @@ LOADING_TOLERANCE_PERCENT = 0.1
 SOC_TOLERANCE_PERCENT = 0.01
 POWER_TOLERANCE = 1e-4
 """As a share of ``System.scale_mw``."""
+
+TOLERANCES = {Kind.VOLTAGE: VM_TOLERANCE_PU, Kind.LOADING: LOADING_TOLERANCE_PERCENT}
+
+
+class Rule(StrEnum):
+    """The kinds of violation. The values are stored as ``quantity``, so they never change."""
+
+    LOAD_FLOW = "load flow"
+    VOLTAGE = "voltage"
+    LOADING = "loading"
+    POWER_BALANCE = "power balance"
+    POWER = "power"
+    REACTIVE_POWER = "reactive power"
+    APPARENT_POWER = "apparent power"
+    RUNNING_STATE = "running state"
+    TIME_UP = "time up"
+    TIME_DOWN = "time down"
+    RAMP_UP = "ramp up"
+    RAMP_DOWN = "ramp down"
+    STORED_ENERGY = "stored energy"
+    SOC = "SOC"
+    FINAL_SOC = "final SOC"
+    DISCHARGE_STARTS = "daily count of discharge starts"
+    DEEP_STEPS = "daily count of deep-discharge steps"
+    OVERCHARGE_STEPS = "daily count of overcharge steps"
+    SURPLUS_CHARGING = "charging from surplus"
+    POWER_SERVED = "power served"
+    ENERGY_CHARGED = "energy charged"
+    RESERVE = "spinning reserve"
+    LOSS_RESERVE = "reserve against its loss"
+    RENEWABLE_SHARE = "renewable share"
+
 
 COLUMNS = (
     "time",
@@ -37,7 +71,7 @@ def find_violations(
     keys: Sequence[str],
     names: Sequence[str],
     *,
-    quantity: str,
+    quantity: Rule,
     unit: str,
     values: FloatArray,
     side: Literal["min", "max"],
@@ -58,7 +92,7 @@ def find_violations(
         "time": time.index[step[worst]],
         "element": np.array(keys, dtype=object)[element[worst]],
         "name": np.array(names, dtype=object)[element[worst]],
-        "quantity": quantity,
+        "quantity": quantity.value,
         "side": side,
         "value": value[worst],
         "limit": bound[worst],
@@ -82,7 +116,7 @@ def join_violations(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 def describe_violation(row: Any) -> str:
     """One row of the table as a sentence."""
     when = f"{row.time:%Y-%m-%d %H:%M}"
-    if row.quantity == "load flow":
+    if row.quantity == Rule.LOAD_FLOW:
         return f"The load flow diverges at {when}, for {row.hours:g} h."
     verb, word = ("rises", "over") if row.side == "max" else ("falls", "short")
     unit = f" {row.unit}" if row.unit else ""

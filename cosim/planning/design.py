@@ -1,6 +1,5 @@
 """Components that are priced or sized, and a design applied to a System."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -8,10 +7,19 @@ from typing import Any, Literal
 import numpy as np
 
 from cosim.model.arrays import FloatArray
-from cosim.model.assets import Asset, Battery, Charger, Generator, GridTie, Load, Renewable, Unit
+from cosim.model.assets import (
+    Asset,
+    Battery,
+    Charger,
+    Generator,
+    GridTie,
+    Load,
+    RatedAsset,
+    Renewable,
+)
 from cosim.model.fuel import LinearFuel
 from cosim.model.system import Columns, System
-from cosim.planning.economics import Prices
+from cosim.planning.economics.appraisal import Prices
 
 Rating = Literal["power", "energy", "converter"]
 """A converter follows the peak of its plant's available power, or of its load's demand."""
@@ -127,7 +135,7 @@ def resized(asset: Asset, power: float, energy: float = 1.0) -> Asset:
         changes = times("available_mw", "rated_mw", "q_mvar", "min_p_mw", "max_p_mw", "saved_p_mw")
     elif isinstance(asset, Load):
         changes = times("p_mw", "q_mvar", "saved_p_mw")
-    if isinstance(asset, Unit):
+    if isinstance(asset, RatedAsset):
         changes |= times("min_q_mvar", "max_q_mvar", "sn_mva")
         changes["capability"] = asset.capability * power if asset.capability and power else None
     return replace(asset, **changes)
@@ -148,22 +156,12 @@ def apply_design(system: System, components: Sequence[Component], design: Design
 
 
 def with_assets(system: System, changed: Mapping[str, Asset | None]) -> System:
-    """Assets replaced by key, or left out for None, in the network's tables as well."""
+    """Assets replaced by key, or left out for None."""
     kinds: dict[str, Any] = {}
     for kind in Columns._fields:
         assets = (changed.get(asset.key, asset) for asset in getattr(system, kind))
         kinds[kind] = tuple(asset for asset in assets if asset is not None)
-    network = system.network
-    if network is not None:
-        net = copy.copy(network.net)
-        for old in system.assets:
-            new = changed.get(old.key, old)
-            if new is None or new.bus != old.bus:
-                table = net[old.table] = net[old.table].copy()
-                table.at[old.index, "in_service"] = new is not None
-                table.at[old.index, "bus"] = (new or old).bus
-        network = replace(network, net=net)
-    return replace(system, network=network, **kinds)
+    return replace(system, **kinds)
 
 
 def with_load(system: System, factor: float) -> System:

@@ -11,7 +11,7 @@ from cosim.model.arrays import columns
 from cosim.model.schedule import Schedule
 from cosim.model.system import Objective, System
 from cosim.planning.design import Component, Design, apply_design, factors, with_load
-from cosim.planning.economics import (
+from cosim.planning.economics.appraisal import (
     HOURS_PER_YEAR,
     Appraisal,
     Finance,

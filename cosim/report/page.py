@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
-from cosim.report.charts import Chart, Titled
+from cosim.report.charts.description import Chart, Titled
 from cosim.report.payload import Payload
 from cosim.report.text import cell_text, column_decimals, is_missing, is_numeric, plain
 
@@ -64,7 +64,7 @@ class Listing:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PageTable:
     """Sorts by any column. The frame's column names are the headings; its index is left out."""
 
     frame: pd.DataFrame
@@ -81,12 +81,12 @@ class Table:
     half: bool = False
 
 
-Block = str | Notice | Tiles | Facts | Listing | Table | Chart
+Block = str | Notice | Tiles | Facts | Listing | PageTable | Chart
 """A string is a paragraph."""
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     """Left out if it has no blocks. Without a title, it has no heading and no link."""
 
     title: str
@@ -96,7 +96,7 @@ class Section:
 @dataclass(frozen=True)
 class Page:
     title: str
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
     subtitle: str = ""
     kind: str = "Report"
     """Stands above the title."""
@@ -140,12 +140,12 @@ def _script() -> str:
 def _view(block: Block, payload: Payload) -> dict[str, Any]:
     if isinstance(block, Titled):
         return {"kind": "chart", "it": block, "number": payload.add(block)}
-    if isinstance(block, Table):
+    if isinstance(block, PageTable):
         return {"kind": "table", "it": block, **_table(block)}
     return {"kind": type(block).__name__.lower(), "it": block}
 
 
-def _table(table: Table) -> dict[str, Any]:
+def _table(table: PageTable) -> dict[str, Any]:
     frame = table.frame.head(MAX_TABLE_ROWS).infer_objects()
     headings, columns = [], []
     for name, column in frame.items():

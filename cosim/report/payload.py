@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.report import colours
-from cosim.report.charts import (
+from cosim.report.charts import colours
+from cosim.report.charts.coarse import ROUND_HOURS
+from cosim.report.charts.description import (
     Bars,
     Chart,
     HeatMap,
@@ -20,7 +21,6 @@ from cosim.report.charts import (
     floats,
     with_end,
 )
-from cosim.report.coarse import ROUND_HOURS
 from cosim.report.text import plain
 
 _MOST_IN_DOUBLE = 2000

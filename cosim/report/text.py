@@ -34,7 +34,7 @@ def column_decimals(column: pd.Series) -> int:
     return decimals_for(np.abs(values).max())
 
 
-def telling_decimals(values: FloatArray) -> int:
+def distinguishing_decimals(values: FloatArray) -> int:
     """One count for all, with up to two more than usual where they differ only that far in."""
     finite = values[np.isfinite(values)]
     if (finite == np.round(finite)).all():

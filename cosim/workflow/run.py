@@ -3,31 +3,32 @@
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 from cosim.dispatch.methods import dispatch
 from cosim.dispatch.options import Plan
 from cosim.dispatch.ratings import within_ratings
-from cosim.dispatch.replay import replay
 from cosim.dispatch.rules.options import RULE_NAMES
-from cosim.dispatch.shedding import explain_shedding
-from cosim.dispatch.validate import asset_violations
-from cosim.grid.flow import Simulator
-from cosim.grid.limits import balance_violations, network_violations
-from cosim.grid.simulators import make_simulator, topology_of, with_single_slack
-from cosim.io.study import Study
 from cosim.model.accounts import account
 from cosim.model.controllable import with_demand_as_scheduled
 from cosim.model.network import element_label
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT, Result
+from cosim.model.summary import Summary
 from cosim.model.verdict import verdict_keys
-from cosim.model.violations import join_violations
-from cosim.workflow import tables
-from cosim.workflow.certificate import certified
-from cosim.workflow.forecast import describe_error, error_figures
-from cosim.workflow.network_tables import flow_tables, network_tables
-from cosim.workflow.summary import headline_figures, status_of
+from cosim.model.violations import Rule, join_violations
+from cosim.powerflow.flow import Simulator
+from cosim.powerflow.simulators import make_simulator, topology_of, with_single_slack
+from cosim.study.loading import Study
+from cosim.verification.assets import asset_violations
+from cosim.verification.limits import balance_violations, network_violations
+from cosim.verification.replay import replay
+from cosim.verification.shedding import explain_shedding
+from cosim.workflow.results import tables
+from cosim.workflow.results.certificate import certified
+from cosim.workflow.results.forecast import describe_error, error_figures
+from cosim.workflow.results.network_tables import flow_tables, network_tables
+from cosim.workflow.results.summary import headline_figures, status_of
 
 
 def run(study: Study, *, progress: Progress = silent) -> Result:
@@ -82,7 +83,7 @@ def evaluate(
     system = with_demand_as_scheduled(system, schedule)
     accounts = account(system, schedule)
     if plan.free_end:
-        missed = violations["quantity"] == "final SOC"
+        missed = violations["quantity"] == Rule.FINAL_SOC
         notices += [
             f"{element_label(row.element, row.name)} ends at {row.value:.1f} % SOC instead of "
             f"{row.limit:.1f} %, which this way of operating cannot aim at."
@@ -109,7 +110,7 @@ def evaluate(
         "notices": notices,
     }
     return Result(
-        summary=summary,
+        summary=cast(Summary, summary),
         schedule=tables.schedule_table(system, schedule),
         profiles=tables.profile_table(system),
         balance=balance,

@@ -9,17 +9,17 @@ import pandas as pd
 
 from cosim.dispatch.options import Plan
 from cosim.errors import Faults
-from cosim.grid.simulators import make_simulator, topology_of
 from cosim.io.files import InputFile
-from cosim.io.schedule_table import schedule_from_table
 from cosim.io.series.read import read_table
-from cosim.io.study import Study
 from cosim.model.arrays import IntArray
 from cosim.model.controllable import with_plants_as_saved
 from cosim.model.progress import Progress, silent
 from cosim.model.result import Result
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
+from cosim.powerflow.simulators import make_simulator, topology_of
+from cosim.study.loading import Study
+from cosim.study.schedule_table import schedule_from_table
 from cosim.workflow.run import evaluate
 
 

@@ -1,26 +1,20 @@
 """A first study for a network: one that runs as it is, and says what to change next."""
 
-import json
 import math
-import textwrap
 import tomllib
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from cosim.io.files import Files
 from cosim.io.networks.faults import check_references
 from cosim.io.networks.load import open_network
-from cosim.io.study import Study, assemble
-from cosim.model.network import PandapowerNet, element_names
 from cosim.model.result import Result
+from cosim.model.summary import by_name
 from cosim.model.violations import VM_TOLERANCE_PU, describe_violation
-from cosim.workflow.examples import check_new, write_new_study
+from cosim.study.loading import Study, assemble
+from cosim.study.starter.examples import check_new, write_new_study
+from cosim.study.starter.repairs import StudyBlock, own_period, repairs
+from cosim.study.starter.text import PROFILE_FILE, profile_template, study_text
 from cosim.workflow.simulate import simulate
-from cosim.workflow.starter_repairs import Block, own_period, repairs, rounded_up
-
-PROFILE_FILE = "profiles.csv"
 
 
 def start_from_network(source: str, folder: Path) -> tuple[Path, list[str]]:
@@ -35,15 +29,15 @@ def start_from_network(source: str, folder: Path) -> tuple[Path, list[str]]:
 
     blocks, period = repairs(net), own_period(net)
 
-    def checked(limits: list[str], period: Block | None = None) -> tuple[str, Study]:
-        text = _text(net, name, limits, blocks, period)
+    def checked(limits: list[str], period: StudyBlock | None = None) -> tuple[str, Study]:
+        text = study_text(net, name, limits, blocks, period)
         return text, assemble(tomllib.loads(text), Files(None, files), source)
 
     limits, remarks = _limits(checked([])[1])
     text, study = checked(limits)
     remarks += _broken_limits(simulate(study))
     if period is None:
-        files[PROFILE_FILE] = _profile_template(study)
+        files[PROFILE_FILE] = profile_template(study)
     else:
         text, study = checked(limits, period)
         remarks.append(period.reason)
@@ -56,12 +50,12 @@ def _limits(study: Study) -> tuple[list[str], list[str]]:
     network, summary = study.system.network, simulate(study).summary
     assert network is not None
     lines, remarks = [], []
-    for key, column, limits, sign in (
-        ("vm_min_pu", "min_vm_pu", network.vm_min_pu, -1),
-        ("vm_max_pu", "max_vm_pu", network.vm_max_pu, 1),
+    for key, limits, sign in (
+        ("vm_min_pu", network.vm_min_pu, -1),
+        ("vm_max_pu", network.vm_max_pu, 1),
     ):
-        usual, reached = 1 + sign * 0.05, summary[key]
-        if column in network.net.bus and (limits != usual).any():
+        usual, reached = 1 + sign * 0.05, by_name(summary)[key]
+        if (limits != usual).any():
             lines.append(f"# {key} = {usual:g} # would replace the buses' own limits")
         elif reached is not None and sign * (reached - usual) > VM_TOLERANCE_PU:
             wider = sign * math.ceil(sign * reached * 100 + 0.1) / 100
@@ -83,128 +77,3 @@ def _broken_limits(result: Result) -> list[str]:
         return ["The load flow of the saved state diverges. Check its powers and their units."]
     worst = result.violations.sort_values("excess", ascending=False).drop_duplicates("quantity")
     return [f"In the saved state: {describe_violation(row)}" for row in worst.itertuples()]
-
-
-def _value(value: Any) -> str:
-    """JSON's forms of these values are also TOML's."""
-    if isinstance(value, str):
-        value = "".join(c for c in value if c != "\x7f" and not "\ud800" <= c <= "\udfff")
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _block(block: Block, active: bool) -> str:
-    reason = "".join(c if c.isprintable() else " " for c in block.reason)
-    lines = [block.header, *(f"{key} = {_value(value)}" for key, value in block.values.items())]
-    comment = [f"# {line}" for line in textwrap.wrap(reason, 96)]
-    return "\n".join([*comment, *(line if active else f"# {line}" for line in lines)])
-
-
-def _text(
-    net: PandapowerNet, file: str, limits: list[str], blocks: list[Block], period: Block | None
-) -> str:
-    """With a ``period``, the study takes the network's own profiles over it."""
-    what = "one load flow of the network's saved state"
-    if period is not None:
-        what, blocks = "one day of the network's own profiles", [period, *blocks]
-        limits = ["profiles = true # SimBench's own; false for the saved state", *limits]
-    head = [
-        f"# As it stands, this study is {what}.",
-        "#   cosim check study.toml                lists faults and likely slips",
-        "#   cosim simulate study.toml --out out   solves the setpoints as they are",
-        "#   cosim run study.toml --out out        finds the setpoints that burn the least",
-        "format = 1",
-        f"name = {_value(Path(file).stem if Path(file).suffix[1:].isalpha() else file)}",
-        "",
-        "[network]",
-        f"file = {_value(file)} # paths start at this file",
-        *limits,
-    ]
-    parts = [
-        "\n".join(head),
-        *(_block(block, active=True) for block in blocks),
-        "# ---- To use one of the sections below, remove the # before its header and keys. ----",
-        *(_block(block, active=False) for block in _suggestions(net, period is None)),
-    ]
-    return "\n\n".join(parts) + "\n"
-
-
-def _choice(table: pd.DataFrame, index: int) -> int | str:
-    """An element by its name where that is its own, and else by its index."""
-    names = element_names(table)
-    name = names[list(table.index).index(index)]
-    return name if name.isprintable() and name.strip() and names.count(name) == 1 else int(index)
-
-
-def _suggestions(net: PandapowerNet, needs_profiles: bool) -> list[Block]:
-    """Next steps, with this network's own names and sizes."""
-    loads = net.load[net.load["in_service"]]
-    load_mw = (loads["p_mw"] * loads["scaling"]).fillna(0.0).abs()
-    size_mw = rounded_up(0.2 * (load_mw.max() if load_mw.any() else 0.05))
-    bus = _choice(net.bus, loads.at[load_mw.idxmax(), "bus"] if len(loads) else net.bus.index[0])
-    blocks = [
-        Block(
-            f"A day instead of one moment. {PROFILE_FILE} holds the saved powers at every hour: "
-            "put your own in. Columns named like load.3.p_mw bind themselves, and Q follows P.",
-            "[profiles.day]",
-            {"file": PROFILE_FILE},
-        )
-    ] * bool(needs_profiles and (len(loads) or net.sgen["in_service"].any()))
-    if net.ext_grid["in_service"].any():
-        values = {"max_p_mw": rounded_up(1.2 * max(load_mw.sum(), size_mw)), "name": "Genset"}
-        blocks.append(
-            Block(
-                "An island: a generator in place of the external grid.", "[network.island]", values
-            )
-        )
-    day = [0] * 6 + [0.1, 0.3, 0.5, 0.7, 0.9, 1, 1, 0.9, 0.7, 0.5, 0.3, 0.1] + [0] * 6
-    blocks += [
-        Block(
-            "A new battery. With select instead of bus, an entry changes elements that exist.",
-            "[[storage]]",
-            {"name": "Battery", "bus": bus, "max_p_mw": size_mw, "max_e_mwh": 4 * size_mw},
-        ),
-        Block(
-            "A new PV plant, with its power by hour of the day. This needs profiles, as above.",
-            "[[renewable]]",
-            {
-                "name": "PV",
-                "bus": bus,
-                "kind": "pv",
-                "available_mw": [round(x * size_mw, 6) for x in day],
-            },
-        ),
-        Block(
-            "A new generator.",
-            "[[generator]]",
-            {"name": "Second unit", "bus": bus, "max_p_mw": size_mw},
-        ),
-    ]
-    if len(loads):
-        blocks.append(Block("All loads 10 % higher.", "[[load]]", {"select": "*", "scale": 1.1}))
-    if len(net.line):
-        values = {"select": _choice(net.line, net.line.index[-1]), "in_service": False}
-        blocks.append(Block("A line out of service.", "[[network.line]]", values))
-    if len(net.switch):
-        index = net.switch["closed"].idxmin()
-        values = {
-            "select": _choice(net.switch, index),
-            "closed": not net.switch.at[index, "closed"],
-        }
-        blocks.append(Block("A switch the other way.", "[[network.switch]]", values))
-    tapped = net.trafo.reindex(columns=["tap_changer_type", "tap_step_percent", "tap_neutral"])
-    if len(tapped := tapped[tapped["tap_step_percent"] != 0].dropna()):
-        values = {"select": _choice(net.trafo, tapped.index[0]), "tap_pos": int(tapped.iloc[0, 2])}
-        blocks.append(Block("A tap position.", "[[network.trafo]]", values))
-    return blocks
-
-
-def _profile_template(study: Study) -> bytes:
-    assert study.system.network is not None
-    net = study.system.network.net
-    powers_mw = {
-        f"{table}.{index}.p_mw": p_mw
-        for table in ("load", "sgen")
-        for index, p_mw in net[table]["p_mw"][net[table]["in_service"]].items()
-    }
-    hours = pd.date_range("2025-01-01", periods=24, freq="h", name="time")
-    return pd.DataFrame(powers_mw, hours).to_csv(date_format="%Y-%m-%d %H:%M").encode("utf-8")

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import cosim
-from cosim.report.figures import new_figure, paper_style, plot
-from cosim.report.network_charts import network_charts
-from cosim.report.run_charts import power_charts
-from cosim.report.run_view import RunView
+from cosim.report.charts.figures import new_figure, paper_style, plot
+from cosim.report.run.network_charts import network_charts
+from cosim.report.run.power_charts import power_charts
+from cosim.report.run.view import RunView
 
 view = RunView(cosim.run(cosim.load_study("cigre-s2")))
 charts = power_charts(view) | network_charts(view)

@@ -5,8 +5,8 @@ import os
 import pytest
 
 import cosim
-from cosim.io import staging
-from cosim.io.folder import claim_folder
+from cosim.io.results import staging
+from cosim.io.results.folder import claim_folder
 
 STUDY = """
 time = { steps = 2 }
@@ -36,8 +36,8 @@ WORK = (
     "cosim.workflow.simulate.simulate",
     "cosim.workflow.sizing.size",
     "cosim.workflow.scenarios.batch.Workers",
-    "cosim.workflow.compare.write_comparison",
-    "cosim.workflow.convert.open_network",
+    "cosim.workflow.comparison.compare.write_comparison",
+    "cosim.workflow.starter.convert.open_network",
 )
 
 

@@ -4,8 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cosim.report.charts import Bars, HeatMap, Lines, Points, Scatter, Series
-from cosim.report.page import Facts, Listing, Notice, Page, Section, Table, Tile, Tiles, write_page
+from cosim.report.charts.description import Bars, HeatMap, Lines, Points, Scatter, Series
+from cosim.report.page import (
+    Facts,
+    Listing,
+    Notice,
+    Page,
+    PageSection,
+    PageTable,
+    Tile,
+    Tiles,
+    write_page,
+)
 from tests.report.browser import HOSTILE, chart, chromium, drag, hover, open_page  # noqa: F401
 
 HOURS = pd.date_range("2023-06-01", periods=4, freq="h")
@@ -14,7 +24,7 @@ HOURS = pd.date_range("2023-06-01", periods=4, freq="h")
 @pytest.fixture
 def show(open_page, tmp_path):  # noqa: F811
     def opened(*blocks):
-        write_page(Page("Title", [Section("Section", blocks)]), tmp_path / "page.html")
+        write_page(Page("Title", [PageSection("Section", blocks)]), tmp_path / "page.html")
         return open_page(tmp_path / "page.html")
 
     return opened
@@ -29,7 +39,7 @@ def test_hostile_text_stays_text_in_every_block(show):
         Tiles([Tile(name, name, name, name)]),
         Facts([(name, name)], name),
         Listing(name, name),
-        Table(pd.DataFrame({name: [name]}), name, name, links=["javascript:alert(1)"]),
+        PageTable(pd.DataFrame({name: [name]}), name, name, links=["javascript:alert(1)"]),
         Lines("Lines", HOURS, series, name, note=name),
         Bars(name, HOSTILE[:4], series, name),
         Scatter("Scatter", [Points(name, [1], [1], [name])], name, name),
@@ -43,7 +53,7 @@ def test_hostile_text_stays_text_in_every_block(show):
 
 def test_tables_sort_by_value_and_fold(show):
     frame = pd.DataFrame({"Name": ["b 10", "b 9", "a", "c"], "Value": [1200.0, -3.0, np.nan, 90.0]})
-    page = show(Table(frame), Table(pd.DataFrame({"N": range(30)}), shown=5))
+    page = show(PageTable(frame), PageTable(pd.DataFrame({"N": range(30)}), shown=5))
     names = page.locator("table").first.locator("td:first-child")
     for heading, expected in (
         ("Value", ["b 9", "c", "b 10", "a"]),
@@ -103,7 +113,7 @@ def test_charts_without_values_draw_cleanly(show):
         Bars("e", list("wxyz"), nothing),
         Scatter("f", [Points("p", [np.nan], [1], joined=True)]),
         HeatMap("g", [[np.nan]], ["r"], ["c"]),
-        Table(pd.DataFrame({"Empty": []})),
+        PageTable(pd.DataFrame({"Empty": []})),
     )
     for title in "abcdefg":
         hover(chart(page, title), 0.5)

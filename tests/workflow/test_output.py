@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.io.results import LISTS, SERIES
-from cosim.workflow.output import fill_folder
+from cosim.io.results.tables import LISTS, SERIES
+from cosim.workflow.results.folder import fill_folder
 from tests.builders import single_bus
 from tests.report.runs import two_islands, village, with_output
 

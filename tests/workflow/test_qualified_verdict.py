@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import cosim
 from cosim.cli import app
-from cosim.report.sizing_page import verdict as sizing_verdict
+from cosim.report.sizing.page import verdict as sizing_verdict
 from tests.builders import feeder
 
 LOST, NOTE = "3 tap controllers", "The three tap controllers are not run."

@@ -5,7 +5,7 @@ import runpy
 import pytest
 
 import cosim
-from cosim.io.results import write_tables
+from cosim.io.results.tables import write_tables
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.dispatch.replay import REPLAY_ALL_STEPS
+from cosim.verification.replay import REPLAY_ALL_STEPS
 from tests.builders import feeder, hourly, single_bus
 
 
@@ -119,8 +119,8 @@ def test_on_a_single_bus_the_generator_takes_the_balance():
 
 
 def test_a_long_study_is_sampled_by_the_referee_unless_all_steps_are_asked_for(monkeypatch):
-    monkeypatch.setattr("cosim.dispatch.replay.REPLAY_ALL_STEPS", 10)
-    monkeypatch.setattr("cosim.dispatch.replay.SAMPLE_STEPS", 2)
+    monkeypatch.setattr("cosim.verification.replay.REPLAY_ALL_STEPS", 10)
+    monkeypatch.setattr("cosim.verification.replay.SAMPLE_STEPS", 2)
     assert REPLAY_ALL_STEPS >= 200
     load_mw, reports = np.linspace(0.5, 2.0, 50), []
     sampled = cosim.simulate(study_of(load_mw))

@@ -48,7 +48,7 @@ def balance(
         amount_mw: FloatArray, room_mw: Callable[[], FloatArray], prices: Sequence[PerStep]
     ) -> tuple[FloatArray, FloatArray]:
         """Each asset's part, and what is left."""
-        if not len(prices) or amount_mw.max() <= island.dust_mw:
+        if not len(prices) or amount_mw.max() <= island.rounding_mw:
             return np.zeros((len(prices), len(amount_mw), 1)), amount_mw
         ranks = columns(
             (p[steps] if isinstance(p, np.ndarray) else p for p in prices), len(amount_mw)
@@ -83,7 +83,7 @@ def balance(
         lambda: (field_of(system.dumps, "max_p_mw") * island.supplied[steps])[:, :, None],
         [dump.cost_per_mwh for dump in system.dumps],
     )
-    if spare_mw.max() > island.dust_mw:
+    if spare_mw.max() > island.rounding_mw:
         generator_mw = generator_mw * (1 - share(spare_mw, total(generator_mw)))
     return Block(
         steps,

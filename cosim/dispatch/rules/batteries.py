@@ -77,19 +77,19 @@ class Bank:
         self._low_mw, self._high_mw = low_mw, high_mw
         self.low_mw, self.high_mw = total(low_mw), total(high_mw)
 
-    def split(self, wish_mw: FloatArray) -> FloatArray:
-        """Each battery's power, when the bank comes as near to ``wish_mw`` as it can."""
+    def split(self, requested_mw: FloatArray) -> FloatArray:
+        """Each battery's power, when the bank comes as near to ``requested_mw`` as it can."""
         if len(self._none) == 1:
-            return np.minimum(np.maximum(wish_mw, self.low_mw), self.high_mw)[None]
+            return np.minimum(np.maximum(requested_mw, self.low_mw), self.high_mw)[None]
         rest_mw = self._none if self._timetable_mw is None else self._timetable_mw
         sum_mw = total(rest_mw)
-        up = share(wish_mw - sum_mw, self.high_mw - sum_mw)
-        down = share(sum_mw - wish_mw, sum_mw - self.low_mw)
+        up = share(requested_mw - sum_mw, self.high_mw - sum_mw)
+        down = share(sum_mw - requested_mw, sum_mw - self.low_mw)
         return rest_mw + up * (self._high_mw - rest_mw) + down * (self._low_mw - rest_mw)
 
-    def run(self, wish_mw: FloatArray) -> FloatArray:
+    def run(self, requested_mw: FloatArray) -> FloatArray:
         """Close the step, and return each battery's power."""
-        p_mw = self.split(wish_mw)
+        p_mw = self.split(requested_mw)
         if self.upkeep_mw is not None:
             p_mw = p_mw - self.upkeep_mw
         # Efficiencies are at most 1, so the larger product is the one for this direction.

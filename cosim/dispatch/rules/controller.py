@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.dispatch.rules.balance import Block, balance
 from cosim.dispatch.rules.batteries import Bank
-from cosim.dispatch.rules.gensets import Fleet, outputs_mw
+from cosim.dispatch.rules.gensets import Gensets, outputs_mw
 from cosim.dispatch.rules.island import Island, total
 from cosim.dispatch.rules.options import RuleName, RuleOptions
 from cosim.dispatch.rules.reserve import ReserveCheck
@@ -26,7 +26,7 @@ class Controller:
 
     def __init__(self, island: Island, rule: RuleName, options: RuleOptions, state: State) -> None:
         self.island = island
-        self.fleet = Fleet(island, state, options.max_load_percent)
+        self.fleet = Gensets(island, state, options.max_load_percent)
         self.bank = Bank(island, state)
         self.strategy = STRATEGIES[rule](island, options, self.fleet, self.bank)
         self.reserve_missed_mw: FloatArray = np.zeros(island.designs)
@@ -65,13 +65,13 @@ class Controller:
                 step.net_mw, step.lacking_mw = step.net_mw + upkeep_mw, step.lacking_mw + upkeep_mw
             surplus_mw = strategy.prepare(step)
             if reserve is None:
-                choice, wish_mw = strategy.decide(step)
-                done_mw = bank.run(wish_mw)
+                choice, requested_mw = strategy.decide(step)
+                done_mw = bank.run(requested_mw)
             else:
                 check = ReserveCheck(island, reserve, step, surplus_mw)
                 step.allowed = check.allowed
-                choice, wish_mw = strategy.decide(step)
-                done_mw = bank.run(check.limit(choice, wish_mw))
+                choice, requested_mw = strategy.decide(step)
+                done_mw = bank.run(check.limit(choice, requested_mw))
                 missed_mw = check.missed_mw(choice, done_mw)
                 counts = missed_mw > POWER_TOLERANCE * island.system.scale_mw
                 self.reserve_missed_mw = self.reserve_missed_mw + counts * missed_mw

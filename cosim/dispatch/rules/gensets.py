@@ -15,14 +15,14 @@ MAX_ROWS = 1024
 """With more combinations than this, units start in the order in which they are listed."""
 
 
-class Table:
+class Combinations:
     """Combinations in order of total rating. Arrays are (rows, designs).
 
     A choice of one row for each design is held as indices into the flattened arrays.
     """
 
     def __init__(
-        self, on: BoolArray, fleet: "Fleet", low_mw: FloatArray, high_mw: FloatArray
+        self, on: BoolArray, fleet: "Gensets", low_mw: FloatArray, high_mw: FloatArray
     ) -> None:
         """``on`` is (rows, generators, designs), and the limits are (generators, designs)."""
         order = np.argsort((on * fleet.rated_mw).sum(axis=1), axis=0, kind="stable")
@@ -35,7 +35,7 @@ class Table:
         self.high_mw = (on * high_mw).sum(axis=1)
         self.max_mw = (on * np.clip(fleet.max_load * fleet.rated_mw, low_mw, high_mw)).sum(axis=1)
         """The most that a row is picked for."""
-        self._reach_mw = self.max_mw + fleet.dust_mw
+        self._reach_mw = self.max_mw + fleet.rounding_mw
         self._best_so_far_mw = np.maximum.accumulate(self._reach_mw)[:-1]
 
     @cached_property
@@ -59,13 +59,13 @@ class Table:
         return self._flat_on.take(choice, axis=0).T
 
 
-class Fleet:
+class Gensets:
     """Arrays are (generators, designs). A step is ``open`` and then ``close``."""
 
     def __init__(self, island: Island, state: State, max_load_percent: float) -> None:
         units, time = island.system.generators, island.system.time
         shape = (len(units), island.designs)
-        self.max_load, self.dust_mw = max_load_percent / 100, island.dust_mw
+        self.max_load, self.rounding_mw = max_load_percent / 100, island.rounding_mw
         self.rated_mw = np.broadcast_to(island.rating(units, "max_p_mw"), shape)
         least_mw = np.maximum(field_of(units, "min_p_mw"), 0) * island.size(units)
         self.min_mw = np.broadcast_to(least_mw, shape)
@@ -86,7 +86,7 @@ class Fleet:
         self._rows, self.complete = _combinations(committable[:, 0], likeness)
         self.table = self._table(np.broadcast_to(self._always, shape), ~self._built)
         """With no unit held on or off."""
-        self._tables: dict[bytes, Table] = {}
+        self._tables: dict[bytes, Combinations] = {}
 
         self._up_h, self._down_h = field_of(units, "min_up_h"), field_of(units, "min_down_h")
         self._rise_mw, self._fall_mw = (
@@ -103,11 +103,11 @@ class Fleet:
         )
         self._free = (~(island.slack & committable.T).any(axis=1) & island.supplied).tolist()
 
-    def _table(self, held_on: BoolArray, held_off: BoolArray) -> Table:
+    def _table(self, held_on: BoolArray, held_off: BoolArray) -> Combinations:
         on = (self._rows[:, :, None] & ~held_off) | held_on
-        return Table(on, self, self.low_mw, self.high_mw)
+        return Combinations(on, self, self.low_mw, self.high_mw)
 
-    def open(self, step: int) -> Table:
+    def open(self, step: int) -> Combinations:
         """The table of this step, after minimum times, ramps and the duty of a slack."""
         if not self._remembers and self._free[step]:
             return self.table
@@ -118,7 +118,7 @@ class Fleet:
         held_off = (owing & ~self.on) | ~self._built
         if self.ramped:
             # A start or a stop may jump to or from the minimum load, if that is more.
-            held_on |= self.p_mw > np.maximum(self._fall_mw, self.min_mw) + self.dust_mw
+            held_on |= self.p_mw > np.maximum(self._fall_mw, self.min_mw) + self.rounding_mw
             reach_mw = np.fmin(self.p_mw + self._rise_mw, self.rated_mw)
             self.low_mw = np.fmax(self.p_mw - self._fall_mw, self.min_mw)
             self.high_mw = np.maximum(reach_mw, self.low_mw)

@@ -48,7 +48,7 @@ class Island:
         return max((len(factor) for factor in self.factors.values()), default=1)
 
     @cached_property
-    def dust_mw(self) -> float:
+    def rounding_mw(self) -> float:
         """Rounding errors stay below this, and start no generator."""
         return 1e-10 * self.system.scale_mw
 

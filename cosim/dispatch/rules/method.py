@@ -12,14 +12,14 @@ from cosim.dispatch.rules.controller import Controller
 from cosim.dispatch.rules.island import Island
 from cosim.dispatch.rules.notices import rule_notices
 from cosim.dispatch.rules.options import RuleName
-from cosim.grid.flow import Setpoints, Simulator, settled
-from cosim.grid.simulators import topology_of
-from cosim.grid.topology import Topology
 from cosim.model.arrays import BoolArray, FloatArray, columns
 from cosim.model.controllable import with_loads_as_saved
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import Columns, System
+from cosim.powerflow.flow import Setpoints, Simulator, settled
+from cosim.powerflow.simulators import topology_of
+from cosim.powerflow.topology import Topology
 
 WINDOW_STEPS = 48
 """Steps whose losses are settled together."""
@@ -41,7 +41,7 @@ def follow_rule(
         )
         for member in members
     ]
-    sheet = _Sheet.blank(system, topology, state)
+    sheet = _ScheduleBuilder.blank(system, topology, state)
     rounds, unsettled = 1, 0
     if simulator is None:
         for member, controller in zip(members, controllers, strict=True):
@@ -82,7 +82,7 @@ def _state(system: System, state: State, member: BoolArray) -> State:
 
 
 @dataclass(frozen=True, eq=False)
-class _Sheet:
+class _ScheduleBuilder:
     """The schedule, while it is filled in."""
 
     system: System
@@ -91,7 +91,7 @@ class _Sheet:
     """Each asset's reactive setpoint while it is supplied."""
 
     @classmethod
-    def blank(cls, system: System, topology: Topology, state: State) -> "_Sheet":
+    def blank(cls, system: System, topology: Topology, state: State) -> "_ScheduleBuilder":
         given = (getattr(asset, "q_mvar", 0.0) for asset in system.assets)
         given_mvar = columns(given, system.steps) * topology.supplied(system)
         schedule = Schedule(
@@ -122,7 +122,7 @@ class _Sheet:
 
 
 def _cover_losses(
-    sheet: _Sheet,
+    sheet: _ScheduleBuilder,
     simulator: Simulator,
     members: list[BoolArray],
     controllers: list[Controller],

@@ -25,7 +25,9 @@ class ReserveCheck:
         self._of_bank_mw = self._beyond_units_mw(net_mw, surplus_mw)
         # Judged on the energy left after the deepest discharge that the rule may ask for.
         deepest_mw = bank.split(np.maximum(net_mw, surplus_mw))
-        self.allowed: BoolArray = self._of_bank_mw <= self._kept_up_mw(deepest_mw) + island.dust_mw
+        self.allowed: BoolArray = (
+            self._of_bank_mw <= self._kept_up_mw(deepest_mw) + island.rounding_mw
+        )
 
     def _beyond_units_mw(self, net_mw: FloatArray, bank_mw: FloatArray) -> FloatArray:
         """(rows, designs): the part of the reserve that falls to the batteries."""
@@ -42,12 +44,12 @@ class ReserveCheck:
         lasting_mw = (self._stored_mw - np.maximum(battery_mw, 0)) / self._steps_long
         return total(np.minimum(lasting_mw, self._step.bank.max_discharge_mw))
 
-    def limit(self, choice: IntArray, wish_mw: FloatArray) -> FloatArray:
+    def limit(self, choice: IntArray, requested_mw: FloatArray) -> FloatArray:
         """The wish, cut so as to leave the bank its part of the reserve. Load goes first."""
         step = self._step
         spare_mw = total(self._stored_mw) - self._of_bank_mw.take(choice) * self._steps_long
         short_mw = step.net_mw - step.import_mw - step.table.high_mw.take(choice)
-        return np.minimum(wish_mw, np.maximum(np.maximum(spare_mw, short_mw), 0))
+        return np.minimum(requested_mw, np.maximum(np.maximum(spare_mw, short_mw), 0))
 
     def missed_mw(self, choice: IntArray, battery_mw: FloatArray) -> FloatArray:
         """By how much the reserve fell short in the end; negative if it was held."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.dispatch.rules.batteries import Bank
-from cosim.dispatch.rules.gensets import Fleet, Table
+from cosim.dispatch.rules.gensets import Combinations, Gensets
 from cosim.dispatch.rules.island import Island, field_of, share, total
 from cosim.dispatch.rules.options import RuleName, RuleOptions
 from cosim.errors import InputError
@@ -28,7 +28,7 @@ class Step:
     export_mw: FloatArray
     lacking_mw: FloatArray
     """The net load beyond the import limit, on which every yes or no is decided."""
-    table: Table
+    table: Combinations
     bank: Bank
     allowed: BoolArray | None = None
     """The rows that hold the spinning reserve; None if there is none to hold."""
@@ -41,7 +41,7 @@ Decision = tuple[IntArray, FloatArray]
 class Strategy(ABC):
     """Its state is replaced, never changed in place, so that a shallow copy is a snapshot."""
 
-    def __init__(self, island: Island, options: RuleOptions, fleet: Fleet, bank: Bank) -> None:
+    def __init__(self, island: Island, options: RuleOptions, fleet: Gensets, bank: Bank) -> None:
         self.island, self.options = island, options
         self.missed_steps = np.zeros(island.designs, dtype=np.int64)
         """Those in which the rule fell short of its own aim."""
@@ -68,29 +68,29 @@ class LoadFollowing(Strategy):
 class CycleCharging(Strategy):
     """As load following, but once needed, generators run hard until the setpoint is reached."""
 
-    def __init__(self, island: Island, options: RuleOptions, fleet: Fleet, bank: Bank) -> None:
+    def __init__(self, island: Island, options: RuleOptions, fleet: Gensets, bank: Bank) -> None:
         super().__init__(island, options, fleet, bank)
         level_mwh = bank.capacity_mwh * options.setpoint_soc_percent / 100
         self._setpoint_mwh = total(np.clip(level_mwh, bank.floor_mwh, bank.ceiling_mwh))
         self._stored_h = bank.stored_h.min(axis=0, initial=island.system.time.step_h)
-        self._idle_mw = fleet.table.low_mw[0] + island.dust_mw
+        self._idle_mw = fleet.table.low_mw[0] + island.rounding_mw
         # A unit whose last output is unknown was charging if it had been started.
-        started = total(fleet.on * fleet.rated_mw) > fleet.table.rated_mw[0] + island.dust_mw
+        started = total(fleet.on * fleet.rated_mw) > fleet.table.rated_mw[0] + island.rounding_mw
         loaded = total(np.nan_to_num(fleet.p_mw)) > self._idle_mw
         self._charging = (started | loaded) & self._below_setpoint(bank)
 
     def _below_setpoint(self, bank: Bank) -> BoolArray:
-        return total(bank.energy_mwh) < self._setpoint_mwh - self.island.dust_mw
+        return total(bank.energy_mwh) < self._setpoint_mwh - self.island.rounding_mw
 
     def decide(self, step: Step) -> Decision:
-        bank, table, dust_mw = step.bank, step.table, self.island.dust_mw
+        bank, table, rounding_mw = step.bank, step.table, self.island.rounding_mw
         to_setpoint_mw = (self._setpoint_mwh - total(bank.energy_mwh)) / self._stored_h
         charge_mw = np.maximum(np.minimum(to_setpoint_mw, -bank.low_mw), 0)
         needed = step.lacking_mw - bank.high_mw > self._idle_mw
-        goes_on = (charge_mw > dust_mw) & (step.lacking_mw + charge_mw > self._idle_mw)
+        goes_on = (charge_mw > rounding_mw) & (step.lacking_mw + charge_mw > self._idle_mw)
         charging = self._charging = needed | (self._charging & goes_on)
 
-        need_mw = np.where(charging, np.maximum(step.lacking_mw, 2 * dust_mw), 0)
+        need_mw = np.where(charging, np.maximum(step.lacking_mw, 2 * rounding_mw), 0)
         choice = table.pick(need_mw, step.allowed)
         left_mw = step.net_mw - step.import_mw
         hard_mw = np.maximum(-charge_mw, np.minimum(left_mw - table.max_mw.take(choice), 0))
@@ -106,7 +106,7 @@ class CycleCharging(Strategy):
 class Timetable(Strategy):
     """Each battery follows its ``p_mw``, cut back only where it or the island cannot."""
 
-    def __init__(self, island: Island, options: RuleOptions, fleet: Fleet, bank: Bank) -> None:
+    def __init__(self, island: Island, options: RuleOptions, fleet: Gensets, bank: Bank) -> None:
         super().__init__(island, options, fleet, bank)
         units = island.system.batteries
         self._setpoints_mw = -island.series(unit.p_mw for unit in units).T[:, :, None]
@@ -127,7 +127,7 @@ class Timetable(Strategy):
         return choice, np.minimum(np.maximum(self._kept_mw, least_mw), most_mw)
 
     def review(self, step: Step, battery_mw: FloatArray) -> None:
-        cut = np.abs(battery_mw - self._asked_mw) > 1e3 * self.island.dust_mw
+        cut = np.abs(battery_mw - self._asked_mw) > 1e3 * self.island.rounding_mw
         self.missed_steps = self.missed_steps + cut.any(axis=0)
 
 
@@ -140,7 +140,7 @@ class GensetTable(Strategy):
         needed = max(wind / turbines, share * renewables) - credit * surplus
     """
 
-    def __init__(self, island: Island, options: RuleOptions, fleet: Fleet, bank: Bank) -> None:
+    def __init__(self, island: Island, options: RuleOptions, fleet: Gensets, bank: Bank) -> None:
         super().__init__(island, options, fleet, bank)
         plants, table = island.system.renewables, fleet.table
         # An island without generators to commit has no use for the setting.
@@ -160,7 +160,12 @@ class GensetTable(Strategy):
         )
 
     def decide(self, step: Step) -> Decision:
-        table, bank, options, dust_mw = step.table, step.bank, self.options, self.island.dust_mw
+        table, bank, options, rounding_mw = (
+            step.table,
+            step.bank,
+            self.options,
+            self.island.rounding_mw,
+        )
         lacking_mw, renewable_mw = step.lacking_mw, step.renewable_mw
         net_mw = lacking_mw + step.import_mw
         turbine_mw = self.island.available_mw[:, step.number] @ self._turbine
@@ -174,11 +179,11 @@ class GensetTable(Strategy):
             if options.reserve_basis == "delivered":
                 at_risk_mw = risk_mw * (1 - share(surplus_mw, renewable_mw))
             needed_mw = at_risk_mw - options.surplus_credit_percent / 100 * surplus_mw
-            return n_mw + np.maximum(needed_mw, 0) - credit_mw - step.import_mw - dust_mw
+            return n_mw + np.maximum(needed_mw, 0) - credit_mw - step.import_mw - rounding_mw
 
         # A load below the lowest row's minimum frees the choice.
         floor_mw = np.where(net_mw + renewable_mw < self._floor_mw, 0, self._floor_rated_mw)
-        allowed = table.rated_mw >= floor_mw - dust_mw
+        allowed = table.rated_mw >= floor_mw - rounding_mw
         if step.allowed is not None:
             allowed &= step.allowed
         n_mw = np.maximum(net_mw, table.low_mw.take(table.pick(lacking_mw, allowed)))
@@ -188,8 +193,8 @@ class GensetTable(Strategy):
         low_mw = table.low_mw.take(first)
 
         surplus_mw = np.maximum(low_mw - net_mw, 0)
-        relieved = surplus_mw <= dust_mw
-        kept_mw = np.where(relieved & (bank.high_mw >= lacking_mw - dust_mw), 0, low_mw)
+        relieved = surplus_mw <= rounding_mw
+        kept_mw = np.where(relieved & (bank.high_mw >= lacking_mw - rounding_mw), 0, low_mw)
         n_mw = np.maximum(net_mw - bank.high_mw, kept_mw)
         needed_mw = rating_needed_mw(n_mw, surplus_mw)
         again = table.pick(n_mw - step.import_mw, allowed & (table.rated_mw >= needed_mw))

@@ -1,4 +1,4 @@
-"""A network from its file or its name, and the network of a study."""
+"""A network from its file or its name."""
 
 import copy
 import re
@@ -6,34 +6,28 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from cosim.errors import InputError
 from cosim.io.files import Files, InputFile
 from cosim.io.networks import named
 from cosim.io.networks.dgs.convert import read_dgs
-from cosim.io.networks.edits import apply_edits
-from cosim.io.networks.elements import numbers
-from cosim.io.networks.faults import check_references
 from cosim.io.networks.ledger.entries import notes_of, phrases_of, take_options
 from cosim.io.networks.matpower import read_m, read_mat
 from cosim.io.networks.pandapower_excel import read_excel
 from cosim.io.networks.pandapower_json import read_json
 from cosim.io.networks.reading import (
     MAX_NETWORK_BYTES,
-    Reading,
+    NetworkReading,
     check_bus_count,
     decode,
     quietly,
     record_left_out,
     recorded_left_out,
 )
-from cosim.io.schema.network import NetworkSection
 from cosim.io.series.workbook_guard import check_workbook, is_workbook
 from cosim.model.network import PandapowerNet
 
 KEPT_READINGS = 4
-_kept: dict[str, Reading] = {}
+_kept: dict[str, NetworkReading] = {}
 """By content hash or name, the last used last. A sweep asks for one network hundreds of times."""
 _lock = threading.Lock()
 
@@ -49,36 +43,7 @@ def read_network(source: str | Path) -> PandapowerNet:
     return reading.net
 
 
-def load_network(
-    section: NetworkSection, files: Files, notices: list[str], given: PandapowerNet | None = None
-) -> PandapowerNet:
-    """A private copy of the study's network, or of the one ``given`` from Python, edited."""
-    if given is not None:
-        net = _copy_of(given, notices)
-    elif section.file is None:
-        raise InputError('[network]: name the network, as file = "network.json".')
-    else:
-        reading = open_network(section.file, files)
-        net = reading.net
-        notices += [f"{section.file}: {note}" for note in reading.notes]
-    check_references(net, section.file or "net")
-    apply_edits(net, section, notices)
-    _avoid_pure_resistance(net)
-    return net
-
-
-def _avoid_pure_resistance(net: PandapowerNet) -> None:
-    """pandapower starts from a DC load flow, which divides by each reactance."""
-    for table, r, x in (
-        ("line", "r_ohm_per_km", "x_ohm_per_km"),
-        ("impedance", "rft_pu", "xft_pu"),
-        ("impedance", "rtf_pu", "xtf_pu"),
-    ):
-        if (pure := (reactance := numbers(net[table], x)) == 0).any():
-            net[table][x] = np.where(pure, 1e-9 * numbers(net[table], r), reactance)
-
-
-def open_network(name: str, files: Files) -> Reading:
+def open_network(name: str, files: Files) -> NetworkReading:
     """A private copy of what the file of that name holds, or else the bundled network."""
     file = _find(name, files)
     key = name if file is None else file.sha256
@@ -90,7 +55,7 @@ def open_network(name: str, files: Files) -> Reading:
     return _with_records(replace(reading, net=copy.deepcopy(reading.net)))
 
 
-def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
+def copy_of_net(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
     import pandapower as pp
 
     if not isinstance(given, pp.pandapowerNet):
@@ -100,12 +65,12 @@ def _copy_of(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
         )
     check_bus_count(len(given.bus))
     net = copy.deepcopy(given)
-    reading = _with_records(Reading(net, "a net from Python"))
+    reading = _with_records(NetworkReading(net, "a net from Python"))
     notices += reading.notes
     return net
 
 
-def _with_records(reading: Reading) -> Reading:
+def _with_records(reading: NetworkReading) -> NetworkReading:
     """Join what earlier readings left out to this one's, and keep the whole in the net."""
     phrases, notes = recorded_left_out(net := reading.net)
     unused = take_options(net, net.get("user_pf_options"))
@@ -124,7 +89,7 @@ def _find(name: str, files: Files) -> InputFile | None:
         if files.folder is not None and (path := files.folder / name).is_file():
             _check_size(name, path.stat().st_size)
     except OSError:
-        pass  # Reading the file names the cause.
+        pass  # NetworkReading the file names the cause.
     try:
         file = files.get(name)
     except InputError as error:
@@ -149,7 +114,7 @@ def _check_size(name: str, size: int) -> None:
         )
 
 
-def _read(name: str, file: InputFile | None) -> Reading:
+def _read(name: str, file: InputFile | None) -> NetworkReading:
     if file is not None and is_workbook(file):
         check_workbook(file)
     try:
@@ -168,7 +133,7 @@ def _read(name: str, file: InputFile | None) -> Reading:
         ) from error
 
 
-def _parse(file: InputFile) -> Reading:
+def _parse(file: InputFile) -> NetworkReading:
     """The content tells the format, as files are often renamed."""
     data = file.data
     if file.suffix in (".p", ".pkl", ".pickle") or re.match(

@@ -18,7 +18,7 @@ from cosim.io.networks.matpower_costs import add_costs
 from cosim.io.networks.reading import (
     MAX_BUS_INDEX,
     MAX_NETWORK_BYTES,
-    Reading,
+    NetworkReading,
     check_bus_count,
     empty_net,
 )
@@ -28,11 +28,11 @@ _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _STAND_IN_KV = 100.0
 
 
-def read_m(text: str) -> Reading:
+def read_m(text: str) -> NetworkReading:
     return _convert(parse_case(text), "MATPOWER case")
 
 
-def read_mat(data: bytes) -> Reading:
+def read_mat(data: bytes) -> NetworkReading:
     from scipy.io import loadmat
 
     if data.startswith(b"MATLAB 7.3"):
@@ -65,7 +65,7 @@ def _check_expansion(data: bytes) -> None:
         at += 8 + size
 
 
-def _convert(case: dict[str, Any], kind: str) -> Reading:
+def _convert(case: dict[str, Any], kind: str) -> NetworkReading:
     bus, gen, branch = _tables(case)
     net, notes = empty_net(), list[str]()
     net.sn_mva = float(np.ravel(case["baseMVA"])[0])
@@ -84,7 +84,7 @@ def _convert(case: dict[str, Any], kind: str) -> Reading:
     flat = (bus.VM[bus.BUS_TYPE == 1] == 1).all()
     solved = None if flat else bus.VM[bus.BUS_TYPE != _ISOLATED]
     unused = [*_reference_angles(net, bus), *audit_case(case)]
-    return Reading(net, kind, notes + notes_of(unused), solved, phrases_of(unused))
+    return NetworkReading(net, kind, notes + notes_of(unused), solved, phrases_of(unused))
 
 
 def _reference_angles(net: PandapowerNet, bus: pd.DataFrame) -> Iterator[Entry]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cosim.errors import InputError, did_you_mean
 from cosim.io.bundled import ROOT
-from cosim.io.networks.reading import Reading
+from cosim.io.networks.reading import NetworkReading
 
 _PANDAPOWER = re.compile(
     r"case\d\w*|case_\w+|GB\w*network|iceland|create_(cigre|kerber)_\w+|kb_extrem_\w+"
@@ -49,7 +49,7 @@ def unknown_name(name: str) -> str:
     )
 
 
-def read_named(name: str) -> Reading:
+def read_named(name: str) -> NetworkReading:
     import pandapower.networks
 
     if _SIMBENCH.fullmatch(name):
@@ -61,10 +61,10 @@ def read_named(name: str) -> Reading:
         net = getattr(pandapower.networks, pandapower_networks()[name])()
     finally:
         random.setstate(state)
-    return Reading(net, "a network of pandapower")
+    return NetworkReading(net, "a network of pandapower")
 
 
-def _read_simbench(code: str) -> Reading:
+def _read_simbench(code: str) -> NetworkReading:
     try:
         import simbench
     except ImportError as error:
@@ -74,4 +74,4 @@ def _read_simbench(code: str) -> Reading:
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"SimBench has no such network. {did_you_mean(code, codes)}")
-    return Reading(simbench.get_simbench_net(code), "a network of SimBench")
+    return NetworkReading(simbench.get_simbench_net(code), "a network of SimBench")

@@ -11,13 +11,13 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.io.networks.pandapower_json import read_object
 from cosim.io.networks.pandapower_tables import net_from_parts
-from cosim.io.networks.reading import Reading, check_bus_count, empty_net
+from cosim.io.networks.reading import NetworkReading, check_bus_count, empty_net
 
 MAX_SHEET_CELLS = 20_000_000
 _OBJECT_COLUMNS = ("object", "q_max_characteristic", "q_min_characteristic")
 
 
-def read_excel(data: bytes) -> Reading:
+def read_excel(data: bytes) -> NetworkReading:
     sheets = _sheets(data)
     parts: dict[str, Any] = {"std_types": {}}
     dtypes: dict[str, dict[str, str]] = {}

@@ -11,7 +11,8 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.networks.pandapower_tables import Foreign, net_from_parts
-from cosim.io.networks.reading import Reading, check_bus_count
+from cosim.io.networks.reading import NetworkReading, check_bus_count
+from cosim.model.network import PandapowerNet
 
 _NOT_A_NET = (
     "this JSON file is not a pandapower network. Save the network with pandapower.to_json, "
@@ -19,7 +20,7 @@ _NOT_A_NET = (
 )
 
 
-def read_json(text: str) -> Reading:
+def read_json(text: str) -> NetworkReading:
     try:
         parts = _unwrapped(json.loads(text))
     except json.JSONDecodeError as error:
@@ -136,3 +137,9 @@ def read_object(text: Any) -> Any:
         return _plain(json.loads(text))
     except (ValueError, TypeError):
         return Foreign("object")
+
+
+def json_of(net: PandapowerNet) -> bytes:
+    import pandapower as pp
+
+    return pp.to_json(net).encode("utf-8")

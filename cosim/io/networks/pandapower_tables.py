@@ -16,7 +16,7 @@ from cosim.io.networks.columns import complete_columns, integer_index, typed
 from cosim.io.networks.elements import BUS_COLUMNS, listed
 from cosim.io.networks.ledger import catalogue, entries
 from cosim.io.networks.ledger.entries import Entry, in_service, notes_of, phrases_of
-from cosim.io.networks.reading import MAX_BUS_INDEX, Reading, check_bus_count, empty_net
+from cosim.io.networks.reading import MAX_BUS_INDEX, NetworkReading, check_bus_count, empty_net
 from cosim.model.network import PandapowerNet
 
 
@@ -30,7 +30,7 @@ class Foreign:
 
 def net_from_parts(
     parts: dict[str, Any], dtypes: Mapping[str, Mapping[str, Any]], kind: str
-) -> Reading:
+) -> NetworkReading:
     """``parts`` holds plain data and untyped tables; ``dtypes`` is what the file declares."""
     import pandapower as pp
 
@@ -67,7 +67,7 @@ def net_from_parts(
     if had_capability_curves:
         _restore_capability_curves(net)
     kind = f"{kind} (version {version:.20})"
-    return Reading(net, kind, notes_of(found), solved, phrases_of(found))
+    return NetworkReading(net, kind, notes_of(found), solved, phrases_of(found))
 
 
 def _ready_for_conversion(net: PandapowerNet) -> None:

@@ -21,7 +21,7 @@ MAX_BUS_INDEX = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class NetworkReading:
     net: PandapowerNet
     kind: str
     """The format, as a user would name it."""
@@ -33,7 +33,7 @@ class Reading:
     """Short noun phrases, such as "3 tap controllers", for those notes that qualify a verdict."""
 
 
-def record_left_out(reading: Reading) -> None:
+def record_left_out(reading: NetworkReading) -> None:
     """Keep in the net what its source lost, so that saving the net does not clear the verdict."""
     if reading.left_out:
         reading.net["left_out"], reading.net["notes"] = list(reading.left_out), list(reading.notes)

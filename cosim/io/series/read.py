@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from cosim.errors import Faults, InputError, did_you_mean
 from cosim.io.files import InputFile
-from cosim.io.schema.series import ReadSettings
 from cosim.io.series import text, units, zones
 from cosim.io.series.cells import Rows, read_cells
 from cosim.io.series.day_rows import find_day_steps, unfold
@@ -25,6 +24,7 @@ from cosim.io.series.limits import MAX_WHOLE_BYTES, check_size
 from cosim.io.series.long_table import find_series, widen
 from cosim.io.series.raw import RawTable
 from cosim.io.series.reading import Reading
+from cosim.io.series.settings import ReadSettings
 from cosim.io.series.stamps import DAY_S
 from cosim.io.series.table import Column, Table, make_table
 from cosim.io.series.text import Row

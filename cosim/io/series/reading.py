@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cosim.errors import InputError
-from cosim.io.schema.series import ReadSettings
+from cosim.io.series.settings import ReadSettings
 
 
 @dataclass

@@ -12,7 +12,7 @@ from cosim.dispatch.rules.options import RULE_NAMES, RuleName
 from cosim.model.arrays import FloatArray
 from cosim.model.violations import POWER_TOLERANCE
 from cosim.planning.design import Design, factors, with_load
-from cosim.planning.economics import Appraisal
+from cosim.planning.economics.appraisal import Appraisal
 from cosim.planning.problem import FIGURES, Goal, Problem, design_row
 from cosim.planning.search.space import Scores, Space
 from cosim.planning.search.years import Year, dispatched_year, ruled_year, stacked
@@ -71,7 +71,7 @@ class Runner:
         ]
 
 
-class Judge:
+class DesignScorer:
     """Scores designs by ``goals``, and keeps a row for each."""
 
     def __init__(

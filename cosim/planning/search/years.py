@@ -13,16 +13,16 @@ from cosim.dispatch.rules.balance import Block
 from cosim.dispatch.rules.controller import Controller
 from cosim.dispatch.rules.island import Factors, Island, field_of, total
 from cosim.dispatch.rules.options import RuleName, RuleOptions
-from cosim.dispatch.validate import asset_violations
-from cosim.grid.topology import Topology
 from cosim.model.accounts import account
 from cosim.model.arrays import FloatArray, PerStep, columns
 from cosim.model.schedule import charge_on_arrival_mw
 from cosim.model.state import State
 from cosim.model.system import System
-from cosim.model.violations import POWER_TOLERANCE
-from cosim.planning.economics import Operation, Value
+from cosim.model.violations import POWER_TOLERANCE, Rule
+from cosim.planning.economics.appraisal import Operation, Value
 from cosim.planning.problem import operation_of, year_factor
+from cosim.powerflow.topology import Topology
+from cosim.verification.assets import asset_violations
 
 
 class Year(NamedTuple):
@@ -38,7 +38,7 @@ def dispatched_year(system: System, options: Options) -> Year:
     plan, scale = dispatch(system, options, None), year_factor(system)
     broken = asset_violations(system, plan.schedule, Topology.single_bus(system))
     if plan.free_end:
-        broken = broken[broken["quantity"] != "final SOC"]
+        broken = broken[broken["quantity"] != Rule.FINAL_SOC]
     accounts = account(system, plan.schedule)
     cars_mwh = accounts.uncharged_mwh.sum(axis=0) - _beyond_chargers_mwh(system)
     unserved_mwh = np.r_[accounts.shed_mwh.sum(axis=0), np.maximum(cars_mwh, 0)]
@@ -68,13 +68,13 @@ def ruled_year(system: System, factors: Factors, rule: RuleName, options: RuleOp
     """What ``dispatched_year`` gives for each design, without ever holding a whole schedule."""
     island = Island.single_bus(system, factors)
     controller = Controller(island, rule, options, State.initial(system))
-    books = _Books(island, controller.fleet.on)
+    books = _Totals(island, controller.fleet.on)
     for block in controller.blocks():
         books.add(block)
     return books.year(controller.bank.capacity_mwh, controller.reserve_missed_mw)
 
 
-class _Books:
+class _Totals:
     """Sums over the steps. Those in ``by_asset`` are (assets, designs)."""
 
     def __init__(self, island: Island, was_on: Any) -> None:

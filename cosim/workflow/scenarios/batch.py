@@ -11,20 +11,20 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.files import Files
-from cosim.io.folder import claim_folder
-from cosim.io.rerun import write_study
+from cosim.io.results.folder import claim_folder
 from cosim.io.safe_text import safe_name
-from cosim.io.schema.scenarios import CompareSection
-from cosim.io.settings import files_named
-from cosim.io.study import Study, load_study
 from cosim.model.progress import Progress, silent
 from cosim.model.result import Inputs
-from cosim.report.comparison import Comparison
-from cosim.report.comparison_charts import MOST_CURVES
-from cosim.workflow.comparison_folder import curves_of, write_comparison
-from cosim.workflow.comparison_table import Row, comparison_table, factors_of, shared_notices
-from cosim.workflow.output import load_result
+from cosim.report.comparison.charts import MOST_CURVES
+from cosim.report.comparison.data import Comparison
+from cosim.study.archive import write_study
+from cosim.study.loading import Study, load_study
+from cosim.study.schema.scenarios import CompareSection
+from cosim.study.settings import files_named
+from cosim.workflow.comparison.folder import curves_of, write_comparison
+from cosim.workflow.comparison.table import Row, comparison_table, factors_of, shared_notices
 from cosim.workflow.parallel import Failure, Workers, check_execution
+from cosim.workflow.results.folder import load_result
 from cosim.workflow.scenarios.check import planned
 from cosim.workflow.scenarios.expand import Scenario
 from cosim.workflow.scenarios.job import Job, Jobs, Keep, Solved, solve

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from cosim.errors import Faults, InputError
-from cosim.io.schema.scenarios import CompareSection
-from cosim.io.study import Study
-from cosim.workflow.comparison_table import baselines, check_figures
+from cosim.study.loading import Study
+from cosim.study.schema.scenarios import CompareSection
+from cosim.workflow.comparison.table import baselines, check_figures
 from cosim.workflow.scenarios.expand import Scenario, expand, has_scenarios, variants
 
 MOST_BUILT = 100

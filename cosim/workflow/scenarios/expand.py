@@ -11,10 +11,10 @@ import numpy as np
 
 from cosim.errors import Faults, InputError
 from cosim.io.files import Files
-from cosim.io.overrides import flattened, join_path, plain, repeats, split_path, with_overrides
-from cosim.io.schema.scenarios import ScenarioEntry, ScenarioSections
-from cosim.io.study import Study, assemble
-from cosim.workflow.scenarios.outages import INTACT, Outage, outages
+from cosim.study.loading import Study, assemble
+from cosim.study.overrides import flattened, join_path, plain, repeats, split_path, with_overrides
+from cosim.study.schema.scenarios import ScenarioEntry, ScenarioSections
+from cosim.workflow.scenarios.outages import INTACT, Contingency, outages
 from cosim.workflow.scenarios.sweep import Axis, refuse_beyond_limit, sweep_axes
 
 _WHOLE_STUDY = {*ScenarioSections.model_fields, "name", "description", "format"}
@@ -27,7 +27,7 @@ class Scenario:
     """Its case, swept values, outage and draw, as far as the study has them."""
     overrides: tuple[Mapping[str, Any], ...] = ()
     description: str = ""
-    outage: Outage = INTACT
+    outage: Contingency = INTACT
 
     @property
     def name(self) -> str:

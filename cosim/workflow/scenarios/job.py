@@ -13,10 +13,10 @@ from typing import Any, Literal, NamedTuple
 import cosim
 from cosim.errors import InputError
 from cosim.io.files import Files, InputFile
-from cosim.io.settings import files_named
-from cosim.io.study import Study, assemble
-from cosim.workflow.comparison_table import Row, row_of
-from cosim.workflow.output import fill_folder
+from cosim.study.loading import Study, assemble
+from cosim.study.settings import files_named
+from cosim.workflow.comparison.table import Row, row_of
+from cosim.workflow.results.folder import fill_folder
 from cosim.workflow.run import run
 
 Keep = Literal["row", "tables", "documents", "sizing"]

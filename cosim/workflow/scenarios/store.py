@@ -10,9 +10,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from cosim.io.folder import OutputFolder
-from cosim.io.staging import writing
-from cosim.workflow.comparison_table import Row
+from cosim.io.results.folder import OutputFolder
+from cosim.io.results.staging import writing
+from cosim.workflow.comparison.table import Row
 from cosim.workflow.scenarios.job import Solved
 
 SUBFOLDER = "scenarios"

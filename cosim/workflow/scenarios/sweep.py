@@ -9,7 +9,7 @@ from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from cosim.errors import Faults, InputError
-from cosim.io.overrides import flattened, inline, join_path, plain, split_path
+from cosim.study.overrides import flattened, inline, join_path, plain, split_path
 
 MAX_SCENARIOS = 10_000
 _LONGEST_LABEL = 40

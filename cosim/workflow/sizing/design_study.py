@@ -4,13 +4,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from cosim.dispatch.options import Options
-from cosim.io.schema.scenarios import ScenarioSections
-from cosim.io.schema.sizing import SizingSections
-from cosim.io.study import Study
 from cosim.model.assets import Asset, Battery, Generator, GridTie, Renewable
 from cosim.model.system import System
 from cosim.planning.design import Design, factors, resized
 from cosim.planning.problem import Problem
+from cosim.study.loading import Study
+from cosim.study.schema.scenarios import ScenarioSections
+from cosim.study.schema.sizing import SizingSections
 
 _SECTIONS = {Generator: "generator", GridTie: "grid", Battery: "storage", Renewable: "renewable"}
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from cosim.dispatch.options import Options, Plan, Rolling
-from cosim.io.study import Study
 from cosim.model.arrays import FloatArray, columns
 from cosim.model.progress import Progress, silent
 from cosim.model.result import Result
@@ -15,11 +14,12 @@ from cosim.model.schedule import Schedule
 from cosim.model.system import Objective, System
 from cosim.model.violations import POWER_TOLERANCE, describe_violation
 from cosim.planning.design import Design
-from cosim.planning.economics import Appraisal
-from cosim.planning.feedback import missed_limits
-from cosim.planning.fronts import AUGMENTATION
-from cosim.planning.model import Measure
+from cosim.planning.economics.appraisal import Appraisal
 from cosim.planning.problem import FIGURES, Problem, operation_of
+from cosim.planning.sizing.feedback import missed_limits
+from cosim.planning.sizing.fronts import AUGMENTATION
+from cosim.planning.sizing.model import Measure
+from cosim.study.loading import Study
 from cosim.workflow.run import evaluate, run
 from cosim.workflow.sizing.design_study import design_study
 
@@ -42,7 +42,7 @@ class Operated:
         return self.problem.appraise(self.design.sizes, years)
 
     @property
-    def heaviest(self) -> int:
+    def peak_load_year(self) -> int:
         """The simulated year with the most load."""
         return int(np.argmax(self.problem.finance.load_factors))
 
@@ -67,7 +67,7 @@ class Operated:
         return found
 
     @property
-    def trouble(self) -> FloatArray:
+    def severity_mwh(self) -> FloatArray:
         """For each step, the MWh unserved, and an hour of peak demand for each violation."""
         system = self.problem.system
         total = np.zeros(system.steps)

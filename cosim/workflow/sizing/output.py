@@ -5,17 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from cosim.io.folder import whole_folder
-from cosim.io.rerun import STUDY, write_study
-from cosim.io.results import write_json
+from cosim.io.results.folder import whole_folder
+from cosim.io.results.tables import write_json
 from cosim.io.safe_text import write_csv
-from cosim.io.schema.output import OutputSection
-from cosim.io.schema.scenarios import ScenarioSections
 from cosim.model.sizing_result import SizingResult
 from cosim.report.page import write_page
-from cosim.report.sizing_charts import sizing_charts
-from cosim.report.sizing_page import design_table, sizing_page
-from cosim.workflow.output import fill_folder
+from cosim.report.sizing.charts import sizing_charts
+from cosim.report.sizing.page import design_table, sizing_page
+from cosim.study.archive import STUDY, write_study
+from cosim.study.schema.output import OutputSection
+from cosim.study.schema.scenarios import ScenarioSections
+from cosim.workflow.results.folder import fill_folder
 
 RUN = "run"
 
@@ -54,7 +54,7 @@ def fill_sizing_folder(result: SizingResult, folder: Path, *, brief: bool = Fals
     if brief:
         return
     if wanted.figures:
-        from cosim.report.figures import write_figures
+        from cosim.report.charts.figures import write_figures
 
         write_figures(charts, folder / "figures", wanted.figures)
     if wanted.workbook:

@@ -6,14 +6,14 @@ from dataclasses import replace
 from math import inf, isfinite
 
 from cosim.errors import Faults, InputError, did_you_mean
-from cosim.io.schema.sizing import ComponentSection
-from cosim.io.select import find_bus
-from cosim.io.study import Study
 from cosim.model.assets import Asset, Battery, Generator, GridTie, Renewable
 from cosim.model.system import System
 from cosim.planning.design import Component, Rating, rating_of
-from cosim.planning.economics import PROJECT, Finance, Prices
+from cosim.planning.economics.appraisal import PROJECT, Finance, Prices
 from cosim.planning.problem import FIGURES, Problem, least_cost
+from cosim.study.loading import Study
+from cosim.study.schema.sizing import ComponentSection
+from cosim.study.select import find_bus
 
 _RATING_KEYS = {
     Generator: "max_p_mw",
@@ -70,7 +70,6 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
         raise InputError("life_running_hours is for a generator. Use life_years.")
     if section.life_cycles and not isinstance(asset, Battery):
         raise InputError("life_cycles is for a battery. Use life_years.")
-    net = system.network.net if system.network else None
     component = Component(
         name=name,
         asset=asset.key,
@@ -80,7 +79,7 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
         low=section.value("min_m{}") or 0.0,
         high=high,
         step=section.value("step_m{}"),
-        buses=tuple(dict.fromkeys(find_bus(net, bus) for bus in section.buses)),
+        buses=tuple(dict.fromkeys(find_bus(system.network, bus) for bus in section.buses)),
     )
     if component.step is not None and high is not None:
         if high / component.step > 1e6:
@@ -90,7 +89,7 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
             raise InputError("no multiple of the step lies between the least and the largest size.")
         component = replace(component, low=float(whole[0]), high=float(whole[-1]))
     forms = isinstance(asset, Generator) and (asset.grid_forming or asset.control == "slack")
-    if net is not None and forms and component.sized and component.low == 0:
+    if system.network is not None and forms and component.sized and component.low == 0:
         raise InputError(
             f"{asset.label} is the network's slack, which must stay. Set min_mw above zero."
         )

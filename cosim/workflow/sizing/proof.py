@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from cosim.io.study import Study
 from cosim.planning.design import Design
-from cosim.planning.economics import Appraisal
-from cosim.planning.feedback import Feedback, figure, limits_of
-from cosim.planning.fronts import yearly_totals
-from cosim.planning.model import Measure
+from cosim.planning.economics.appraisal import Appraisal
 from cosim.planning.problem import Problem
-from cosim.planning.siting import NETWORK_DAYS, Siting
-from cosim.planning.solver import Aim
+from cosim.planning.sizing.feedback import Feedback, figure, limits_of
+from cosim.planning.sizing.fronts import yearly_totals
+from cosim.planning.sizing.model import Measure
+from cosim.planning.sizing.siting import NETWORK_DAYS, Siting
+from cosim.planning.sizing.solver import SizingObjective
+from cosim.study.loading import Study
 from cosim.workflow.sizing.cautions import at_largest
 from cosim.workflow.sizing.operate import Operated
 
@@ -20,7 +20,7 @@ Operate = Callable[[Design, Mapping[Measure, float]], Operated]
 def corrected(
     study: Study,
     problem: Problem,
-    aim: Aim,
+    aim: SizingObjective,
     planned: Appraisal,
     first: Operated,
     operate: Operate,
@@ -29,12 +29,12 @@ def corrected(
     """Each design that the model with the network proposes, after its year of AC dispatch."""
     sizing, last = study.spec.sizing, first
     movable = any(part.buses for part in problem.candidates)
-    if not problem.candidates or not (movable or _disappoints(first, planned)):
+    if not problem.candidates or not (movable or _worse_than_planned(first, planned)):
         return
     days = sizing.representative_days or NETWORK_DAYS
     siting = Siting(problem, study.options, aim, days, sizing.cascade)
     feedback = Feedback(limits_of(problem))
-    feedback.learn_days(problem.system, first.trouble)
+    feedback.add_critical_days(problem.system, first.severity_mwh)
     for _ in range(sizing.max_rounds):
         point = siting.best(feedback, last.design)
         if point is None:
@@ -45,20 +45,20 @@ def corrected(
         last = operate(point.design, point.prices)
         yield last
         # A model that itself sheds or breaks a limit has nothing better to offer.
-        if not point.complete or not _disappoints(last, point.appraisal):
+        if not point.complete or not _worse_than_planned(last, point.appraisal):
             return
-        if last.trouble.any():
-            feedback.learn_days(problem.system, last.trouble, siting.whole)
-        feedback.learn_limits(problem, point.appraisal, last.appraisal)
+        if last.severity_mwh.any():
+            feedback.add_critical_days(problem.system, last.severity_mwh, siting.whole)
+        feedback.tighten_limits(problem, point.appraisal, last.appraisal)
 
 
-def _disappoints(operated: Operated, planned: Appraisal) -> bool:
+def _worse_than_planned(operated: Operated, planned: Appraisal) -> bool:
     """It fails, or sheds clearly more priced load than was planned."""
     expected, found = (figure(one, "unserved") for one in (planned, operated.appraisal))
     return bool(operated.faults) or found > 1.25 * expected + 0.01
 
 
-def best_of(tried: list[Operated], aim: Aim) -> Operated:
+def best_of(tried: list[Operated], aim: SizingObjective) -> Operated:
     """Of the designs that hold, the best by the aim; if none does, the one that comes nearest."""
 
     def value(operated: Operated) -> float:
@@ -67,7 +67,7 @@ def best_of(tried: list[Operated], aim: Aim) -> Operated:
 
     if holding := [operated for operated in tried if not operated.faults]:
         return min(holding, key=value)
-    return min(reversed(tried), key=lambda operated: operated.trouble.sum())
+    return min(reversed(tried), key=lambda operated: operated.severity_mwh.sum())
 
 
 def why_none_holds(operated: Operated, out_of_rounds: bool) -> str:

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
-from cosim.grid.simulators import make_simulator, topology_of
-from cosim.io.study import Study
 from cosim.model.progress import Progress, silent
 from cosim.model.schedule import Schedule
 from cosim.model.sizing_result import SizingResult
-from cosim.planning.annual import Approach, CopperPlate
 from cosim.planning.design import Design
-from cosim.planning.feedback import figure
-from cosim.planning.found import Found
-from cosim.planning.fronts import Front, aim_near
-from cosim.planning.model import Measure
 from cosim.planning.problem import Problem
-from cosim.planning.solver import Aim
+from cosim.planning.sizing.annual import Approach, CopperPlate
+from cosim.planning.sizing.feedback import figure
+from cosim.planning.sizing.fronts import Front, aim_near
+from cosim.planning.sizing.model import Measure
+from cosim.planning.sizing.proposal import SizingProposal
+from cosim.planning.sizing.solver import SizingObjective
+from cosim.powerflow.simulators import make_simulator, topology_of
+from cosim.study.loading import Study
 from cosim.workflow.sizing.cautions import cautions
 from cosim.workflow.sizing.operate import Operated, operate, operating_options
 from cosim.workflow.sizing.problem import sizing_problem
@@ -30,9 +30,9 @@ BASELINE_UNSERVED_PERCENT = 1.0
 
 @dataclass(frozen=True, eq=False)
 class _Proposal:
-    found: Found
+    found: SizingProposal
     stages: list[Stage]
-    aim: Aim
+    aim: SizingObjective
     prices: Mapping[Measure, float] | None = None
     schedules: list[Schedule] | None = None
     """Given if the model is the very dispatch that the study asks for."""
@@ -74,7 +74,7 @@ def size(
 
     notices = list(proposal.found.notices if proposal else ())
     if proposal is None:
-        tried, aim = [operated(Design({}))], Aim()
+        tried, aim = [operated(Design({}))], SizingObjective()
     else:
         design, aim = proposal.found.design, proposal.aim
         how: dict[str, Any] = {"prices": proposal.prices, "schedules": proposal.schedules}
@@ -142,7 +142,7 @@ def _by_lp(study: Study, problem: Problem, plate: CopperPlate, progress: Progres
         and options.rolling is None
         and "objective" not in study.spec.dispatch.model_fields_set
     )
-    found = Found(
+    found = SizingProposal(
         design=point.design,
         appraisal=point.appraisal,
         front=sized.front,
@@ -157,7 +157,7 @@ def _by_lp(study: Study, problem: Problem, plate: CopperPlate, progress: Progres
 def _by_search(
     study: Study, problem: Problem, progress: Progress, jobs: int | None, scheduler: str | None
 ) -> _Proposal:
-    from cosim.workflow.size_search import search_sizes
+    from cosim.workflow.sizing.search import search_sizes
 
     found = search_sizes(study, problem, progress=progress, jobs=jobs, scheduler=scheduler)
     stages = [Stage("copper plate", found.design, found.appraisal)]

@@ -7,15 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.io.rerun import STUDY, write_study
-from cosim.io.results import write_json
+from cosim.io.results.tables import write_json
 from cosim.io.safe_text import unguarded, write_csv
-from cosim.io.study import Study, assemble
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT
 from cosim.report.page import write_page
-from cosim.report.sizing_sweep import sweep_charts, sweep_page
-from cosim.workflow.comparison_table import Row, factors_of
+from cosim.report.sizing.sweep import sweep_charts, sweep_page
+from cosim.study.archive import STUDY, write_study
+from cosim.study.loading import Study, assemble
+from cosim.workflow.comparison.table import Row, factors_of
 from cosim.workflow.parallel import check_execution
 from cosim.workflow.scenarios.batch import Batch, all_inputs, solve_batch
 from cosim.workflow.scenarios.expand import expand
@@ -100,7 +100,7 @@ def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
         page = sweep_page(*about, table, charts, currency, links, provenance, text)
         write_page(page, folder / "report.html")
     if wanted.figures:
-        from cosim.report.figures import write_figures
+        from cosim.report.charts.figures import write_figures
 
         write_figures(charts, folder / "figures", wanted.figures)
     if wanted.workbook:
@@ -109,7 +109,7 @@ def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
         write_workbook({"Designs": table}, folder / "results.xlsx")
     if wanted.latex:
         from cosim.report.latex import latex_table
-        from cosim.report.sizing_page import readable
+        from cosim.report.sizing.page import readable
 
         shown = pd.concat([table["scenario"].rename("Scenario"), readable(table, currency)], axis=1)
         text = latex_table(shown, f"The designs of {study.name}.", study.name)

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.io.study import Study
 from cosim.model.network import element_label
 from cosim.model.result import FORMAT, Result
 from cosim.model.sizing_result import SizingResult
 from cosim.model.system import System
 from cosim.model.verdict import verdict_keys
 from cosim.planning.design import Design
-from cosim.planning.economics import Appraisal, cash_flow, payback_years, replacements
-from cosim.planning.feedback import missed_limits
-from cosim.planning.found import Found
+from cosim.planning.economics.appraisal import Appraisal, cash_flow, payback_years, replacements
+from cosim.planning.economics.energy_origin import supply_by_origin
 from cosim.planning.problem import FIGURES, Problem, size_column
-from cosim.planning.supply import supply_by_origin
+from cosim.planning.sizing.feedback import missed_limits
+from cosim.planning.sizing.proposal import SizingProposal
+from cosim.study.loading import Study
 from cosim.workflow.sizing.operate import Operated
 
 STAGE_FIGURES = (
@@ -49,7 +49,7 @@ class Stage:
 
 def sizing_result(
     study: Study,
-    found: Found | None,
+    found: SizingProposal | None,
     tried: Sequence[Operated],
     chosen: Operated,
     baseline: Operated | None,
@@ -57,7 +57,7 @@ def sizing_result(
     seconds: Mapping[str, float],
     notices: Sequence[str],
 ) -> SizingResult:
-    problem, appraisal, year = chosen.problem, chosen.appraisal, chosen.heaviest
+    problem, appraisal, year = chosen.problem, chosen.appraisal, chosen.peak_load_year
     run, system, settings = chosen.results[year], chosen.systems[year], study.spec.sizing
     design, flows = _design_table(chosen), _cash_flow_table(chosen, baseline)
     supply = supply_by_origin(system, chosen.schedules[year])
@@ -121,8 +121,7 @@ def sizing_result(
 def _bus_label(system: System, bus: int) -> str:
     if system.network is None:
         return ""
-    key = f"bus.{bus}"
-    return element_label(key, system.network.bus_names[system.network.bus_keys.index(key)])
+    return element_label(f"bus.{bus}", system.network.elements["bus"][bus].name)
 
 
 def _design_table(operated: Operated) -> pd.DataFrame:

@@ -6,8 +6,8 @@ import pytest
 import cosim
 from cosim.dispatch.methods import dispatch
 from cosim.dispatch.rules.options import RULE_NAMES
-from cosim.grid.flow import Setpoints
-from cosim.grid.simulators import make_simulator
+from cosim.powerflow.flow import Setpoints
+from cosim.powerflow.simulators import make_simulator
 from tests.builders import feeder
 
 STORE = {"bus": 1, "max_e_mwh": 2.0, "max_p_mw": 1.0, "soc_final": "free"}

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from cosim.dispatch.methods import dispatch
 from cosim.dispatch.rules.options import RULE_NAMES
-from cosim.dispatch.validate import asset_violations
-from cosim.grid.topology import Topology
 from cosim.model.accounts import account
+from cosim.powerflow.topology import Topology
+from cosim.verification.assets import asset_violations
 from tests.dispatch.rules.random_systems import random_study
 
 seeds, rules = st.integers(0, 10**6), st.sampled_from(RULE_NAMES)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.dispatch.rules.gensets import Fleet
+from cosim.dispatch.rules.gensets import Gensets
 from cosim.dispatch.rules.island import Island
 from cosim.model.state import State
 from tests.builders import single_bus
@@ -246,7 +246,7 @@ class TestGensetTable:
     def test_table_2_3(self):
         units = [self.UNITS[0], *[self.UNITS[1]] * 3]
         system = single_bus([1], generator=units).system
-        table = Fleet(Island.single_bus(system), State.initial(system), 90).table
+        table = Gensets(Island.single_bus(system), State.initial(system), 90).table
         rows = ["".join(map(str, np.flatnonzero(on) + 1)) for on in table.on[:, :, 0]]
         assert rows == ["", "1", "2", "12", "23", "123", "234", "1234"]
         found_kw = np.round(1e3 * np.hstack([table.rated_mw, table.low_mw, table.max_mw]).T, 9)

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import cosim
 from cosim.errors import InputError
 from cosim.io.files import Files
-from cosim.io.schema.series import ProfileSection, TimeSection
 from cosim.io.series.cache import Cache
 from cosim.io.series.frame import csv_settings
-from cosim.io.series.profiles import load_profiles
+from cosim.study.profiles.columns import load_profiles
+from cosim.study.schema.series import ProfileSection, TimeSection
 from tests.builders import hourly
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cosim.planning.search.designs import Judge, Runner
+from cosim.planning.search.designs import DesignScorer, Runner
 from cosim.planning.search.driver import SEARCHES, default_settings, search
 from cosim.planning.search.space import Scores, Settings, Space
 from cosim.workflow.sizing.problem import sizing_problem
@@ -44,7 +44,9 @@ def island():
         },
     )
     runner = Runner.of(sizing_problem(study), study.options)
-    return runner.space, search("exhaustive", Judge(runner, ("cost", "fuel")), runner.space, BRIEF)
+    return runner.space, search(
+        "exhaustive", DesignScorer(runner, ("cost", "fuel")), runner.space, BRIEF
+    )
 
 
 @pytest.mark.parametrize("name", POPULATIONS)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cosim.planning.search.designs import Judge, Runner
+from cosim.planning.search.designs import DesignScorer, Runner
 from cosim.planning.search.driver import SEARCHES, default_settings, search
 from cosim.planning.search.space import Scores, Settings
 from cosim.workflow.sizing.problem import sizing_problem
@@ -46,7 +46,7 @@ def village():
         },
     )
     runner = Runner.of(sizing_problem(study), study.options)
-    judge = Judge(runner, ("cost", "fuel"))
+    judge = DesignScorer(runner, ("cost", "fuel"))
     return runner.space, search("exhaustive", judge, runner.space, Settings())
 
 

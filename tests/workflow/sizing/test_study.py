@@ -6,8 +6,8 @@ from pytest import approx
 
 import cosim
 from cosim.io.files import Files
-from cosim.io.study import assemble
 from cosim.planning.design import rating_of
+from cosim.study.loading import assemble
 from tests.dispatch.rules.random_systems import random_study
 from tests.sizing_cases import BATTERY, DIESEL, power, sized, spent
 

@@ -10,10 +10,10 @@ from cosim.errors import Faults, InputError
 from cosim.io.networks.dgs import branches, loads, shunts, transformers
 from cosim.io.networks.dgs.dependence import name_shared_buses
 from cosim.io.networks.dgs.objects import Object, Objects
-from cosim.io.networks.dgs.sources import SOURCES, Source, add_source, choose_slacks, read_source
+from cosim.io.networks.dgs.sources import SOURCES, DgsSource, add_source, choose_slacks, read_source
 from cosim.io.networks.dgs.wiring import Wiring
 from cosim.io.networks.pandapower_tables import net_from_parts
-from cosim.io.networks.reading import Reading
+from cosim.io.networks.reading import NetworkReading
 
 _MOST_FAULTS = 20
 _HOLDERS = {
@@ -32,7 +32,7 @@ _READERS: dict[str, Callable[[Wiring, Object], None]] = {
 }
 
 
-def read_dgs(text: str) -> Reading:
+def read_dgs(text: str) -> NetworkReading:
     import pandapower as pp
 
     wiring = translate(text)
@@ -45,7 +45,7 @@ def read_dgs(text: str) -> Reading:
     solved = pd.Series([terminal.number("m:u", 0) for terminal in wiring.terminals])
     settings = wiring.objects.of("General")
     versions = [row.text("Val") for row in settings if row.text("Descr") == "Version"]
-    return Reading(
+    return NetworkReading(
         net_from_parts(parts, {}, "DGS").net,
         f"PowerFactory DGS {''.join(versions[:1]):.10}".strip(),
         wiring.ledger.notes(),
@@ -72,7 +72,7 @@ def translate(text: str) -> Wiring:
         for item in objects.of(kind):
             with faults.catch():
                 reader(wiring, item)
-    sources: list[Source] = []
+    sources: list[DgsSource] = []
     for item in objects.of(*SOURCES):
         with faults.catch():
             sources += filter(None, [read_source(wiring, item)])

@@ -40,7 +40,7 @@ def stem(name: str) -> str:
 
 
 @dataclass(eq=False)
-class Table:
+class DgsTable:
     kind: str
     spellings: dict[str, str]
     """Each column's heading by its key, in the order of the file."""
@@ -48,7 +48,7 @@ class Table:
     """Of the columns whose unit the file states."""
 
     @classmethod
-    def from_header(cls, line: str) -> "Table":
+    def from_header(cls, line: str) -> "DgsTable":
         kind, *headings = (cell.strip(' "\t') for cell in line.rstrip("; ").split(";"))
         spellings: dict[str, str] = {}
         for place, heading in enumerate(headings, start=1):
@@ -67,7 +67,7 @@ class Table:
 
 @dataclass(eq=False)
 class Object:
-    table: Table
+    table: DgsTable
     line: int
     cells: dict[str, str]
     """Only those that are not empty, by their column's key."""
@@ -181,13 +181,13 @@ class Objects:
         for number, whole in enumerate(lines, start=1):
             line = whole.strip()
             if line.lstrip('"').startswith("$$"):
-                table = Table.from_header(line)
+                table = DgsTable.from_header(line)
             elif table and (unit := _UNIT.fullmatch(line[:300].rstrip(";"))):
                 table.units[_key(_PREFIX.sub("", unit[1]))] = unit[2]
             elif table and line.strip("; ") and not line.lstrip('"').startswith("*"):
                 self._add(table, number, line, unfinished=number == len(lines))
 
-    def _add(self, table: Table, number: int, line: str, unfinished: bool) -> None:
+    def _add(self, table: DgsTable, number: int, line: str, unfinished: bool) -> None:
         cells, wanted = line.split(";"), len(table.spellings)
         if '"' in line:
             # A name may hold a quotation mark of its own.

@@ -27,7 +27,7 @@ Control = Literal["slack", "voltage", "power"]
 
 
 @dataclass
-class Source:
+class DgsSource:
     item: Object
     bus: int
     on: bool
@@ -35,12 +35,12 @@ class Source:
     rating: Rating
 
 
-def read_source(wiring: Wiring, item: Object) -> Source | None:
+def read_source(wiring: Wiring, item: Object) -> DgsSource | None:
     if not (ends := wiring.ends(item, 1)):
         return None
     wiring.check_phases(item, _LAST_THREE_PHASE.get(item.kind, 2))
     on = item.in_service and ends[0].closed
-    source = Source(item, ends[0].bus, on, _control(wiring, item), _rating(wiring, item))
+    source = DgsSource(item, ends[0].bus, on, _control(wiring, item), _rating(wiring, item))
     if item.kind in ("ElmSym", "ElmAsm") and item.assumed("i_mot"):
         _add_motor(wiring, source)
         return None
@@ -82,7 +82,7 @@ def _control(wiring: Wiring, item: Object) -> Control:
     return "voltage" if item.assumed("iv_mode") else "power"
 
 
-def _power_mva(wiring: Wiring, source: Source) -> complex:
+def _power_mva(wiring: Wiring, source: DgsSource) -> complex:
     """Of all parallel units, before scaling."""
     item, rating = source.item, source.rating
     cos = None if source.control == "power" else 1.0
@@ -95,7 +95,7 @@ def _power_mva(wiring: Wiring, source: Source) -> complex:
     return rating.units * power
 
 
-def _add_motor(wiring: Wiring, source: Source) -> None:
+def _add_motor(wiring: Wiring, source: DgsSource) -> None:
     item = source.item
     if source.control == "power":
         wiring.ledger.note("Motors become loads of constant power", item)
@@ -116,10 +116,10 @@ def _add_motor(wiring: Wiring, source: Source) -> None:
     )
 
 
-def choose_slacks(wiring: Wiring, sources: list[Source]) -> None:
+def choose_slacks(wiring: Wiring, sources: list[DgsSource]) -> None:
     """Many exports do not mark the reference machine, so each island without one gets one."""
 
-    def merit(source: Source) -> tuple[bool, bool, float]:
+    def merit(source: DgsSource) -> tuple[bool, bool, float]:
         terminal = wiring.terminals[source.bus]
         at_zero = terminal.number("m:u", 0) > 0 and terminal.number("m:phiu", 1) == 0
         size = 0.0 if math.isnan(source.rating.sn_mva) else source.rating.sn_mva
@@ -147,7 +147,7 @@ def choose_slacks(wiring: Wiring, sources: list[Source]) -> None:
             wiring.ledger.note(text, source.item)
 
 
-def add_source(wiring: Wiring, source: Source) -> None:
+def add_source(wiring: Wiring, source: DgsSource) -> None:
     item, rating, ledger = source.item, source.rating, wiring.ledger
     row: dict[str, Any] = {"bus": source.bus, "in_service": source.on}
     item.skip("usetp", "uset_mode", "p_uctrl", "phiini", "cCategory", "aCategory")
@@ -198,7 +198,7 @@ def add_source(wiring: Wiring, source: Source) -> None:
         wiring.add(table, item, p_mw=power.real, q_mvar=power.imag, **row)
 
 
-def _setpoint_pu(wiring: Wiring, source: Source) -> float:
+def _setpoint_pu(wiring: Wiring, source: DgsSource) -> float:
     item, terminal = source.item, wiring.terminals[source.bus]
     if item.has("p_uctrl") and wiring.objects.target(item, "p_uctrl") is not terminal:
         text = "The voltage is held at the source's own terminal, and not at the remote one"

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cosim.io.networks.describe import describe_network
 from cosim.io.networks.elements import BUS_COLUMNS, labels, numbers
 from cosim.io.networks.ledger import entries
 from cosim.io.networks.ledger.entries import Entry, counted, flags, in_service
 from cosim.model.arrays import BoolArray, FloatArray
-from cosim.model.network import Network, PandapowerNet
+from cosim.model.network import PandapowerNet
 from cosim.model.system import System
 
 _NOUNS = {
@@ -112,7 +113,7 @@ def _loads(rows: Rows) -> Iterator[Entry]:
 def _generators(rows: Rows) -> Iterator[Entry]:
     if not rows.limits("min_vm_pu", "max_vm_pu").any():
         return
-    network = (rows.system and rows.system.network) or Network.with_limits(rows.net)
+    network = (rows.system and rows.system.network) or describe_network(rows.net)
     at = rows.net.bus.index.get_indexer(rows.frame["bus"])
     yield from rows.name(
         (rows["min_vm_pu"] > network.vm_min_pu[at]) | (rows["max_vm_pu"] < network.vm_max_pu[at]),

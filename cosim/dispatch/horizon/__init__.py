@@ -1,0 +1,1 @@
+"""Long studies in windows, and plans carried out against what really happens."""

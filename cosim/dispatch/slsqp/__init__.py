@@ -1,0 +1,1 @@
+"""The published method of Tricarico et al."""

@@ -1,0 +1,83 @@
+"""A Result's summary and tables as files, and back."""
+
+import csv
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.io.results import typed_csv
+from cosim.model.result import FORMAT, Result
+
+SERIES = {"schedule": 9, "profiles": 9, "balance": 9, "vm_pu": 7, "loading_percent": 4}
+"""With the decimals that are kept of a table too large to write exactly."""
+LISTS = ("assets", "buses", "branches", "links", "violations", "shedding")
+LAYOUTS = "tables.json"
+
+
+def write_json(data: Any, path: Path) -> None:
+    text = json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8", errors="replace", newline="\n")
+
+
+def write_tables(result: Result, folder: Path) -> None:
+    """Fill a folder that exists."""
+    write_json(result.summary, folder / "summary.json")
+    layouts = {
+        name: typed_csv.write_series(getattr(result, name), folder / f"{name}.csv", decimals)
+        for name, decimals in SERIES.items()
+    }
+    for name in LISTS:
+        layouts[name] = typed_csv.write_list(getattr(result, name), folder / f"{name}.csv")
+    write_json(layouts, folder / LAYOUTS)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    if not path.is_file():
+        raise InputError(
+            f"{folder} is not a result folder, as it has no summary.json. "
+            "Name a folder that cosim wrote with --out."
+        )
+    with _reading(path):
+        summary = dict(json.loads(path.read_text(encoding="utf-8-sig")))
+        newer = summary["format"] > FORMAT
+    if newer:
+        raise InputError(
+            f"{path}: the results have format {summary['format']}, and this release of cosim reads "
+            f"up to format {FORMAT}. Upgrade with: pip install --upgrade cosim-grid"
+        )
+    with _reading(path):
+        # Only the summary of one run has no kind.
+        needed = {"name", "status"} | (set() if "kind" in summary else {"step_h"})
+        if missing := needed - summary.keys():
+            raise ValueError(f"it lacks {', '.join(sorted(missing))}")
+    return summary
+
+
+def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    """Each of a Result's tables by name."""
+    with _reading(folder / LAYOUTS):
+        layouts = json.loads((folder / LAYOUTS).read_text(encoding="utf-8-sig"))
+    tables = {}
+    for name in (*SERIES, *LISTS):
+        read = typed_csv.read_series if name in SERIES else typed_csv.read_list
+        with _reading(folder / f"{name}.csv"):
+            tables[name] = read(folder / f"{name}.csv", layouts[name])
+    return tables
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0][:120]
+        raise InputError(
+            f"{path} is missing or is not as cosim wrote it ({cause}). "
+            "Restore the file, or run the study again."
+        ) from error

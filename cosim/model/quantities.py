@@ -1,0 +1,65 @@
+"""The index of quantities: one row for each value that a load flow gives and a limit can hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cosim.model.arrays import FloatArray, IntArray
+
+
+class Kind(IntEnum):
+    """In the order of the rows."""
+
+    SOURCE_P = 0
+    SOURCE_Q = 1
+    VOLTAGE = 2
+    LOADING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """Solvers, cuts, the check and the tables all number their values by these rows."""
+
+    kind: IntArray
+    element: NDArray[np.object_]
+    """Its key, such as ``bus.11``."""
+    name: NDArray[np.object_]
+    phase: IntArray
+    """0 for a balanced value."""
+    low: FloatArray
+    high: FloatArray
+
+    @classmethod
+    def of(
+        cls,
+        kind: Kind,
+        elements: Sequence[str],
+        names: Sequence[str],
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+        phase: ArrayLike = 0,
+    ) -> "Quantities":
+        columns = zip((kind, elements, names, phase, low, high), "iOOidd", strict=True)
+        return cls(*(np.full(len(elements), values, dtype) for values, dtype in columns))
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __add__(self, other: "Quantities") -> "Quantities":
+        names = (field.name for field in fields(self))
+        return Quantities(*(np.r_[getattr(self, name), getattr(other, name)] for name in names))
+
+    def __getitem__(self, kind: Kind) -> "Quantities":
+        rows = self.rows(kind)
+        return Quantities(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def rows(self, kind: Kind) -> slice:
+        return slice(*np.searchsorted(self.kind, [kind, kind + 1]).tolist())
+
+    def locate(self, rows: IntArray, kind: Kind) -> tuple[IntArray, IntArray]:
+        """Which of ``rows`` are of this kind, and the place of each among all of its kind."""
+        chosen = np.flatnonzero(self.kind[rows] == kind)
+        return chosen, rows[chosen] - self.rows(kind).start

@@ -1,0 +1,72 @@
+"""The keys of a run's summary. docs/results.md gives their meanings."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypedDict
+
+Status = Literal["ok", "violated", "diverged"]
+ScenarioStatus = Literal[Status, "blackout", "failed"]
+
+
+class Summary(TypedDict, total=False):
+    """A plain ``dict`` when the program runs. A forecast adds the keys ``forecast_error_*``."""
+
+    format: int
+    steps: int
+    starts: int
+    violations: int
+    iterations: int
+    name: str
+    verdict: str
+    start: str
+    method: str
+    bound_note: str
+    status: Status
+    fully_read: bool
+    not_read: list[str]
+    notices: list[str]
+    demand_mwh: float
+    generator_energy_mwh: float
+    unserved_mwh: float
+    curtailed_mwh: float
+    losses_mwh: float
+    other_mwh: float
+    renewable_mwh: float
+    import_mwh: float
+    export_mwh: float
+    dumped_mwh: float
+    charge_mwh: float
+    discharge_mwh: float
+    running_hours: float
+    co2_kg: float
+    cost: float
+    objective: float
+    step_h: float
+    solve_seconds: float
+    bound_seconds: float
+    renewable_percent: float | None
+    i_p_percent: float | None
+    i_e_percent: float | None
+    fuel_l: float | None
+    vm_min_pu: float | None
+    vm_max_pu: float | None
+    loading_max_percent: float | None
+    mip_gap: float | None
+    lower_bound: float | None
+    gap: float | None
+    gap_percent: float | None
+    gap_percent_of_demand: float | None
+    unserved_bound_mwh: float | None
+    vm_min_element: str | None
+    vm_min_time: str | None
+    vm_max_element: str | None
+    vm_max_time: str | None
+    loading_max_element: str | None
+    loading_max_time: str | None
+    simulator: str | None
+    proved_impossible: bool | None
+    referee: dict[str, Any] | None
+
+
+def by_name(summary: Summary) -> Mapping[str, Any]:
+    """The same figures, for a key that is worked out when the program runs."""
+    return summary

@@ -1,0 +1,1 @@
+"""Linear and mixed-integer programs of a System, which dispatch, the bound and sizing share."""

@@ -1,0 +1,74 @@
+"""The network's limits as the optimiser takes them: each is one side of one quantity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.model.quantities import Kind
+from cosim.model.system import System
+from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
+
+MARGIN = 0.02
+"""The optimiser works to this share of the tolerances that the check allows."""
+
+_GROUPS = (
+    # The quantity, +1 for an upper limit, and whether that side is convex in the injections.
+    (Kind.SOURCE_P, 1, True),
+    (Kind.SOURCE_Q, 1, True),
+    (Kind.SOURCE_Q, -1, False),
+    (Kind.VOLTAGE, 1, False),
+    (Kind.VOLTAGE, -1, True),
+    (Kind.LOADING, 1, True),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkLimits:
+    """Arrays over the limits. Each source's balance comes first, and then its reactive limits."""
+
+    group: IntArray
+    quantity: IntArray
+    """The row of ``System.quantities``."""
+    side: FloatArray
+    convex: BoolArray
+    is_balance: BoolArray
+    of_source: BoolArray
+    bound: FloatArray
+    """Zero for a source, whose limits are variables of the program."""
+    tolerance: FloatArray
+    most_mw_per_unit: FloatArray
+    """Caps the scaling of a limit that the assets hardly move."""
+
+    @classmethod
+    def of(cls, system: System) -> "NetworkLimits":
+        index = system.quantities
+        rows = [np.arange(len(index))[index.rows(kind)] for kind, _, _ in _GROUPS]
+        group, quantity = (
+            np.repeat(np.arange(len(rows)), list(map(len, rows))),
+            np.concatenate(rows),
+        )
+        kind, side, convex = np.array(_GROUPS)[group].T
+        of_source = kind <= Kind.SOURCE_Q
+        bound = np.where(
+            of_source, 0.0, np.where(side > 0, index.high[quantity], index.low[quantity])
+        )
+        tolerance = np.array(
+            [TOLERANCES.get(one, POWER_TOLERANCE * system.scale_mw) for one in Kind]
+        )
+        tolerance[Kind.LOADING] /= 2
+        most_mw = system.scale_mw * np.where(kind == Kind.VOLTAGE, 1e3, 1.0)
+        return cls(
+            group,
+            quantity,
+            1.0 * side,
+            convex > 0,
+            kind == Kind.SOURCE_P,
+            of_source,
+            bound,
+            MARGIN * tolerance[kind],
+            most_mw,
+        )
+
+    def __len__(self) -> int:
+        return len(self.group)

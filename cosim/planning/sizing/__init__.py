@@ -1,0 +1,1 @@
+"""Sizes and dispatch in one linear program."""

@@ -1,0 +1,61 @@
+"""The network in a sizing model: the dispatch's own linearisation, until the sizes settle."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.optimisation.program import Solution
+from cosim.planning.sizing.model import SizingModel
+from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Simulator
+
+MAX_ROUNDS = 15
+ACCURACY = 5e-4
+"""Of the objective, and of the peak demand for a limit."""
+
+Optimum = tuple[Solution, float | None] | None
+
+
+def settle_network(
+    model: SizingModel, simulator: Simulator, solve: Callable[[], Optimum]
+) -> Optimum:
+    """Only the sizes are kept, so the dispatch itself need not settle."""
+    pairs = list(zip(model.blocks, model.networks, strict=True))
+    for block, network in pairs:
+        system = block.system
+        idle_mw = np.zeros((system.steps, len(system.assets)))
+        running = np.ones((system.steps, len(system.generators)), dtype=bool)
+        unloaded = Setpoints(idle_mw, idle_mw, simulator.topology.roles(system, running))
+        network.update(None, *_linearised(simulator, unloaded))
+    found, previous = solve(), np.inf
+    for _ in range(MAX_ROUNDS):
+        if found is None:
+            break
+        solution, flows, worst_mw = found[0], [], 0.0
+        for block, network in pairs:
+            schedule = block.formulation.schedule(solution)
+            asked = Setpoints.of(block.system, schedule, simulator.topology)
+            at, flow, gradients = _linearised(simulator, asked)
+            own = solution if at is asked else None
+            flows.append((own, at, flow, gradients))
+            missed_mw = network.mismatch(solution, at, flow).unsafe_mw.max() if own else np.inf
+            worst_mw = max(worst_mw, float(missed_mw))
+        steady = abs(solution.objective - previous) <= ACCURACY * abs(solution.objective)
+        if steady and worst_mw <= ACCURACY * model.problem.system.scale_mw:
+            break
+        for (_, network), learnt in zip(pairs, flows, strict=True):
+            network.update(*learnt)
+        found, previous = solve(), solution.objective
+    return found
+
+
+def _linearised(simulator: Simulator, at: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients]:
+    """A step that diverges is drawn back toward no load until it does not."""
+    flow, gradients = simulator.linearise(at)
+    for _ in range(20):
+        if flow.converged.all():
+            break
+        keep = np.where(flow.converged, 1.0, 0.7)[:, None]
+        at = replace(at, p_mw=keep * at.p_mw, q_mvar=keep * at.q_mvar)
+        flow, gradients = simulator.linearise(at)
+    return at, flow, gradients

@@ -1,0 +1,278 @@
+"""The solution of a sizing model, for any weights on its totals and limits on its figures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cosim.dispatch.options import Options
+from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.schedule import Schedule
+from cosim.optimisation.expressions import Expr
+from cosim.optimisation.formulation import PRIORITY_WEIGHT, TIE_BREAK_WEIGHT
+from cosim.optimisation.program import Solution, SolverError
+from cosim.planning.design import Design
+from cosim.planning.economics.appraisal import Appraisal
+from cosim.planning.sizing.cutting_planes import Box, walk
+from cosim.planning.sizing.model import Measure, SizingModel
+from cosim.planning.sizing.network_cuts import settle_network
+from cosim.planning.sizing.whole_units import best_whole
+from cosim.powerflow.flow import Simulator
+
+WALK_FROM_STEPS = 2000
+"""From this length on, the cutting planes save more than they cost."""
+WALK_TOLERANCE = 1e-3
+AMPLE = 3.0
+"""Times the plausible sizes: renewables that could supply all the energy."""
+BREACH_RANK = 30.0
+"""A broken limit counts this many times unpriced load."""
+LIMIT_RANK = 100.0
+"""While a limit may be missed, the excess costs this many times its plausible worth."""
+UNSERVED_RANK = 30.0
+"""The plausible worth of unserved energy, over that of energy."""
+
+
+@dataclass(frozen=True)
+class SizingObjective:
+    """Minimise the weighted yearly totals, with each limited figure at or below its limit."""
+
+    weights: Mapping[Measure, float] = field(default_factory=lambda: {"cost": 1.0})
+    limits: Mapping[Measure, float] = field(default_factory=dict)
+    worth: Mapping[Measure, float] = field(default_factory=dict)
+    """A plausible price of a unit of each limited total, which scales its row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    aim: SizingObjective
+    objective: float
+    """With the penalties on whatever is not complete."""
+    design: Design
+    appraisal: Appraisal
+    schedules: list[Schedule]
+    """One for each block of the model."""
+    totals: dict[Measure, float]
+    unserved_percent: float
+    prices: dict[Measure, float]
+    """The weights, with the limits' shadow prices, under which this dispatch is optimal."""
+    gap: float | None
+    """To the bound, if whole units or an exclusion made the model more than an LP."""
+    complete: bool
+    """Whether all load without a price is served, and no rule of an asset is broken."""
+
+
+class Solver:
+    """Keeps the basis from one solution to the next. With a simulator, the network counts."""
+
+    def __init__(
+        self,
+        model: SizingModel,
+        options: Options,
+        simulator: Simulator | None = None,
+        may_fail: bool = False,
+    ) -> None:
+        self.model, self._options, self._simulator = model, options, simulator
+        self._program, self._box = model.program, model.box
+        self._size_cols = model.sizes.cols[:, 0]
+        self._last = model.box.scale
+        self._breach = model.account("breach_mwh")
+        self._faults = _columns(self._breach)
+        self._limit_rows: dict[Measure, tuple[IntArray, float]] = {}
+        self._excess = {name: self._program.variables() for name in model.totals}
+        self._pinned: IntArray = np.empty(0, dtype=np.int64)
+        self._may_fail = may_fail or simulator is not None
+        """Whether unpriced load and broken rules are only penalised, and not ruled out."""
+        steps = sum(block.system.steps for block in model.blocks)
+        self._long = steps >= WALK_FROM_STEPS
+        if self._long:
+            # Devex pricing starts at once, which suits many short warm solves.
+            self._program.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+
+    def solve(self, aim: SizingObjective, fixed: Mapping[str, float] | None = None) -> Point | None:
+        """None if no design keeps the limits. ``fixed`` holds some of the sizes."""
+        model = self.model
+        self._set_bounds(self._pinned)
+        self._set_objective(aim)
+        names = [part.name for part in model.problem.candidates]
+        held = np.array([(fixed or {}).get(name, np.nan) for name in names])
+        free = np.isnan(held)
+        self._box = replace(
+            model.box,
+            low=np.where(free, model.box.low, held),
+            high=np.where(free, model.box.high, held),
+            step=model.box.step * free,
+        )
+        if self._simulator is None:
+            found = self._optimum()
+        else:
+            found = settle_network(model, self._simulator, self._optimum)
+        if found is None:
+            return None
+        solution, bound = self._separated(*found)
+
+        prices = dict(aim.weights)
+        for name, (rows, factor) in self._limit_rows.items():
+            shadow = -float(solution.row_duals[rows[0]]) * factor
+            prices[name] = prices.get(name, 0.0) + max(shadow, 0.0)
+        design = model.design(solution)
+        schedules = model.schedules(solution, design)
+        totals = {name: float(solution[total]) for name, total in model.totals.items()}
+        gap = None
+        if bound is not None:
+            gap = max(solution.objective - bound, 0.0) / max(abs(solution.objective), 1e-9)
+        return Point(
+            aim=aim,
+            objective=solution.objective,
+            design=design,
+            appraisal=model.problem.appraise(design.sizes, model.operations(schedules, design)),
+            schedules=schedules,
+            totals=totals,
+            unserved_percent=totals["unserved"] / (float(solution[model.per["unserved"]]) or 1.0),
+            prices=prices,
+            gap=gap,
+            complete=not self._uses(solution, self._faults),
+        )
+
+    def _set_objective(self, aim: SizingObjective) -> None:
+        model, program = self.model, self._program
+        for rows, _ in self._limit_rows.values():
+            program.release(rows)
+        self._limit_rows = {}
+        objective = sum((w * model.totals[name] for name, w in aim.weights.items()), Expr.of(0.0))
+        for name, limit in aim.limits.items():
+            # Each row reads in MWh of the same worth, so that all have one scale.
+            factor = UNSERVED_RANK if name == "unserved" else aim.worth[name] / model.price
+            beyond = (model.totals[name] - limit * model.per[name]) * factor
+            self._limit_rows[name] = program.at_most(beyond, self._excess[name]), factor
+            objective += LIMIT_RANK * model.price * self._excess[name]
+        faults = BREACH_RANK * self._breach
+        if model.problem.max_unserved_percent is None or "unserved" not in aim.limits:
+            faults += model.account("priority_mwh")
+        self._set_bounds(self._faults)
+        self._faults = _columns(faults)
+        objective += model.price * (
+            PRIORITY_WEIGHT * faults + TIE_BREAK_WEIGHT / 10 * model.account("tie_break_mwh")
+        )
+        weight = float(np.mean([block.weight for block in model.blocks]))
+        program.minimise(objective, model.price * weight * model.problem.system.time.step_h)
+
+    def _set_bounds(self, cols: IntArray, upper: float | None = None) -> None:
+        """Back to those declared, or from zero to ``upper``."""
+        low, high = self._program.lower[cols], self._program.upper[cols]
+        self._program.set_bounds(cols, low, high if upper is None else np.full(len(cols), upper))
+
+    def _uses(self, solution: Solution, cols: IntArray) -> bool:
+        return bool(solution.x[cols].max(initial=0.0) > 1e-6 * self.model.problem.system.scale_mw)
+
+    def _optimum(self) -> tuple[Solution, float | None] | None:
+        """First with every shortfall at a penalty, and then, if any is taken, with none."""
+        excess = _columns(sum(self._excess.values(), Expr.of(0.0)))
+        self._set_bounds(np.r_[self._faults, excess])
+        box, surplus, bound, near = self._box, self.model.surplus, None, self._box
+        ruled = surplus is not None and surplus.depends_on_sizes
+        self._last = box.snapped(self._last)
+        if (self._long or ruled) and (box.low < box.high).any():
+            whole = bool(box.step.any())
+            exact = whole or ruled
+            tolerance = max(self._options.mip_gap, 1e-6) if exact else WALK_TOLERANCE
+            self._last, floor = self._walk(tolerance, ruled)
+            bound = floor if whole and not ruled and np.isfinite(floor) else None
+            near = _whole_held(box, self._last)
+        if surplus is not None:
+            surplus.hold_near(self._last)
+        solution, found_bound = self._solve_in(near)
+        strict = excess if self._may_fail else np.r_[self._faults, excess]
+        if self._uses(solution, strict):
+            try:
+                self._set_bounds(strict, 0.0)
+                solution, found_bound = self._solve_in(box)
+                bound = None
+            except SolverError as error:
+                if not error.infeasible:
+                    raise
+                if self._limit_rows:
+                    return None
+                self._may_fail = True
+                self._set_bounds(strict)
+                solution, found_bound = self._solve_in(near)
+        self._last = solution[self.model.sizes]
+        return solution, found_bound if bound is None else bound
+
+    def _walk(self, tolerance: float, ruled: bool) -> tuple[FloatArray, float]:
+        """The best sizes and their bound. The program is left solved at those sizes."""
+        best = walk(self._evaluate, self._box, self._last, tolerance)
+        solution, surplus = self._held_at(best.sizes), self.model.surplus
+        if ruled and surplus and not self._uses(solution, _columns(surplus.charge_mw)):
+            # Without a surplus a battery looks useless, and without a battery so does a surplus.
+            other = walk(self._evaluate, self._box, AMPLE * self._box.scale, tolerance)
+            best = min(best, other, key=lambda walked: walked.value)
+            self._held_at(best.sizes)
+        return best.sizes, best.bound
+
+    def _held_at(self, sizes: FloatArray) -> Solution:
+        self._program.set_bounds(self._size_cols, sizes, sizes)
+        if self.model.surplus is not None:
+            self.model.surplus.hold_at(sizes)
+        return self._program.solve()
+
+    def _evaluate(self, sizes: FloatArray) -> tuple[float, FloatArray]:
+        solution, surplus = self._held_at(sizes), self.model.surplus
+        slope = solution.reduced_costs[self._size_cols]
+        return solution.objective, slope + (surplus.slope(solution, sizes) if surplus else 0.0)
+
+    def _relaxed_in(self, box: Box) -> Solution:
+        self._program.set_bounds(self._size_cols, box.low, box.high)
+        return self._program.solve()
+
+    def _solve_in(self, box: Box) -> tuple[Solution, float | None]:
+        """With whole units held at their best, the last LP gives the shadow prices."""
+
+        def relax(part: Box) -> tuple[float, FloatArray] | None:
+            try:
+                solution = self._relaxed_in(part)
+            except SolverError as error:
+                if not error.infeasible:
+                    raise
+                return None
+            return solution.objective, solution[self.model.sizes]
+
+        if not ((box.step > 0) & (box.low < box.high)).any():
+            return self._relaxed_in(box), None
+        found = best_whole(relax, box, self._options.mip_gap, self._options.time_limit_s)
+        if found is None:
+            raise SolverError("Infeasible", infeasible=True)
+        return self._relaxed_in(_whole_held(box, found[0])), found[1]
+
+    def _separated(self, solution: Solution, bound: float | None) -> tuple[Solution, float | None]:
+        """No charging while discharging, and no import while exporting.
+
+        Prices nearly always see to that. Where they do not, a step keeps its net direction,
+        which needs no binaries; the gap says what that may have lost.
+        """
+        rivals = [pair for block in self.model.blocks for pair in block.exclusive_pairs]
+        self._pinned, least_mw = self._pinned[:0], 1e-6 * self.model.problem.system.scale_mw
+        relaxed_objective = solution.objective
+        while True:
+            losers = [np.empty(0, dtype=np.int64)]
+            for first, second in rivals:
+                ahead, behind = solution[first], solution[second]
+                both = np.minimum(ahead, behind) > least_mw
+                losers.append(np.where(ahead < behind, first.cols[:, 0], second.cols[:, 0])[both])
+            if not len(cols := np.concatenate(losers)):
+                break
+            self._pinned = np.r_[self._pinned, cols]
+            self._set_bounds(cols, 0.0)
+            # Burning energy may have been the only way to keep a rule.
+            self._set_bounds(_columns(self._breach))
+            solution = self._program.solve()
+        lost = solution.objective - relaxed_objective > 1e-7 * abs(relaxed_objective)
+        return solution, relaxed_objective if bound is None and lost else bound
+
+
+def _columns(total: Expr) -> IntArray:
+    return np.unique(total.cols[total.coefs != 0])
+
+
+def _whole_held(box: Box, sizes: FloatArray) -> Box:
+    whole = box.step > 0
+    return replace(box, low=np.where(whole, sizes, box.low), high=np.where(whole, sizes, box.high))

@@ -1,0 +1,119 @@
+"""What every simulator takes and gives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Protocol
+
+import numpy as np
+
+from cosim.model.arrays import BoolArray, FloatArray, IntArray, storage_dtype
+from cosim.model.quantities import Kind, Quantities
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+from cosim.powerflow.reactive_sharing import share_reactive_power
+from cosim.powerflow.topology import Role, Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoints:
+    """Independent steps to solve. Powers are as in a Schedule."""
+
+    p_mw: FloatArray
+    q_mvar: FloatArray
+    roles: IntArray
+    """(steps, sources) of ``Role``."""
+
+    @classmethod
+    def of(cls, system: System, schedule: Schedule, topology: Topology) -> "Setpoints":
+        return cls(schedule.p_mw, schedule.q_mvar, topology.roles(system, schedule.on))
+
+    def __len__(self) -> int:
+        return len(self.p_mw)
+
+    def __getitem__(self, steps: slice | IntArray) -> "Setpoints":
+        return Setpoints(self.p_mw[steps], self.q_mvar[steps], self.roles[steps])
+
+
+@dataclass(frozen=True, eq=False)
+class LoadFlow:
+    """One row a step. A diverged step, and a bus or branch without supply, hold NaN."""
+
+    converged: BoolArray
+    source_p_mw: FloatArray
+    """What each source injects, so a battery's discharge is positive here."""
+    source_q_mvar: FloatArray
+    """Of the sources that hold one node's voltage, the first has the sum: ``Topology.leads``."""
+    vm_pu: FloatArray
+    loading_percent: FloatArray
+    losses_mw: FloatArray
+    """In all branches."""
+    other_mw: FloatArray
+    """What the elements without a setpoint take: shunts, motors, wards and converters, and what
+    voltage-dependent loads take beyond their nominal power."""
+
+    @classmethod
+    def unsolved(cls, steps: int, index: Quantities) -> "LoadFlow":
+        sizes = [len(index[kind]) for kind in Kind]
+        large = storage_dtype(steps * sizes[Kind.VOLTAGE])
+        # Each element's series lies together, as the solver gives it and as tables read it.
+        values: Iterator[FloatArray] = (
+            np.full((sizes[kind], steps), np.nan, float if kind < Kind.VOLTAGE else large).T
+            for kind in Kind
+        )
+        p_mw, q_mvar, vm_pu, loading = values
+        losses_mw, other_mw = np.full((2, steps), np.nan)
+        return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, losses_mw, other_mw)
+
+    def of(self, kind: Kind) -> FloatArray:
+        return (self.source_p_mw, self.source_q_mvar, self.vm_pu, self.loading_percent)[kind]
+
+    def quantities(self) -> FloatArray:
+        """(steps, rows of ``System.quantities``)"""
+        return np.hstack([self.of(kind) for kind in Kind])
+
+    def write(self, steps: slice | IntArray, part: "LoadFlow") -> None:
+        """Fill in these steps."""
+        for field in fields(self):
+            getattr(self, field.name)[steps] = getattr(part, field.name)
+
+
+class Gradients(Protocol):
+    def __call__(self, steps: IntArray, quantities: IntArray) -> tuple[FloatArray, FloatArray]:
+        """For each (step, quantity) pair, the derivatives by every asset's P and by its Q."""
+
+
+class Simulator(Protocol):
+    """Solves load flows for one network and set of assets, over any steps."""
+
+    name: str
+    is_referee: bool
+    topology: Topology
+    notices: tuple[str, ...]
+
+    def run(self, setpoints: Setpoints) -> LoadFlow: ...
+
+    def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
+        """As ``run``, with the means to differentiate the converged steps."""
+
+
+def settle(
+    system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
+) -> None:
+    """Write the powers that the load flow decides in place: the P of whatever shares the slack,
+    and the Q of whatever holds a voltage."""
+    sources = slice(len(system.sources))
+    sign, holds = system.signs[sources], roles >= Role.VOLTAGE
+    p_mw, q_mvar = schedule.p_mw[:, sources], schedule.q_mvar[:, sources]
+    decided = (roles == Role.SLACK) | (holds & flow.converged[:, None])
+    np.copyto(p_mw, sign * flow.source_p_mw, where=decided)
+    injected_mvar = share_reactive_power(system, topology, holds, p_mw, flow.source_q_mvar)
+    np.copyto(q_mvar, sign * injected_mvar, where=holds)
+
+
+def settled(
+    system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
+) -> Schedule:
+    """As ``settle``, on a copy."""
+    copy = replace(schedule, p_mw=schedule.p_mw.copy(), q_mvar=schedule.q_mvar.copy())
+    settle(system, topology, copy, roles, flow)
+    return copy

@@ -1,0 +1,1 @@
+"""Solvers of the load-flow equations. They see nodes and admittances, and no file format."""

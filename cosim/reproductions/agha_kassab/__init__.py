@@ -1,0 +1,1 @@
+"""Agha Kassab."""

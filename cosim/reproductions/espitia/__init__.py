@@ -1,0 +1,1 @@
+"""Espitia-Ibarra et al."""

@@ -1,0 +1,1 @@
+"""Tricarico et al."""

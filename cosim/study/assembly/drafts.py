@@ -1,0 +1,126 @@
+"""Assets in the making: what the net supplies, before the study adds the rest."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from cosim.model.network import PandapowerNet, element_label, element_names
+from cosim.study.assembly.network_edits import ISLAND_GENERATOR
+
+TABLES = {
+    "generator": "gen",
+    "grid": "ext_grid",
+    "storage": "storage",
+    "renewable": "sgen",
+    "load": "load",
+}
+"""The pandapower table behind each section."""
+ASYMMETRIC = {"sgen": "asymmetric_sgen", "load": "asymmetric_load"}
+"""The further table that a section's ``select`` reaches."""
+ASSET_TABLES = (*TABLES.values(), *ASYMMETRIC.values())
+
+
+@dataclass(eq=False)
+class Draft:
+    table: str
+    index: int
+    name: str = ""
+    bus: int = 0
+    type: str = ""
+    in_service: bool = True
+    scaling: float = 1.0
+    """pandapower's factor on the setpoints."""
+    scale: float = 1.0
+    """The study's factor on the whole asset, ratings included."""
+    nominal_mw: float = float("nan")
+    """What a per-unit profile multiplies."""
+    profiled: bool = False
+    values: dict[str, Any] = field(default_factory=dict)
+    """By study key."""
+    given: set[str] = field(default_factory=set)
+    """The keys that the study sets itself."""
+
+    @property
+    def family(self) -> str:
+        """The table, with an asymmetric element counted among the balanced ones."""
+        return self.table.removeprefix("asymmetric_")
+
+    @property
+    def label(self) -> str:
+        return element_label(f"{self.table}.{self.index}", self.name)
+
+
+Drafts = dict[str, dict[int, Draft]]
+
+
+def drafts_from_net(net: PandapowerNet | None) -> Drafts:
+    drafts: Drafts = {table: {} for table in ASSET_TABLES}
+    if net is None:
+        return drafts
+    for table in drafts:
+        frame = net[table]
+        rows = zip(frame.index, element_names(frame), frame.to_dict("records"), strict=True)
+        for index, name, whole in rows:
+            row = {key: v for key, v in whole.items() if pd.api.types.is_scalar(v) and pd.notna(v)}
+            for total in ("p_mw", "q_mvar") if table in ASYMMETRIC.values() else ():
+                row[total] = sum(row.get(total.replace("_", f"_{x}_"), 0.0) for x in "abc")
+            drafts[table][int(index)] = Draft(
+                table,
+                int(index),
+                name,
+                bus=int(row["bus"]),
+                type=str(row.get("type", "")),
+                in_service=bool(row.get("in_service", True)),
+                scaling=float(row.get("scaling", 1.0)),
+                nominal_mw=float(row.get("p_mw", "nan")),
+                values=_values(table.removeprefix("asymmetric_"), name, row),
+            )
+    return drafts
+
+
+def _values(table: str, name: str, row: dict[str, Any]) -> dict[str, Any]:
+    def copied(*keys: str, **renamed: str) -> dict[str, Any]:
+        pairs = {**{key: key for key in keys}, **renamed}
+        return {key: float(row[column]) for key, column in pairs.items() if column in row}
+
+    reactive_limits = "min_q_mvar", "max_q_mvar"
+    if table == "gen":
+        values = copied("p_mw", "vm_pu", "min_p_mw", "max_p_mw", "sn_mva", *reactive_limits)
+        values["control"] = "slack" if row.get("slack") else "voltage"
+        values["fixes_angle"] = bool(row.get("slack")) and row.get("type") != ISLAND_GENERATOR
+    elif table == "ext_grid":
+        values = copied("vm_pu", "va_degree", *reactive_limits, max_import_mw="max_p_mw")
+        if "min_p_mw" in row:
+            values["max_export_mw"] = max(-float(row["min_p_mw"]), 0.0)
+    elif table == "storage":
+        values = copied(
+            "p_mw", "q_mvar", "sn_mva", "max_e_mwh", *reactive_limits,
+            max_charge_mw="max_p_mw", soc_initial_percent="soc_percent",
+        )  # fmt: skip
+        if "min_p_mw" in row:
+            values["max_discharge_mw"] = -float(row["min_p_mw"])
+        if row.get("min_e_mwh") and row.get("max_e_mwh"):
+            values["soc_min_percent"] = 100 * row["min_e_mwh"] / row["max_e_mwh"]
+    elif table == "sgen":
+        values = copied("q_mvar", "sn_mva", *reactive_limits, available_mw="p_mw", rated_mw="p_mw")
+        values["kind"] = _plant_kind(f"{row.get('type', '')} {name}")
+    else:
+        values = copied("p_mw", "q_mvar")
+        if row.get("p_mw"):
+            values["mvar_per_mw"] = values.pop("q_mvar", 0.0) / row["p_mw"]
+    if values.get("sn_mva", 1.0) <= 0:
+        del values["sn_mva"]
+    return values
+
+
+def _plant_kind(words: str) -> str:
+    """This only groups plants in tables and plots; the study's ``kind`` overrides it."""
+    if re.search(r"(?<![a-z])pv|solar|photovolt", words, re.IGNORECASE):
+        return "pv"
+    return (
+        "wind"
+        if re.search(r"wind|(?<![a-z])w(p|t|ka|tg)(?![a-z])", words, re.IGNORECASE)
+        else "other"
+    )

@@ -1,0 +1,1 @@
+"""A study's time series, on its own time axis."""

@@ -1,0 +1,204 @@
+"""The asset sections. A key that is named like a field of the model sets that field."""
+
+from datetime import date, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from cosim.io.sections import Count, NonNegative, Positive, Section, expecting
+from cosim.study.schema.base import BusRef, Percent, Select, Series, Share, Voltage
+from cosim.study.schema.series import LoadSource, RenewableSource
+
+
+class Entry(Section):
+    """With ``select``, an entry changes elements that exist. Without, it adds one."""
+
+    select: Select | None = None
+    name: str | None = None
+    bus: BusRef | None = None
+    in_service: bool | None = None
+    scale: NonNegative | None = None
+
+
+class InverterEntry(Entry):
+    q_mvar: Series | None = None
+    min_q_mvar: float | None = None
+    max_q_mvar: float | None = None
+    sn_mva: Positive | None = None
+    min_power_factor: Share | None = None
+
+
+class YieldSection(Section):
+    loading_percent: list[Percent] = Field(min_length=1)
+    kwh_per_l: list[Positive] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        if len(self.loading_percent) != len(self.kwh_per_l):
+            raise ValueError("Give one kwh_per_l for each loading_percent.")
+        if sorted(set(self.loading_percent)) != self.loading_percent:
+            raise ValueError("List loading_percent in rising order, each value once.")
+        return self
+
+
+class GeneratorEntry(Entry):
+    max_p_mw: NonNegative | None = None
+    min_p_mw: float | None = None
+    min_load_percent: Percent | None = None
+    min_q_mvar: float | None = None
+    max_q_mvar: float | None = None
+    sn_mva: Positive | None = None
+    control: Literal["slack", "voltage", "power"] | None = None
+    grid_forming: bool | None = None
+    vm_pu: Voltage | None = None
+    p_mw: Series | None = None
+    q_mvar: Series | None = None
+    fuel_l_per_mwh: Positive | None = None
+    fuel_idle_l_per_h: NonNegative | None = None
+    fuel_yield: YieldSection | None = None
+    fuel_price_per_l: NonNegative | None = None
+    co2_kg_per_l: NonNegative | None = None
+    co2_kg_per_mwh: NonNegative | None = None
+    cost_per_mwh: NonNegative | None = None
+    cost_per_running_hour: NonNegative | None = None
+    committable: bool | None = None
+    start_cost: NonNegative | None = None
+    start_fuel_l: NonNegative | None = None
+    min_up_h: NonNegative | None = None
+    min_down_h: NonNegative | None = None
+    ramp_up_mw_per_h: NonNegative | None = None
+    ramp_down_mw_per_h: NonNegative | None = None
+    initially_on: bool | None = None
+    initial_hours: NonNegative | None = None
+    initial_p_mw: NonNegative | None = None
+
+
+def _stamp(value: object) -> object:
+    """Left to itself, pydantic would read "18" as seconds since 1970."""
+    return datetime.fromisoformat(str(value)) if isinstance(value, str | date) else value
+
+
+Moment = Annotated[
+    NonNegative | Annotated[datetime, BeforeValidator(_stamp)],
+    expecting('a date and time such as "2024-03-01 18:00", or hours from the start'),
+]
+
+
+class Outage(Section):
+    start: Moment
+    end: Moment
+
+
+class GridEntry(Entry):
+    max_import_mw: NonNegative | None = None
+    max_export_mw: NonNegative | None = None
+    min_q_mvar: float | None = None
+    max_q_mvar: float | None = None
+    vm_pu: Voltage | None = None
+    import_price_per_mwh: Series | None = None
+    export_price_per_mwh: Series | None = None
+    co2_kg_per_mwh: Series | None = None
+    renewable_percent: Series | None = None
+    nuclear_percent: Series | None = None
+    outages: list[Outage] | None = None
+
+
+class CareSection(Section):
+    max_discharge_starts: Count | None = None
+    min_discharge_mw: Positive | None = None
+    deep_soc_percent: Percent | None = None
+    max_deep_steps: Count | None = None
+    overcharge_soc_percent: Percent | None = None
+    max_overcharge_steps: Count | None = None
+
+
+FinalSoc = Annotated[
+    Literal["initial", "free", "cyclic"] | Percent,
+    expecting('"initial", "free", "cyclic" or a percentage'),
+]
+
+
+class StorageEntry(InverterEntry):
+    max_e_mwh: NonNegative | None = None
+    max_p_mw: NonNegative | None = None
+    max_charge_mw: NonNegative | None = None
+    max_discharge_mw: NonNegative | None = None
+    charge_efficiency: Share | None = None
+    discharge_efficiency: Share | None = None
+    soc_initial_percent: Percent | None = None
+    soc_min_percent: Percent | None = None
+    soc_max_percent: Percent | None = None
+    soc_final: FinalSoc | None = None
+    self_discharge_percent_per_h: Annotated[float, Field(ge=0, lt=100)] | None = None
+    auxiliary_mw: NonNegative | None = None
+    charge_cost_per_mwh: NonNegative | None = None
+    discharge_cost_per_mwh: NonNegative | None = None
+    surplus_only: bool | None = None
+    care: CareSection | None = None
+    grid_forming: bool | None = None
+    vm_pu: Voltage | None = None
+    p_mw: Series | None = None
+
+
+class RenewableEntry(InverterEntry, RenewableSource):
+    kind: Literal["pv", "wind", "other"] | None = None
+    rated_mw: NonNegative | None = None
+    available_mw: Series | None = None
+    curtailable: bool | None = None
+    cost_per_mwh: NonNegative | None = None
+    curtailment_cost_per_mwh: NonNegative | None = None
+
+
+class LoadEntry(Entry, LoadSource):
+    p_mw: Series | None = None
+    q_mvar: Series | None = None
+    power_factor: Share | None = None
+    shed_cost_per_mwh: Series | None = None
+    critical_percent: Percent | None = None
+
+
+class Law(Section):
+    """A generalised extreme value law; a scale of zero always gives the location."""
+
+    location: float
+    scale: NonNegative = 0.0
+    shape: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+
+
+Spread = Annotated[
+    float | Law, expecting("a number, or a table such as { location = 9, scale = 0.5 }")
+]
+Cars = Annotated[
+    Count | Annotated[list[Count], Field(min_length=2, max_length=2)],
+    expecting("a whole number, or the fewest and the most as [7, 10]"),
+]
+
+
+class EvEntry(Section):
+    """A car park. Keys that are left out take the defaults of ``resources.ev.Fleet``."""
+
+    name: str = "EV"
+    bus: BusRef | None = None
+    charging: Literal["uncontrolled", "scheduled"] = "uncontrolled"
+    shed_cost_per_mwh: NonNegative | None = None
+    seed: Count | None = None
+    points: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    max_p_mw: Positive | None = None
+    capacity_mwh: Positive | None = None
+    soc_min_percent: Percent | None = None
+    soc_target_percent: Percent | None = None
+    weekday_cars: Cars | None = None
+    weekend_cars: Cars | None = None
+    holiday_cars: Cars | None = None
+    holiday_months: list[Annotated[int, Field(ge=1, le=12)]] | None = None
+    arrival_hour: Spread | None = None
+    arrival_soc_percent: Spread | None = None
+    max_extra_stay_h: NonNegative | None = None
+    overnight: bool | None = None
+
+
+class DumpEntry(Section):
+    name: str = "Dump load"
+    bus: BusRef | None = None
+    max_p_mw: NonNegative
+    cost_per_mwh: NonNegative = 0.0

@@ -1,0 +1,80 @@
+"""Choosing elements by name pattern, type, index or bus."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import pandas as pd
+
+from cosim.errors import InputError, did_you_mean
+from cosim.model.network import Element, element_names
+from cosim.study.schema.base import Match
+
+
+class HasBuses(Protocol):
+    """A Network, or a pandapower net."""
+
+    @property
+    def bus(self) -> pd.DataFrame: ...
+
+
+def select(
+    choice: int | str | list[int | str] | Match,
+    elements: Sequence[Element],
+    net: HasBuses | None,
+    what: str,
+) -> list[int]:
+    """The indices chosen. Each index and pattern must match, so that a slip is not ignored."""
+
+    def matching(wanted: Any, field: str) -> set[int]:
+        found: set[int] = set()
+        for one in wanted if isinstance(wanted, list) else [wanted]:
+            if field == "bus":
+                bus = find_bus(net, one)
+                hits = {e.number for e in elements if bus in e.buses}
+                hint = "Choose another bus."
+            elif isinstance(one, int):
+                hits = {e.number for e in elements if e.number == one}
+                hint = did_you_mean("", (str(e.number) for e in elements))
+            else:
+                texts = {e.number: getattr(e, field) for e in elements}
+                hits = {k for k, text in texts.items() if text == one}
+                hits = hits or {k for k, text in texts.items() if _pattern(one).fullmatch(text)}
+                hint = did_you_mean(one, filter(None, texts.values()))
+            if not hits:
+                kind = "index" if isinstance(one, int) and field != "bus" else field
+                raise InputError(f"select: no {what} has the {kind} {one!r}. {hint}")
+            found |= hits
+        return found
+
+    conditions = choice.given() if isinstance(choice, Match) else {"name": choice}
+    chosen = {element.number for element in elements}
+    for field, wanted in conditions.items():
+        chosen &= matching(wanted, field)
+    if not chosen:
+        raise InputError(f"select: no {what} meets these conditions. Loosen them.")
+    return sorted(chosen)
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    """Only * and ? are special: brackets are common in element names."""
+    escaped = re.escape(re.sub(r"\*+", "*", text))
+    return re.compile(escaped.replace(r"\*", ".*").replace(r"\?", "."), re.IGNORECASE | re.DOTALL)
+
+
+def find_bus(net: HasBuses | None, bus: int | str) -> int:
+    """The index of a bus that is given by index or by name."""
+    if net is None:
+        raise InputError("bus: this study has no network. Remove the key, or add a [network].")
+    if isinstance(bus, int):
+        if bus not in net.bus.index:
+            hint = did_you_mean("", map(str, net.bus.index))
+            raise InputError(f"bus: no bus has the index {bus}; a name goes in quotes. {hint}")
+        return bus
+    names = element_names(net.bus)
+    found = [int(index) for index, name in zip(net.bus.index, names, strict=True) if name == bus]
+    if len(found) > 1:
+        raise InputError(f'bus: the buses {found} are all called "{bus}". Give the index instead.')
+    if not found:
+        raise InputError(f'bus: no bus is called "{bus}". {did_you_mean(bus, filter(None, names))}')
+    return found[0]

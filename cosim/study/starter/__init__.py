@@ -1,0 +1,1 @@
+"""First studies: a bundled example, or one written for a network."""

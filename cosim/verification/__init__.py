@@ -1,0 +1,1 @@
+"""The check of a schedule. It shares no code with the optimiser."""

@@ -1,0 +1,140 @@
+"""The AC check: a schedule replayed on the network, with pandapower as the referee."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from cosim.model.arrays import IntArray
+from cosim.model.progress import Progress, silent
+from cosim.model.quantities import Kind
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
+from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator, settle
+from cosim.powerflow.simulators import backend_of
+
+REPLAY_ALL_STEPS = 300
+"""Up to this many steps, pandapower replays each one."""
+SAMPLE_STEPS = 48
+AGREEMENT = 0.1
+"""Two load flows agree if they differ by no more than this share of the check's tolerances."""
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How pandapower's results compare with the simulator's, over the steps replayed.
+
+    The largest differences are over the steps that both solved, and None if there are none.
+    """
+
+    steps: int
+    vm_pu: float | None
+    loading_percent: float | None
+    slack_p_mw: float | None
+    solved_by_referee_only: int = 0
+    solved_by_simulator_only: int = 0
+    differing_steps: int = 0
+    """Solved by both, with results beyond the tolerances, or a result that only one has."""
+
+    def notices(self) -> Iterator[str]:
+        if count := self.solved_by_referee_only:
+            yield f"The batched load flow did not converge in {count} steps that pandapower solved."
+        if count := self.solved_by_simulator_only:
+            yield (
+                f"pandapower did not converge in {count} steps that the batched load flow solved. "
+                "They are not confirmed, and count as diverged."
+            )
+        if count := self.differing_steps:
+            yield (
+                f"The batched load flow and pandapower disagree in {count} steps. pandapower "
+                "therefore solved every step, and its figures are the ones reported."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    schedule: Schedule
+    """With the slack powers that the load flow found; NaN for those in a diverged step."""
+    flow: LoadFlow
+    agreement: Agreement
+
+
+def replay(
+    system: System,
+    schedule: Schedule,
+    simulator: Simulator,
+    referee: Literal["auto", "all"],
+    progress: Progress = silent,
+) -> Replay:
+    """Solve every step. Wherever pandapower replays one, its figures are the ones kept.
+
+    The slack powers are written into ``schedule``, since a copy of a large one is dear.
+    """
+    assert system.network is not None
+    setpoints = Setpoints.of(system, schedule, simulator.topology)
+    flow = _solve(simulator, system, setpoints, progress)
+    agreement = Agreement(system.steps, 0.0, 0.0, 0.0)
+    if not simulator.is_referee:
+        every = referee == "all" or system.steps <= REPLAY_ALL_STEPS
+        all_steps, owner = (
+            np.arange(system.steps),
+            backend_of(system.network).referee(system, simulator.topology),
+        )
+        for steps in (all_steps if every else steps_to_replay(flow), all_steps):
+            replayed = _solve(owner, system, setpoints[steps], progress)
+            agreement = compare(system, flow, steps, replayed)
+            # One wrong step in a sample discredits the steps outside it.
+            if len(steps) == system.steps or not agreement.differing_steps:
+                break
+        flow.write(steps, replayed)
+    settle(system, simulator.topology, schedule, setpoints.roles, flow)
+    return Replay(schedule, flow, agreement)
+
+
+def compare(system: System, flow: LoadFlow, steps: IntArray, replayed: LoadFlow) -> Agreement:
+    """``replayed`` is the referee's load flow of these steps."""
+    solved = flow.converged[steps]
+    both, worst = solved & replayed.converged, list[float | None]()
+    differs = np.zeros(both.sum(), dtype=bool)
+    for kind in (Kind.VOLTAGE, Kind.LOADING, Kind.SOURCE_P):
+        ours, theirs = flow.of(kind)[steps[both]], replayed.of(kind)[both]
+        tolerance = TOLERANCES.get(kind, POWER_TOLERANCE * system.scale_mw)
+        if kind == Kind.LOADING:
+            # A branch that is cut off carries nothing, whether a solver writes 0 or no value.
+            ours, theirs = np.nan_to_num(ours), np.nan_to_num(theirs)
+        difference = np.where(np.isnan(ours) & np.isnan(theirs), 0.0, np.abs(ours - theirs))
+        differs |= ~(difference <= AGREEMENT * tolerance).all(axis=1)
+        comparable = both.any() and not np.isnan(difference).any()
+        worst.append(float(difference.max(initial=0.0)) if comparable else None)
+    only = int((replayed.converged & ~solved).sum()), int((solved & ~replayed.converged).sum())
+    return Agreement(len(steps), worst[0], worst[1], worst[2], *only, int(differs.sum()))
+
+
+def _solve(
+    simulator: Simulator, system: System, setpoints: Setpoints, progress: Progress
+) -> LoadFlow:
+    """In pieces of about a second, which bounds the working memory and shows progress."""
+    piece = 48 if simulator.is_referee else max(48, 4_000_000 // len(system.quantities))
+    if len(setpoints) <= piece:
+        return simulator.run(setpoints)
+    flow = LoadFlow.unsolved(len(setpoints), system.quantities)
+    for start in range(0, len(setpoints), piece):
+        steps = slice(start, start + piece)
+        flow.write(steps, simulator.run(setpoints[steps]))
+        progress(min(start + piece, len(setpoints)), len(setpoints))
+    return flow
+
+
+def steps_to_replay(flow: LoadFlow) -> IntArray:
+    """The steps with the extreme results, all that diverged, and an even sample."""
+    chosen = [
+        np.linspace(0, len(flow.converged) - 1, SAMPLE_STEPS).astype(np.int64),
+        np.flatnonzero(~flow.converged),
+    ]
+    for values in (flow.vm_pu, flow.loading_percent, *flow.source_p_mw.T[:, :, None]):
+        if values.shape[1]:
+            lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+            chosen += [np.argsort(lowest)[:3], np.argsort(-highest)[:3]]
+    return np.unique(np.concatenate(chosen))

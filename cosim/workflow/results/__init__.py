@@ -1,0 +1,1 @@
+"""A Result's tables, summary and folder."""
