@@ -271,7 +271,8 @@ def _check_no_leap(
     """Nights and weekends may be missing, but a leap that dwarfs the data is a wrong date."""
     rises = np.diff(starts)
     steps = int(rises.sum() // step_ns) + 1
-    if steps > 2 * len(starts) + 48 and rises[rises > 7 * DAY_NS].sum() > rises.sum() / 2:
+    leaps = steps > 2 * len(starts) + 48 and rises[rises > 7 * DAY_NS].sum() > rises.sum() / 2
+    if leaps and not times.step_s:
         row, other = int(rises.argmax()) + 1, times.other_date_order
         raise reading.fault(
             f"the time leaps to {zones.describe(starts[row], zone)}, and most steps of "

@@ -270,6 +270,7 @@ def _join_tariffs(table: RawTable, present: BoolArray, reading: Reading) -> None
         table.values[:, columns] = np.where(idle, 0, table.values[:, columns])
         table.values = np.column_stack([table.values, table.values[:, columns].sum(axis=1)])
         parts = " and ".join(quoted(table.names[k]) for k in columns)
-        reading.assume(f'"{name}" is the sum of {parts}, each taken as 0 while another counts.')
+        if len(columns) > 1:
+            reading.assume(f'"{name}" is the sum of {parts}, each taken as 0 while another counts.')
         table.names.append(name)
         table.units[name] = units.pop()

@@ -71,5 +71,7 @@ class RawTable:
     """Columns whose values belong to the step before their stamp."""
     instant: list[str] = field(default_factory=list)
     """Columns of irradiance that was sampled at the stamp."""
+    may_hold_counters: bool = True
+    """False if the format says that its energies are those of each step."""
     cells_of: Callable[[Sequence[str]], dict[str, list[str]]] | None = None
     """Reads the named columns again, as text."""

@@ -162,7 +162,7 @@ def make_table(raw: RawTable, reading: Reading, convert: bool = True) -> Table:
         texts = {
             int(step_of_row[n]): t for n, t in column.unreadable.items() if step_of_row[n] >= 0
         }
-        column = _on_steps(replace(column, unreadable=texts), placed, in_place, reading)
+        column = _on_steps(replace(column, unreadable=texts), placed, in_place, raw, reading)
         columns.append(_converted(column, grid, reading))
     if reading.settings.cumulative:
         grid, lines, columns = _without_open_step(placed, lines, columns, reading)
@@ -251,7 +251,9 @@ def _without_codes(column: Column, raw: RawTable, reading: Reading) -> Column:
     return replace(column, unreadable=unreadable)
 
 
-def _on_steps(column: Column, placed: RowSteps, in_place: bool, reading: Reading) -> Column:
+def _on_steps(
+    column: Column, placed: RowSteps, in_place: bool, raw: RawTable, reading: Reading
+) -> Column:
     """From a value for each row to one for each step, with a counter's rises as the energy."""
     grid, unit, values = placed.grid, column.unit, column.values
     if placed.spans:
@@ -276,7 +278,7 @@ def _on_steps(column: Column, placed: RowSteps, in_place: bool, reading: Reading
             )
         if placed.marks_ends and not placed.spans:
             values = np.roll(values, 1)
-    elif metered and reading.settings.cumulative is None:
+    elif metered and reading.settings.cumulative is None and raw.may_hold_counters:
         like = counters.resemblance(column.header, values, grid.steps * grid.step_h / 24)
         if like:
             fault = (

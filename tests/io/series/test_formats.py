@@ -124,7 +124,7 @@ def test_nem12_keeps_each_days_energy_whatever_its_intervals(read, days):
     records = []
     for k, (minutes, wh) in enumerate(days):
         records += [channel("E1", "WH", minutes), day(20240318 + k, [wh] * (1440 // minutes))]
-    frame = read(nem12(*records), cumulative=False)
+    frame = read(nem12(*records))
     assert frame.index[0] == pd.Timestamp("2024-03-17 14:00Z")
     means_w = frame["E1 (MW)"].resample("D").mean() * 1e6
     assert list(means_w) == pytest.approx([wh * 60 / minutes for minutes, wh in days])
@@ -138,6 +138,11 @@ NEM12 = nem12(
     day(20240318, [3] * 48, updated="20240402000000"),
     day(20240318, [2] * 48),
 )  # fmt: skip
+
+
+def test_nem12_holds_no_counters(read):
+    frame = read(nem12(channel("E1", "MWH"), day(20240318, range(48))))
+    assert list(frame["E1 (MW)"]) == list(range(0, 96, 2))
 
 
 def test_nem12_channels_flags_and_updates(read):

@@ -18,6 +18,7 @@ _UNITS = {"72": "Wh", "38": "W", "73": "varh", "63": "var", "71": "VAh", "61": "
 _DIRECTIONS = {"1": "Import", "19": "Export", "4": "Net"}
 _ELECTRICITY = ("", "0", "1", "2")
 """The commodity: unstated, or metered on the secondary or the primary side."""
+_DELTA_DATA = "4"
 _SHORTEST_DAY_S = 23 * 3600
 
 
@@ -62,6 +63,8 @@ def read_green_button(text: str, reading: Reading) -> RawTable:
     if long := sum(map(len, channels.values())) - sum(map(len, short.values())):
         reading.assume(f"{long} readings of a day or longer are left out.")
     table = table_of({name: rows for name, rows in short.items() if len(rows)}, "UTC", reading)
+    behaviours = {(e.text or "").strip() for e in root.iterfind(".//{*}accumulationBehaviour")}
+    table.may_hold_counters = behaviours != {_DELTA_DATA}
     table.times.shown_zone = (summer_s and zones.north_american(offset_s)) or standard
     if clock is None and reading.settings.timezone is None:
         reading.assume(

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -93,7 +93,7 @@ def read_nem12(rows: Iterable[Row], reading: Reading) -> RawTable:
         )
         for (nmi, suffix, unit), own in days.items()
     }
-    return table_of(channels, zone, reading)
+    return replace(table_of(channels, zone, reading), may_hold_counters=False)
 
 
 def _spelt(unit: str) -> str:
