@@ -20,7 +20,7 @@ def _flag(metavar: str, text: str) -> Any:
 
 
 def read(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, Excel or weather file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, meter or weather file.")],
     out: Annotated[Path | None, _flag("CSV", "Write the series as understood.")] = None,
     unit: Annotated[str | None, _flag("kW", "The unit of columns that name none.")] = None,
     timezone: Annotated[str | None, _flag("ZONE", "Such as Europe/Vienna or UTC+1.")] = None,

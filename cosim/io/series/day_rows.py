@@ -46,13 +46,20 @@ def find_day_steps(names: Sequence[str], reading: Reading) -> DaySteps | None:
             groups[f"{match[1]} {match[4]}".strip(" _-.#")][k] = match[2] or match[3]
     found: DaySteps | None = None
     for stem, labels in groups.items():
+        # Sorted as text, 10 comes before 2. Clock times such as 0030 stay as they stand.
+        if all(map(str.isdecimal, labels.values())) and max(map(int, labels.values())) <= 300:
+            labels = dict(sorted(labels.items(), key=lambda item: int(item[1])))
         steps = _steps_of(list(labels.values()))
         if steps is None or (found and not np.array_equal(found.seconds, steps.seconds)):
             continue
         words = [w for w in re.findall(r"[^\W_]+", stem) if len(w) < 2 or not parse_unit(w)]
-        minutes = 1440 / steps.per_day
-        said = reading.settings.step_minutes == minutes
-        if said or not steps.numbered or _STEP_WORDS.fullmatch("".join(words).casefold()):
+        said = reading.settings.step_minutes == 1440 / steps.per_day
+        if (
+            said
+            or (stem[1:] and parse_unit(stem))
+            or not steps.numbered
+            or _STEP_WORDS.fullmatch("".join(words).casefold())
+        ):
             found = found or steps
             found.columns[stem] = list(labels)
     return found
@@ -73,7 +80,8 @@ def _steps_of(labels: list[str]) -> DaySteps | None:
     if count < 24 or len(stamps) < count:
         return None
     seconds = np.array([stamp.seconds or 0 for stamp in stamps], dtype=np.int64)
-    seconds[-1] = seconds[-1] or DAY_S
+    if not seconds[-1] and seconds[-2] == seconds.max():
+        seconds[-1] = DAY_S
     marks: Literal["start", "end"] | None = "end" if seconds[-1] == DAY_S and seconds[0] else None
     return DaySteps({}, seconds, "start" if stamps[0].is_interval else marks, count, False)
 
@@ -98,7 +106,7 @@ def unfold(table: RawTable, day: DaySteps, reading: Reading) -> tuple[RawTable, 
     unfolded = RawTable(names, cells[kept], times, table.lines[rows], texts=table.texts)
     position = np.cumsum(kept).reshape(kept.shape) - 1
     for k, (stem, columns) in enumerate(day.columns.items()):
-        unit = split_header(stem)[1] if len(stem) > 1 else None
+        unit = (parse_unit(stem) or split_header(stem)[1]) if len(stem) > 1 else None
         unit = unit or parse_unit(table.units.get(table.names[columns[0]], ""))
         unfolded.units[names[k]] = unit.written if unit else ""
         unfolded.unreadable[k] = {

@@ -14,7 +14,7 @@ from cosim.io.series.reading import Reading
 from cosim.io.series.stamps import DEFAULT_YEAR
 from cosim.io.series.uneven import Spans, round_step_ns
 from cosim.io.series.zones import DAY_NS, HOUR_NS, NOT_A_TIME, SECOND_NS
-from cosim.model.arrays import IntArray
+from cosim.model.arrays import FloatArray, IntArray
 from cosim.model.time import TimeAxis
 
 DEFAULT_START_NS = pd.Timestamp(DEFAULT_YEAR, 1, 1).value
@@ -67,8 +67,10 @@ class RowSteps:
     """Of each of those rows."""
     typical: bool
     marks_ends: bool
-    spans: Spans | None = None
-    """Only if the stamps are uneven."""
+    in_place: bool
+    """Whether the rows are the steps already, which spares a copy of each column."""
+    stamps: FloatArray | None = None
+    """Only if they are uneven: in steps from the grid's start."""
 
 
 def place_rows(raw: RawTable, reading: Reading) -> RowSteps:
@@ -105,12 +107,12 @@ def place_rows(raw: RawTable, reading: Reading) -> RowSteps:
         if zone is not None:
             starts = clocks.localised(clock, back_ns, step_ns, zone, values, lines, reading)
     kept = np.flatnonzero(starts != NOT_A_TIME)
-    if uneven_ns and zone is None:
-        _check_no_clock_change(starts, lines, reading)
+    if uneven_ns:
+        _check_rising(starts[kept], zone, lines[kept], reading)
     if falling or (np.diff(starts[kept]) < 0).any():
         reading.notes.append("The rows were put in order of time.")
     kept = kept[np.argsort(starts[kept], kind="stable")]
-    starts, lines, spans = starts[kept], lines[kept], None
+    starts, lines, stamps = starts[kept], lines[kept], None
     if not uneven_ns:
         _check_regular(starts, step_ns, zone, lines, reading)
     _check_no_leap(starts, step_ns, zone, lines, times, reading)
@@ -120,8 +122,8 @@ def place_rows(raw: RawTable, reading: Reading) -> RowSteps:
         marks_ends = back_ns == step_ns
         stamps = (starts + back_ns * marks_ends - first) / step_ns
         spans = Spans.between(stamps, marks_ends, bool(reading.settings.cumulative))
-        spans, skipped, count = spans.on_whole_steps()
-        first += skipped * step_ns
+        skipped, count = spans.whole_steps()
+        first, stamps = first + skipped * step_ns, stamps - skipped
     steps = np.clip((starts - first) // step_ns, 0, count - 1)
     if times.zone and (shown := reading.settings.timezone or times.shown_zone):
         zone = clocks.parsed_zone(shown, reading) if step_ns < DAY_NS else zone
@@ -130,7 +132,8 @@ def place_rows(raw: RawTable, reading: Reading) -> RowSteps:
         first = zones.moment_ns(start, zone)
     rows = np.arange(len(clock))[order][kept]
     grid = Grid(first, step_ns, count, zone)
-    return RowSteps(grid, rows, steps, typical, back_ns == step_ns, spans)
+    in_place = len(clock) == count and np.array_equal(rows, np.arange(count))
+    return RowSteps(grid, rows, steps, typical, back_ns == step_ns, in_place, stamps)
 
 
 def _rounded_ns(times: Times, reading: Reading) -> IntArray:
@@ -158,6 +161,8 @@ def _step_of_uneven_ns(instants: IntArray, times: Times, reading: Reading) -> in
     usual_ns, commonest_ns = float(np.median(rises.astype(float))), lengths[counts.argmax()]
     odd = np.count_nonzero(rises % commonest_ns)
     scattered = counts.max() < len(rises) / 2 and rises.sum() // commonest_ns > 2 * len(rises) + 48
+    if times.usual_step_s:
+        usual_ns, scattered = times.usual_step_s * SECOND_NS, True
     if usual_ns >= 2 * HOUR_NS or not (odd >= (1 if given else 3) or scattered):
         return None
     step_ns = minutes_ns(given) if given else round_step_ns(usual_ns)
@@ -287,12 +292,14 @@ def _check_no_leap(
     check_size(reading.label, steps)
 
 
-def _check_no_clock_change(clock: IntArray, lines: IntArray, reading: Reading) -> None:
-    """Sorting an uneven log would shuffle the two passes of a repeated hour together."""
-    for row in np.flatnonzero(np.diff(clock) < 0)[:100] + 1:
-        if clocks.may_be_clock_change(clock[row], None):
-            raise reading.fault(
-                f"the clock goes back at {zones.describe(clock[row], None)}. Name its time zone, "
-                f"such as {reading.setting('timezone', 'Europe/Vienna')}.",
-                lines[row],
-            )
+def _check_rising(starts: IntArray, zone: tzinfo | None, lines: IntArray, reading: Reading) -> None:
+    """Sorting an uneven log would mix two series, or the two passes of a repeated hour."""
+    if (back := np.diff(starts) < 0).any():
+        row = int(back.argmax()) + 1
+        cure = reading.cure("Sort the rows if they are one series", "series_column", "NAME")
+        if zone is None and clocks.may_be_clock_change(starts[row], None):
+            cure = f"Name its time zone, such as {reading.setting('timezone', 'Europe/Vienna')}."
+        raise reading.fault(
+            f"the stamps are uneven, and go back to {zones.describe(starts[row], zone)}. {cure}",
+            lines[row],
+        )

@@ -21,6 +21,7 @@ _IDENTIFIER = re.compile(
     r"\b(?:id|no|nr|number|code|key|meter|nmi|mpan|mprn|ean|customer|site|building|house|household"
     r"|bus|node|channel|register|station|plant|zone|area|inverter|turbine|sensor|device|sequence)$"
 )
+_SENSOR = re.compile(rf"{_IDENTIFIER.pattern}|\b(?:name|entity|series|variable|tag|topic|field)\b")
 _UNIT_HEADER = re.compile(r"\b(?:units?|uom|einheit|eenheid|unité|unidad|unità|enhe[dt])\b")
 _VALUE_HEADER = re.compile(r"\b(?:value|volume|usage|quantity|consumption|wert|valeur|valor)\b")
 _TARIFF = re.compile(r"(.+) (?:day|night|dag|nacht|tag|jour|nuit|ht|nt)", re.IGNORECASE)
@@ -59,10 +60,16 @@ def find_series(table: RawTable, reading: Reading) -> Series | None:
     if searching:
         candidates = [n for n, (_, cell) in table.texts.items() if not split_stamp(cell)]
         candidates += identifiers
+    elif keys is None and table.times.dated and _is_uneven(instants):
+        # Each sensor has its own stamps, so only a name can tell that there are several.
+        candidates = [name for name in table.texts if _SENSOR.search(words_of(name))]
     if not candidates and not unit_column:
         return None
     cells = table.cells_of([*candidates, *filter(None, [unit_column])])
-    keys = _telling_keys(instants, {n: cells[n] for n in candidates}) if searching else candidates
+    if searching:
+        keys = _telling_keys(instants, {name: cells[name] for name in candidates})
+    elif keys is None:
+        keys = [name for name in candidates if 1 < len(set(cells[name])) <= len(instants) / 2]
     if not keys and not unit_column:
         return None
     units = cells[unit_column] if unit_column else [""] * len(instants)
@@ -86,7 +93,7 @@ def find_series(table: RawTable, reading: Reading) -> Series | None:
         text = (
             f"{columns} name{'s' * (len(keys) == 1)} the series of each row, {len(labels)} in all."
         )
-        if searching:
+        if reading.settings.series_column is None:
             reading.assume(f"{text} To change that, set {reading.setting('series_column', keys)}.")
         else:
             reading.notes.append(text)
@@ -143,6 +150,11 @@ def _has_repeats(instants: FloatArray, codes: IntArray | FloatArray) -> bool:
     repeated = _repeated(instants, codes)
     years = 1 + np.ptp(instants) // (360 * 86_400)
     return bool(len(np.unique(repeated // 3600)) > 2 * years) or 3 * len(repeated) >= len(instants)
+
+
+def _is_uneven(instants: FloatArray) -> bool:
+    rises = np.diff(np.unique(instants))
+    return len(rises) > 2 and np.count_nonzero(rises % np.median(rises)) >= 3
 
 
 def _telling_keys(instants: FloatArray, cells: dict[str, list[str]]) -> list[str]:
@@ -234,9 +246,14 @@ def widen(table: RawTable, series: Series, reading: Reading) -> RawTable:
         values[rows, columns] = table.values[:, k]
         for row, text in table.unreadable.get(k, {}).items():
             wide.unreadable.setdefault(int(columns[row]), {})[int(rows[row])] = text
-    if len(kept) == 1:
-        present = np.zeros(values.shape, dtype=bool)
-        present[rows, series.codes] = True
+    present = np.zeros((len(firsts), len(series.labels)), dtype=bool)
+    present[rows, series.codes] = True
+    instants = wide.times.instants_s
+    if _is_uneven(instants) and not wide.times.step_s:
+        wide.present = np.repeat(present, len(kept), axis=1)
+        rises = [np.diff(np.unique(instants[own])) for own in present.T]
+        wide.times.usual_step_s = min((np.median(r) for r in rises if len(r)), default=None)
+    elif len(kept) == 1:
         _join_tariffs(wide, present, reading)
     return wide
 

@@ -33,7 +33,7 @@ _KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237, "lbs": 0.45359237}
 _PER_MWH = {"": 1e6, "k": 1e3, "m": 1.0, "g": 1e-3}
 _PER_ENERGY = re.compile(
     r"(?:(?P<per>\s*/\s*|[\s_]*(?:(?<![^\W_])(?:per|pro|par|por|je)|(?-i:Per))[\s_]*)|[\s_]+)"
-    r"(?P<prefix>[kmg]?)wh(?![^\W_])",
+    r"(?P<prefix>[kmg]?) ?wh(?![^\W_])",
     re.IGNORECASE,
 )
 _PRICE_WORD = re.compile(r"pri[cxjs]|prei?[sczç]|cena|hinta|cost|kosten|tarif|rate(?![a-z])", re.I)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.resources.pv import Site
 
 
@@ -29,6 +29,8 @@ class Times:
     """The rows are only numbered, so that one hour for each is a guess."""
     step_s: float | None = None
     """If the format states it."""
+    usual_step_s: float | None = None
+    """Of a long table's densest series, as the rows of several may fall between each other."""
     other_date_order: str | None = None
     """One in which the dates could also be read."""
 
@@ -71,6 +73,8 @@ class RawTable:
     """Columns whose values belong to the step before their stamp."""
     instant: list[str] = field(default_factory=list)
     """Columns of irradiance that was sampled at the stamp."""
+    present: BoolArray | None = None
+    """For a table that was long: which cells had a row."""
     may_hold_counters: bool = True
     """False if the format says that its energies are those of each step."""
     cells_of: Callable[[Sequence[str]], dict[str, list[str]]] | None = None

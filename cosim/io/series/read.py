@@ -18,6 +18,7 @@ from cosim.io.series.day_rows import find_day_steps, unfold
 from cosim.io.series.formats import markets, nem12, weather
 from cosim.io.series.formats.archive import unpack
 from cosim.io.series.formats.green_button import is_green_button, read_green_button
+from cosim.io.series.formats.html_table import html_rows, is_html_table
 from cosim.io.series.formats.unread import refuse_markup, refuse_unread
 from cosim.io.series.formats.workbook import workbook_rows
 from cosim.io.series.limits import MAX_WHOLE_BYTES, check_size
@@ -122,6 +123,9 @@ def _read_raw(file: InputFile, reading: Reading) -> RawTable:
 
     if is_green_button(start):
         return read_green_button(whole(), reading)
+    if is_html_table(start):
+        rows = html_rows(whole(), reading)
+        return _read_rows(Rows(lambda: rows, len(rows)), reading)
     refuse_markup(start, reading)
     if start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in '{["]'):
         return weather.read_json(whole(), reading)

@@ -15,6 +15,7 @@ from cosim.io.series.grid import Grid, RowSteps, place_rows
 from cosim.io.series.limits import check_size
 from cosim.io.series.raw import RawTable
 from cosim.io.series.reading import Reading, plain_name, quoted
+from cosim.io.series.uneven import Spans
 from cosim.io.series.units import Unit, parse_unit, split_header
 from cosim.model.arrays import FloatArray, IntArray, storage_dtype
 from cosim.resources.pv import Site
@@ -149,10 +150,10 @@ def make_table(raw: RawTable, reading: Reading, convert: bool = True) -> Table:
     check_size(reading.label, grid.steps, len(raw.names))
     lines, step_of_row = np.full(grid.steps, -1), np.full(len(raw.lines), -1)
     lines[placed.steps], step_of_row[placed.rows] = raw.lines[placed.rows], placed.steps
-    if placed.spans:
-        reached = ~np.isnan(placed.spans.on_steps(np.ones(len(placed.rows)), grid.steps, False))
+    if placed.stamps is not None:
+        spans = Spans.between(placed.stamps, placed.marks_ends, bool(reading.settings.cumulative))
+        reached = ~np.isnan(spans.on_steps(np.ones(len(placed.rows)), grid.steps, False))
         lines = np.where(reached, np.maximum(lines, 0), -1)
-    in_place = not placed.spans and np.array_equal(step_of_row, np.arange(grid.steps))
     found = _units(raw, reading) if convert else [(name, None) for name in raw.names]
     columns = []
     for k, (header, (name, unit)) in enumerate(zip(raw.names, found, strict=True)):
@@ -162,7 +163,7 @@ def make_table(raw: RawTable, reading: Reading, convert: bool = True) -> Table:
         texts = {
             int(step_of_row[n]): t for n, t in column.unreadable.items() if step_of_row[n] >= 0
         }
-        column = _on_steps(replace(column, unreadable=texts), placed, in_place, raw, reading)
+        column = _on_steps(replace(column, unreadable=texts), k, placed, raw, reading)
         columns.append(_converted(column, grid, reading))
     if reading.settings.cumulative:
         grid, lines, columns = _without_open_step(placed, lines, columns, reading)
@@ -251,20 +252,32 @@ def _without_codes(column: Column, raw: RawTable, reading: Reading) -> Column:
     return replace(column, unreadable=unreadable)
 
 
-def _on_steps(
-    column: Column, placed: RowSteps, in_place: bool, raw: RawTable, reading: Reading
+def _on_steps(column: Column, k: int, placed: RowSteps, raw: RawTable, reading: Reading) -> Column:
+    """From a value for each row to one for each step."""
+    grid = placed.grid
+    if placed.stamps is not None:
+        own = slice(None) if raw.present is None else raw.present[placed.rows, k]
+        stamps, values = placed.stamps[own], column.values[placed.rows[own]]
+        column = _with_rises(replace(column, values=values), stamps, grid, raw, reading)
+        spans = Spans.between(stamps, placed.marks_ends, bool(reading.settings.cumulative))
+        is_energy = bool(column.unit and column.unit.per_step)
+        return replace(column, values=spans.on_steps(column.values, grid.steps, is_energy))
+    if not placed.in_place:
+        values = np.full(grid.steps, np.nan)
+        values[placed.steps] = column.values[placed.rows]
+        column = replace(column, values=values)
+    rises = _with_rises(column, np.arange(grid.steps, dtype=np.float64), grid, raw, reading)
+    if rises.values is not column.values and placed.marks_ends:
+        rises.values[:] = np.roll(rises.values, 1)
+    return rises
+
+
+def _with_rises(
+    column: Column, positions: FloatArray, grid: Grid, raw: RawTable, reading: Reading
 ) -> Column:
-    """From a value for each row to one for each step, with a counter's rises as the energy."""
-    grid, unit, values = placed.grid, column.unit, column.values
-    if placed.spans:
-        values, positions = values[placed.rows], placed.spans.begins
-    else:
-        positions = np.arange(grid.steps, dtype=np.float64)
-        if not in_place:
-            values = np.full(grid.steps, np.nan)
-            values[placed.steps] = column.values[placed.rows]
-    fault, is_energy = "", bool(unit and unit.per_step)
-    metered = is_energy and unit is not None and unit.ours in (units.MW, units.MVAR, "MVA")
+    """A declared counter as the energy up to each next reading. ``positions`` are in steps."""
+    unit, values, fault = column.unit, column.values, ""
+    metered = unit and unit.per_step and unit.ours in (units.MW, units.MVAR, "MVA")
     if metered and reading.settings.cumulative:
         values, restarts, falls = counters.take_rises(values, positions * grid.step_h)
         if len(falls):
@@ -276,8 +289,6 @@ def _on_steps(
                 f"{grid.label(int(positions[restarts[0]]))}. Such a step takes the reading after "
                 "the restart; what was counted just before it is not in the file."
             )
-        if placed.marks_ends and not placed.spans:
-            values = np.roll(values, 1)
     elif metered and reading.settings.cumulative is None and raw.may_hold_counters:
         like = counters.resemblance(column.header, values, grid.steps * grid.step_h / 24)
         if like:
@@ -285,8 +296,6 @@ def _on_steps(
                 f"the energy {like}. If it is one, set {reading.setting('cumulative', True)}; "
                 "if it is the energy of each step, false."
             )
-    if placed.spans:
-        values = placed.spans.on_steps(values, grid.steps, is_energy)
     fault = fault and f"{reading.place(column=column.header)}: {fault}"
     return replace(column, values=values, fault=fault)
 
@@ -327,7 +336,7 @@ def _without_open_step(
             + reading.cure("Name the unit in the header", "unit", "kWh")
         )
     reading.notes.append("Each step's energy is the rise of the register up to the next reading.")
-    if placed.spans:
+    if placed.stamps is not None:
         return grid, lines, columns
     first = int(placed.marks_ends)
     kept = slice(first, grid.steps - 1 + first)

@@ -305,6 +305,7 @@ class _Cells:
         if np.isnan(days).any():
             raise self.fail(0, int(np.isnan(days).argmax()), "a year")
         seconds, _, from_one = self.within_day(2)
+        seconds = self.closed(days, seconds)
         return Times(days * DAY_S + seconds, stamp="end" if from_one else None)
 
     def from_numbers(self, meaning: str | None) -> Times:
@@ -317,10 +318,13 @@ class _Cells:
             self.reading.notes.append("The times are Unix times, which are in UTC.")
             return Times(seconds, offsets_s=np.zeros(len(values), dtype=np.int64))
         if 20_000 < values[0] < 80_000 and meaning in ("time", None):
-            seconds, _, from_one = self.within_day(1)
             self.reading.notes.append("The times are a spreadsheet's day numbers.")
-            seconds = np.round(((values - _EXCEL_1970) * DAY_S + seconds) / 10) * 10
-            return Times(seconds, stamp="end" if from_one else None)
+            if len(self.columns) == 1 or (values % 1).any() or np.ptp(values) > 60_000:
+                seconds = (values - _EXCEL_1970) * DAY_S + self.within_day(1)[0]
+                return Times(np.round(seconds / 10) * 10)
+            days = (values - _EXCEL_1970).astype(np.int64).astype("datetime64[D]")
+            self.columns[0] = days.astype(str).tolist()
+            return self.from_stamps()
         unit_s = {"minute": 60.0, "second": 1.0}.get(meaning or "", 3600.0)
         rise = np.median(np.diff(values)) if len(values) > 1 else 1.0
         if (

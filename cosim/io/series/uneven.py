@@ -27,11 +27,11 @@ class Spans:
     @classmethod
     def between(cls, stamps: FloatArray, mark_ends: bool, counter: bool) -> "Spans":
         """From each rising stamp to the next, or from the one before if they mark ends."""
-        lengths = np.diff(stamps)
-        usual = float(np.median(lengths[lengths > 0]))
         # A counter also counts while the logger is silent.
         if counter:
             return cls(stamps, np.append(stamps[1:], stamps[-1]))
+        lengths = np.diff(stamps)
+        usual = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
         broken = lengths > max(_LONGEST_HOLD * usual, 1)
         if mark_ends:
             begins = np.where(broken, stamps[1:] - usual, stamps[:-1])
@@ -39,12 +39,10 @@ class Spans:
         ends = np.where(broken, stamps[:-1] + usual, stamps[1:])
         return cls(stamps, np.append(ends, stamps[-1] + usual))
 
-    def on_whole_steps(self) -> tuple["Spans", int, int]:
-        """From the first step that they reach by more than a sliver, that step, and the count."""
+    def whole_steps(self) -> tuple[int, int]:
+        """The first step that they reach by more than a sliver, and the count of such steps."""
         first = int(np.floor(self.begins[0] + 0.1))
-        count = max(1, int(np.ceil(self.ends[-1] - 0.1)) - first)
-        begins, ends = (np.clip(edges - first, 0, count) for edges in (self.begins, self.ends))
-        return Spans(begins, ends), first, count
+        return first, max(1, int(np.ceil(self.ends[-1] - 0.1)) - first)
 
     def on_steps(self, values: FloatArray, steps: int, is_energy: bool) -> FloatArray:
         """Energies are shared out and other values averaged, by time. NaN where no row reaches."""
@@ -58,4 +56,5 @@ class Spans:
     def _sums(self, amounts: FloatArray, steps: int) -> FloatArray:
         knots = np.column_stack([self.begins, self.ends]).ravel()
         totals = np.repeat(np.append(0, np.cumsum(amounts)), 2)[1:-1]
-        return np.diff(np.interp(np.arange(1, steps + 1), knots, totals), prepend=0)
+        # Slivers beyond the first and the last step count with those.
+        return np.diff(np.interp(np.arange(1, steps), knots, totals), prepend=0, append=totals[-1])

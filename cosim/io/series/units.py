@@ -73,7 +73,7 @@ def parse_unit(text: str) -> Unit | None:
     key = re.sub(r"^[^\x00-\x7f]{1,2}(?=[cf]$)", "deg", key)
     key = re.sub(r"(?<=/m)[^\x00-\x7f]{1,2}2?$", "2", key)
     key = re.sub(r"(?<=wh)/(?:15|30|60)min$", "", key)
-    unit = _UNITS.get(key)
+    unit = _UNITS.get(key) or _UNITS.get(key.replace("wh.", "wh"))
     if unit is None and (rate := split_rate(f"({written})")):
         return _unit_of(rate)
     return unit and unit._replace(written=written)

@@ -317,6 +317,15 @@ XLS = xls(
 )
 
 
+def test_a_table_in_html(read):
+    frame = read(
+        '<html><table><tr><td colspan="2">Meter 1</td><tr><th>time<th>Load<br>(MW)</tr>'
+        "<tr><td>18.03.2024&nbsp;11:00</td><td><b>1,5</b></td></tr>"
+        "<tr><td>18.03.2024 12:00</td><td>2</td></tr></table>3</html>"
+    )
+    assert list(frame["Load (MW)"]) == [1.5, 2]
+
+
 def test_xls(read):
     frame = read(XLS)
     assert list(frame.index) == list(pd.date_range("2024-03-18 22:00", periods=2, freq="h"))

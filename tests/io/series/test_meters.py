@@ -78,6 +78,8 @@ def test_a_closing_midnight_ends_its_day(read, way, clock):
     assert list(frame.index) == list(hours("2024-03-18", 48))
     assert list(frame["p_mw"]) == list(range(48))
     assert "24:00" in said(frame)
+    serial = "\n".join(["Date;Hour;p_mw", *lines[::way]])
+    assert read(serial.replace("2024-03-18", "45369").replace("2024-03-19", "45370")).equals(frame)
 
 
 @pytest.mark.parametrize("header", ["Time (from - to)", "Hour ending", "Zeit von bis"])
@@ -159,6 +161,14 @@ def test_uneven_stamps_by_hand(read):
     assert (frame.index[0].minute, frame["p_mw"].iloc[3]) == (50, pytest.approx(0.4 * 7 + 0.6 * 4))
     frame = read(log("time;E (MWh)", minutes, [100 + m / 60 for m in minutes]), cumulative=True)
     assert list(frame["E (MW)"]) == pytest.approx([1] * 5)
+
+
+def test_sensors_with_stamps_of_their_own_are_not_mixed(read):
+    a = log("time;p_mw;entity_id", [0, 10, 24, 30, 43, 50], ["1;a"] * 6)
+    b = log("", [0.5, 11.75, 19, 33, 41.25, 49.5], ["5;b"] * 6)
+    assert read(a + b).round(9).to_dict("list") == {"a (MW)": [1] * 6, "b (MW)": [5] * 6}
+    with pytest.raises(InputError, match=r"line 8: .*go back.*series_column"):
+        read(a.replace("entity_id", "x") + b)
 
 
 def test_a_silence_in_an_uneven_log_is_a_gap(read):
@@ -261,6 +271,12 @@ def test_a_row_for_each_day(read, names):
     frame = read(content, unit="kWh", cumulative=False)
     assert list(frame.index) == list(hours("2024-03-01", 96, "30min"))
     assert list(frame["value (MW)"] * 500) == pytest.approx(range(96))
+
+
+def test_numbered_steps_in_any_order(read):
+    numbers = sorted(range(1, 25), key=str)
+    frame = read(days([f"H{k}" for k in numbers], ("A;2024-03-18", numbers)))
+    assert list(frame["value"]) == list(range(1, 25))
 
 
 def test_rows_of_days_for_several_series(read):

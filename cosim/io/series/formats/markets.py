@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from cosim.io.series.cells import Rows, read_cells
 from cosim.io.series.long_table import find_series, split_intervals, widen
 from cosim.io.series.numbers import is_empty
 from cosim.io.series.raw import RawTable
-from cosim.io.series.reading import Reading
+from cosim.io.series.reading import Reading, plain_name
 from cosim.io.series.text import Row
 
 _INTERVAL_HEADER = re.compile(r"MTU(?: \(.*\))?|Time \((?:[CEW]ET/[CEW]EST|[CEW]ET|UTC)\)", re.I)
 _MOMENT = r"(\d\d[./]\d\d[./]\d{4} (\d\d):(\d\d)(?::00)?)(?: \(([A-Z/]+)\))?"
-_INTERVAL = re.compile(rf"{_MOMENT} - {_MOMENT}", re.IGNORECASE)
+_INTERVAL = re.compile(rf"{_MOMENT} [-\u2013] {_MOMENT}", re.IGNORECASE)
 _SMARD = re.compile(
     r"\] (?:(?P<german>Originalaufl|Berechnete Aufl)|Original resolution|Calculated resolution)"
 )
@@ -24,9 +23,12 @@ _SMARD = re.compile(
 
 def entsoe_column(head: Sequence[Row]) -> int | None:
     """The column of market time units, if this is an ENTSO-E export."""
-    for (_, names), (_, cells) in pairwise(head):
-        for k, (name, cell) in enumerate(zip(names[:4], cells, strict=False)):
-            if _INTERVAL_HEADER.fullmatch(name.strip()) and _INTERVAL.fullmatch(cell.strip()):
+    for top, (_, names) in enumerate(head):
+        for k, name in enumerate(names[:100]):
+            below = (cells[k].strip() for _, cells in head[top + 1 :] if k < len(cells))
+            if _INTERVAL_HEADER.fullmatch(plain_name(name)) and any(
+                map(_INTERVAL.fullmatch, below)
+            ):
                 return k
     return None
 

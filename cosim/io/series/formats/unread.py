@@ -26,7 +26,7 @@ _SIGNATURES = (
 _MARKUP = (
     ("_MarketDocument", "an ENTSO-E XML document", "Take the platform's CSV export."),
     ("<Workbook", "an Excel 2003 XML workbook", _SAVE),
-    ("(?i)<html|<table", "a web page, though it may be named .xls", _SAVE),
+    ("(?i)<html", "a web page", "Download the data itself, which may need a login."),
     (r"^<\?xml|xmlns", "XML other than Green Button", _EXPORT),
 )
 
