@@ -57,7 +57,8 @@ def read_cells(
     layout = find_layout(head, reading)
     check_size(reading.label, rows.most, len(layout.numbers))
     names = [layout.names[k] for k in layout.numbers]
-    if day := find_day_steps(names, reading):
+    day = find_day_steps(names, reading)
+    if day and day.sure:
         # The day on which the clocks go forward may stop an hour early.
         last = next(iter(day.columns.values()))[day.per_day * 23 // 24 - 1]
         layout = replace(layout, last_filled=min(layout.last_filled, layout.numbers[last]))
@@ -109,7 +110,7 @@ def read_cells(
     table = RawTable(
         names=names,
         values=values,
-        times=parse_times(time_names, stamps, numbered, reading, day is not None),
+        times=parse_times(time_names, stamps, numbered, reading, bool(day and day.sure)),
         lines=numbered,
         units={layout.names[k]: unit for k, unit in units.items() if k in layout.numbers},
         unreadable=numbers.unreadable,

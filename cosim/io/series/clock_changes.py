@@ -87,13 +87,16 @@ def _irregularities(starts: IntArray, step_ns: int) -> int:
     return int((np.diff(np.sort(starts[starts != NOT_A_TIME])) != step_ns).sum())
 
 
+def _beside(rows: BoolArray) -> BoolArray:
+    return (np.roll(rows, 1) | np.roll(rows, -1)) & ~rows
+
+
 def _are_placeholders(skipped: BoolArray, clock: IntArray, values: FloatArray) -> bool:
     """Whether the rows of a skipped hour only fill its place, and so show no standard time."""
     if np.isnan(values[skipped]).all() or (np.diff(np.sort(clock)) == 0).any():
         return True
-    beside = (np.roll(skipped, 1) | np.roll(skipped, -1)) & ~skipped
     zeros = not np.nan_to_num(values[skipped]).any()
-    return bool(zeros and np.nan_to_num(values[beside]).any(axis=1).all())
+    return bool(zeros and np.nan_to_num(values[_beside(skipped)]).any(axis=1).all())
 
 
 def _in_zone(
@@ -160,8 +163,11 @@ def zone_by_clock_changes(
     for name in (*zones.EUROPEAN, *zones.OTHERS):
         zone = zones.parse_zone(name)
         starts = _in_zone(clock, back_ns, step_ns, zone, values)
-        fits = _are_placeholders(starts == NOT_A_TIME, clock, values)
-        if not fits or _irregularities(starts[filled], step_ns) >= as_written:
+        skipped = starts == NOT_A_TIME
+        # A file with 24 rows a day gains the spring hour, and loses the autumn one.
+        only_blank = skipped.any() and not filled[skipped].any() and filled[_beside(skipped)].all()
+        fits = _irregularities(starts[filled], step_ns) < as_written + only_blank
+        if not (fits and _are_placeholders(skipped, clock, values)):
             continue
         if name in zones.EUROPEAN:
             reading.assume(

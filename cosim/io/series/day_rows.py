@@ -18,13 +18,14 @@ _PER_DAY = (24, 48, 96, 144, 288)
 _STEP_WORDS = re.compile(
     r"(?:h|hh|he|hr|hour|hora|heure|ora|uur|stunde|std|ending|half|quarter|q|qh|p|sp|tp|t|ts|i|int"
     r"|settlement|trading|periode?|periodo|interval|slot|step|time|v|val|value|wert|valor|read"
-    r"|reading|usage|consumption|energy|時)*"
+    r"|reading|usage|consumption|energy|demand|power|price|end|時)*"
 )
 """Any other word, as in "House 1" to "House 24", may well number series of daily values."""
 _CLOCK = r"\d\d?(?:[:h.]\d\d(?::00)?(?: ?[ap]m)?| ?[ap]m)"
 _NAME = re.compile(
     rf"(\D*?)(?:({_CLOCK}(?: ?(?:-|\u2013|to) ?{_CLOCK})?|\d\d? ?- ?\d\d?)|(\d{{1,4}}))(\D*)", re.I
 )
+_HOUR_AND_QUARTER = re.compile(r"^H(\d\d?)_?Q([1-4])$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,17 @@ class DaySteps:
     per_day: int
     """A numbered day may have an hour's columns more, for the clock change."""
     numbered: bool
+    sure: bool = True
+    """False if the names may as well number series of daily values."""
 
 
 def find_day_steps(names: Sequence[str], reading: Reading) -> DaySteps | None:
     groups = defaultdict[str, dict[int, str]](dict)
     for k, name in enumerate(names if len(names) >= 24 else ()):
-        if match := _NAME.fullmatch(name):
+        if match := _NAME.fullmatch(_HOUR_AND_QUARTER.sub(_quarter_of_day, name)):
             groups[f"{match[1]} {match[4]}".strip(" _-.#")][k] = match[2] or match[3]
     found: DaySteps | None = None
+    doubtful = None
     for stem, labels in groups.items():
         # Sorted as text, 10 comes before 2. Clock times such as 0030 stay as they stand.
         if all(map(str.isdecimal, labels.values())) and max(map(int, labels.values())) <= 300:
@@ -62,7 +66,13 @@ def find_day_steps(names: Sequence[str], reading: Reading) -> DaySteps | None:
         ):
             found = found or steps
             found.columns[stem] = list(labels)
-    return found
+        else:
+            doubtful = replace(steps, columns={stem: list(labels)}, sure=False)
+    return found or doubtful
+
+
+def _quarter_of_day(match: re.Match[str]) -> str:
+    return f"Q{4 * (int(match[1]) - 1) + int(match[2])}"
 
 
 def _steps_of(labels: list[str]) -> DaySteps | None:
@@ -88,6 +98,13 @@ def _steps_of(labels: list[str]) -> DaySteps | None:
 
 def unfold(table: RawTable, day: DaySteps, reading: Reading) -> tuple[RawTable, IntArray]:
     """One row for each step, and the row of the day from which each comes."""
+    first, *_, last = (table.names[k] for k in next(iter(day.columns.values())))
+    if not day.sure:
+        reading.assume(
+            f'the columns "{first}" to "{last}" are taken as series of daily values. If they are '
+            f"the steps of each day, set {reading.setting('step_minutes', 1440 // day.per_day)}."
+        )
+        return table, np.arange(len(table.lines))
     cells = np.stack([table.values[:, columns] for columns in day.columns.values()], axis=-1)
     kept = np.ones(cells.shape[:2], dtype=bool)
     if day.numbered:
@@ -115,7 +132,6 @@ def unfold(table: RawTable, day: DaySteps, reading: Reading) -> tuple[RawTable, 
             for row, text in table.unreadable.get(column, {}).items()
             if kept[row, step]
         }
-    first, *_, last = (table.names[k] for k in next(iter(day.columns.values())))
     told = f'each row is a day, and the columns "{first}" to "{last}" are its steps.'
     if day.numbered:
         reading.assume(told)

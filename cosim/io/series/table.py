@@ -259,8 +259,8 @@ def _on_steps(column: Column, k: int, placed: RowSteps, raw: RawTable, reading: 
         own = slice(None) if raw.present is None else raw.present[placed.rows, k]
         stamps, values = placed.stamps[own], column.values[placed.rows[own]]
         column = _with_rises(replace(column, values=values), stamps, grid, raw, reading)
-        spans = Spans.between(stamps, placed.marks_ends, bool(reading.settings.cumulative))
         is_energy = bool(column.unit and column.unit.per_step)
+        spans = Spans.between(stamps, placed.marks_ends, counter=column.values is not values)
         return replace(column, values=spans.on_steps(column.values, grid.steps, is_energy))
     if not placed.in_place:
         values = np.full(grid.steps, np.nan)

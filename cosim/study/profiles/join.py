@@ -250,12 +250,15 @@ def _check_step(source: ProfileFile, grid: Grid, notices: list[str]) -> None:
     if own_ns <= grid.step_ns or source.hold:
         return
     if own_ns >= DAY_NS:
+        # The reader may know of a better cure, and a failed study shows no notices.
+        hints = "".join(f"\n{notice}" for notice in reading.notices if "step_minutes" in notice)
         raise reading.fault(
             f"the values are daily or coarser (steps of {theirs}), and the study has steps of "
             f"{ours}. Hours cannot be made from days. "
             + reading.cure("Get hourly data", "hold", True)
             + " That keeps each value for its whole step, as suits a price."
             * (reading.origin != "frame")
+            + hints
         )
     notices.append(f"{reading.label}: each value is held for its {theirs}, over steps of {ours}.")
 

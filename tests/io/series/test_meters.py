@@ -122,6 +122,13 @@ def test_a_row_for_the_skipped_hour_is_left_out(read, filler, settings, header):
     assert "left out" in said(frame)
 
 
+def test_a_year_with_24_rows_a_day_lacks_only_the_autumn_hour(read):
+    stamps = hours("2024-03-31", 211 * 24)
+    content = rows("time;p_mw", stamps, [1, 1, ""] + [1] * (len(stamps) - 3))
+    with pytest.raises(InputError, match="no row for 2024-10-27 02:00"):
+        read(content)
+
+
 def test_zeros_at_night_do_not_hide_a_file_in_standard_time(read):
     with pytest.raises(InputError, match="standard time"):
         read(rows("t;p_mw", hours("2024-03-31", 6), [0, 0, 0, 0, 0, 1]), timezone="Europe/Berlin")
@@ -161,6 +168,13 @@ def test_uneven_stamps_by_hand(read):
     assert (frame.index[0].minute, frame["p_mw"].iloc[3]) == (50, pytest.approx(0.4 * 7 + 0.6 * 4))
     frame = read(log("time;E (MWh)", minutes, [100 + m / 60 for m in minutes]), cumulative=True)
     assert list(frame["E (MW)"]) == pytest.approx([1] * 5)
+
+
+def test_power_beside_a_counter_is_not_held_through_a_silence(read):
+    minutes = [0, 10, 24, 30, 43, 50, 200, 210]
+    content = log("time;p_mw;E (MWh)", minutes, [f"1;{m / 60}" for m in minutes])
+    frame = read(content, cumulative=True, gaps="zero")
+    assert list(frame.loc["2024-06-18 12:00"]) == pytest.approx([0, 1])
 
 
 def test_sensors_with_stamps_of_their_own_are_not_mixed(read):
@@ -273,6 +287,12 @@ def test_a_row_for_each_day(read, names):
     assert list(frame["value (MW)"] * 500) == pytest.approx(range(96))
 
 
+def test_quarters_numbered_within_their_hours(read):
+    names = [f"H{hour}Q{quarter}" for hour in range(1, 25) for quarter in range(1, 5)]
+    frame = read(days(names, ("A;2024-03-18", range(96))))
+    assert frame["value"]["2024-03-18 10:15"] == 41
+
+
 def test_numbered_steps_in_any_order(read):
     numbers = sorted(range(1, 25), key=str)
     frame = read(days([f"H{k}" for k in numbers], ("A;2024-03-18", numbers)))
@@ -303,4 +323,5 @@ def test_numbered_houses_are_no_hours_unless_said(read):
         [f"House {k}" for k in range(1, 25)], *((f"A;2024-03-1{d}", [1] * 24) for d in (1, 2))
     )
     assert read(content).shape == (2, 24)
+    assert "step_minutes=60" in said(read(content))
     assert read(content, step_minutes=60).shape == (48, 1)
