@@ -154,7 +154,7 @@ def zone_by_clock_changes(
     reading: Reading,
 ) -> tzinfo | None:
     """For a file that names none. A blank hour among filled rows counts as a skipped one."""
-    filled = ~np.isnan(values).all(axis=1)
+    filled = np.asarray(~np.isnan(values).all(axis=1))
     rises = np.diff(clock[filled])
     suspects = (np.abs(rises - step_ns) == HOUR_NS) | (rises == 0)
     if not suspects.any() or reading.origin == "frame":

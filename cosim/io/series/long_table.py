@@ -154,7 +154,7 @@ def _has_repeats(instants: FloatArray, codes: IntArray | FloatArray) -> bool:
 
 def _is_uneven(instants: FloatArray) -> bool:
     rises = np.diff(np.unique(instants))
-    return len(rises) > 2 and np.count_nonzero(rises % np.median(rises)) >= 3
+    return len(rises) > 2 and int(np.count_nonzero(rises % np.median(rises))) >= 3
 
 
 def _telling_keys(instants: FloatArray, cells: dict[str, list[str]]) -> list[str]:

@@ -44,9 +44,10 @@ _DATE = re.compile(
     r"|(?:19|20)\d\d[01]\d[0-3]\d(?=[t:_ ]\d)"
     r")(?:(?:t|[,_:]?\s*(?:at |um |- )?)(?<!\d)(?P<clock>\d.*))?"
 )
+_JOINT = re.compile(r" (?:-|to|bis) | ?[\u2013~] ?|/(?=\d{4}-)")
 _RANGE = re.compile(
     r"(.*?\d(?:[:h]\d\d(?::\d\d)?(?: ?[ap]m)?| ?[ap]m)(?:z|[-+]\d\d:\d\d| \(?[a-z]{3,4}\)?)?)"
-    r"(?: (?:-|to|bis) | ?[\u2013~] ?|/(?=\d{4}-))\d(?:[\w :./()+-]|, )*"
+    rf"(?:{_JOINT.pattern})\d(?:[\w :./()+-]|, )*"
 )
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d)-\d\d?:\d\d")
 _HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?)")
@@ -71,7 +72,7 @@ def split_stamp(cell: str) -> Stamp | None:
         return None
     text = " ".join(cell.casefold().lstrip("'=").replace('"', "").split())
     start = text
-    if match := _RANGE.fullmatch(text) or _CLOCK_RANGE.fullmatch(text):
+    if match := (_JOINT.search(text) and _RANGE.fullmatch(text)) or _CLOCK_RANGE.fullmatch(text):
         start = match[1]
     if (match := _HOUR_RANGE.fullmatch(text)) and (int(match[2]) - int(match[1])) % 24 == 1:
         start = f"{match[1]}:00"

@@ -276,8 +276,8 @@ class _Cells:
             first = pd.Timestamp(int(chosen[0]), unit="D")
             self.reading.assume(
                 f"{quoted(unique[0])} is taken as {first:%d %B %Y}, "
-                "since the days then follow one another. To confirm or change that, set "
-                f"{self.reading.setting('date_order', order)}."
+                "since the days then follow one another. "
+                + self.reading.cure("To settle it, write dates as 2024-03-01", "date_order", order)
             )
         return chosen[codes], next(iter(rivals), None)
 

@@ -96,6 +96,18 @@ def test_what_the_reader_assumed_reaches_the_study(tmp_path):
     assert any("takes it as per MWh" in notice for notice in study.notices)
 
 
+def test_what_was_assumed_of_a_schedule_file_reaches_the_result(tmp_path):
+    study = study_in(
+        tmp_path,
+        time={"start": "2024-06-01 23:00", "steps": 2},
+        load=[{"p_mw": 1.0}],
+        generator=[{"max_p_mw": 2.0}],
+    )
+    path = tmp_path / "schedule.csv"
+    path.write_text("time,load.0.p_mw\n01/06/2024 23:00,1\n02/06/2024 00:00,1\n", encoding="utf-8")
+    assert any("01 June 2024" in notice for notice in cosim.simulate(study, path).notices)
+
+
 @pytest.mark.parametrize("azimuth", [90.0, 270.0])
 def test_sampled_irradiance_gives_the_power_of_the_right_hours(tmp_path, azimuth):
     import pvlib
