@@ -6,7 +6,24 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. Each of ``faults`` names a place, a cause and a cure."""
+    """Bad input: a study, a file or an argument that cosim cannot use.
+
+    A broken limit is not an error. Look for it in ``Result.ok`` and ``Result.violations``.
+
+    Attributes
+    ----------
+    faults : tuple of str
+        Every fault found, each with its place, its cause and a cure.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> try:
+    ...     cosim.load_study("cigre-s22")
+    ... except cosim.InputError as error:
+    ...     print(error.faults[0])
+    "cigre-s22" is neither a file nor a bundled study. Did you mean "cigre-s2"?
+    """
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)

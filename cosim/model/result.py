@@ -23,33 +23,71 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Time series have one row a step. Without a network, the network's tables are empty."""
+    """A checked schedule, as ``run``, ``simulate`` and ``load_result`` return it.
+
+    Time series have a row for each step, indexed by its start. Without a network, the network's
+    tables are empty. docs/results.md lists every key and column.
+
+    Attributes
+    ----------
+    summary : dict
+        The figures of the whole run, as in ``summary.json``. Each key ends in its unit.
+    schedule : pandas.DataFrame
+        Setpoints in MW and Mvar, in columns such as ``storage.0.p_mw``. Signs are pandapower's,
+        so storage is positive when charging. ``soc_percent`` is at the step's end.
+    profiles : pandas.DataFrame
+        Each load's demand and each plant's available power, in MW.
+    balance : pandas.DataFrame
+        The whole system in each step: powers in MW, fuel in litres, CO2 in kg, and cost.
+    vm_pu : pandas.DataFrame
+        Each bus's voltage, per unit. NaN where there is no supply or the load flow diverged.
+    loading_percent : pandas.DataFrame
+        The loading of each line, transformer and rated switch, in percent of its rating.
+    assets : pandas.DataFrame
+        A row for each asset: its kind, bus, ratings and totals.
+    buses, branches : pandas.DataFrame
+        A row for each bus, and each branch: its limits, extremes and hours in violation.
+    links : pandas.DataFrame
+        The pairs of buses that branches and switches join, for drawing the network.
+    violations : pandas.DataFrame
+        A row for each unbroken run of steps in which an element breaks a limit.
+    shedding : pandas.DataFrame
+        A row for each step with unserved energy, in MWh, with the limits that caused it.
+    inputs : Inputs
+        The study's settings and files, which ``write_result`` saves so that it can run again.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ... )
+    >>> result = cosim.run(study)
+    >>> result
+    <Result 'study': ok, 24 steps>
+    >>> print(round(result.schedule["gen.0.p_mw"].max(), 3))
+    1.0
+    """
 
     summary: Summary
-    """The figures of ``summary.json``."""
     schedule: pd.DataFrame
-    """Setpoints in pandapower's signs, as ``table.index.column``. SOC is at the step's end."""
     profiles: pd.DataFrame
-    """Each load's demand and each plant's available power, as ``table.index.p_mw``."""
     balance: pd.DataFrame
-    """The whole system's powers, fuel, cost and CO2 in each step."""
     vm_pu: pd.DataFrame
     loading_percent: pd.DataFrame
     assets: pd.DataFrame
-    """One row for each asset: its kind, place, ratings and totals."""
     buses: pd.DataFrame
-    """One row for each bus: its place, limits, extremes and hours in violation."""
     branches: pd.DataFrame
-    """The same for each line and transformer."""
     links: pd.DataFrame
-    """The pairs of buses that branches and switches join, for drawing the network."""
     violations: pd.DataFrame
     shedding: pd.DataFrame
-    """Each step with unserved energy, and the limits that caused it."""
     inputs: Inputs = field(default_factory=Inputs)
 
     @property
     def name(self) -> str:
+        """The study's name."""
         return str(self.summary["name"])
 
     @property

@@ -35,7 +35,35 @@ from cosim.study.settings import parse_settings, with_overrides
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """A checked study, ready to run. Make one with ``load_study`` or ``build_study``."""
+    """A study whose input has been read and checked. ``load_study`` and ``build_study`` make one.
+
+    It cannot be changed. For a variant, load it again with ``overrides``.
+
+    Attributes
+    ----------
+    name : str
+        The title of its reports.
+    notices : tuple of str
+        What was assumed or left out in reading it.
+    left_out : tuple of str
+        What was left out of the network, or assumed, that could change the verdict.
+    folder : Path or None
+        Where the study's paths start.
+    system, options, spec, inputs
+        The model, the method's options, the checked settings and the input files. These are
+        for cosim itself, and may change between releases.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ... )
+    >>> study
+    <Study 'study': 2 assets, 24 steps>
+    """
 
     name: str
     system: System
@@ -44,19 +72,37 @@ class Study:
     inputs: Inputs
     notices: tuple[str, ...] = ()
     folder: Path | None = None
-    """Where the study's paths start."""
     left_out: tuple[str, ...] = ()
-    """What was left out of the network, or assumed, that could change the verdict."""
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.system.assets)} assets, {self.system.steps} steps>"
 
 
 def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file, or a bundled study by name.
+    """Read a study file with its network and profiles, and check them.
 
-    ``overrides`` maps dotted paths to values, as ``--set`` does: ``{"dispatch.method": "slsqp"}``.
-    Raises ``InputError`` with every fault found.
+    Parameters
+    ----------
+    path : str or Path
+        A TOML study file, a result folder, or the name of a bundled study.
+    overrides : mapping, optional
+        Settings to change, by dotted path as with ``--set``: ``{"storage.max_e_mwh": 20}``.
+        Each value is in the unit that its key ends in.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InputError
+        With every fault found in the study and its files.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> cosim.load_study("cigre-s2", {"name": "Small battery", "storage.max_e_mwh": 20}).name
+    'Small battery'
     """
     file = find_study(path)
     settings = {"name": file.stem, **parse_settings(InputFile.read(file))}
@@ -67,10 +113,36 @@ def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
 def build_study(
     net: PandapowerNet | None = None, profiles: pd.DataFrame | None = None, **settings: Any
 ) -> Study:
-    """A study from a pandapower net and a DataFrame, neither of which is changed.
+    """Make a study from Python objects, none of which is changed.
 
-    ``profiles`` has a DatetimeIndex and columns as in a profile file. ``settings`` are the
-    sections of a study file as dicts and lists, such as ``storage=[{"select": "*", ...}]``.
+    Parameters
+    ----------
+    net : pandapowerNet, optional
+        The network and its assets. With no network, the study is a single bus.
+    profiles : pandas.DataFrame, optional
+        Time series, with a DatetimeIndex of each step's start. Columns are named as in a profile
+        file: ``load.0.p_mw`` sets that element, in MW, and a setting can name any other column.
+    **settings
+        The sections of a study file, as dicts and lists of dicts. Each value is in the unit that
+        its key ends in, and paths start at the working folder. See docs/study-file.md.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InputError
+        With every fault found in the settings, the net and the profiles.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> import pandas as pd
+    >>> index = pd.date_range("2025-06-01", periods=3, freq="8h")
+    >>> profiles = pd.DataFrame({"town_mw": [0.5, 1.0, 1.5]}, index)
+    >>> cosim.build_study(None, profiles, load=[{"p_mw": "town_mw"}], generator=[{"max_p_mw": 2}])
+    <Study 'study': 2 assets, 3 steps>
     """
     study = assemble({"name": "study", **settings}, Files(Path.cwd()), "", net, profiles)
     return replace(study, inputs=_as_files(study, net, profiles))

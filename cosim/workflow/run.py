@@ -32,7 +32,41 @@ from cosim.workflow.results.summary import headline_figures, status_of
 
 
 def run(study: Study, *, progress: Progress = silent) -> Result:
-    """Dispatch a study, and check the schedule on its network. Nothing is written."""
+    """Dispatch a study by its ``[dispatch]`` method, and check the schedule on its network.
+
+    Only the base case is run: see ``run_scenarios`` for the others. Nothing is written.
+
+    Parameters
+    ----------
+    study : Study
+        From ``load_study`` or ``build_study``.
+    progress : callable, optional
+        Called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Result
+        Also when a limit is broken, a load flow diverges or load is shed. See ``Result.ok``.
+
+    Raises
+    ------
+    InputError
+        If the method cannot handle the study, or the solver cannot solve it.
+
+    Examples
+    --------
+    A load of 1 MW for 24 hours, at 250 litres a MWh:
+
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ... )
+    >>> result = cosim.run(study)
+    >>> result.ok, round(result.summary["fuel_l"])
+    (True, 6000)
+    """
     started = perf_counter()
     if (single := with_single_slack(study.system)) is not study.system:
         notice = (

@@ -26,10 +26,45 @@ from cosim.workflow.run import evaluate
 def simulate(
     study: Study, schedule: pd.DataFrame | str | Path | None = None, *, progress: Progress = silent
 ) -> Result:
-    """Run a study's load flows with no optimisation. Nothing is written.
+    """Run a load flow for each step with given setpoints, and check the limits.
 
-    ``schedule`` is a table or file like ``schedule.csv``, with any of its columns. The rest
-    follows the profiles: all load is served, nothing is curtailed, and the slack takes the balance.
+    Nothing is optimised, and nothing is written. What ``schedule`` does not set follows the
+    profiles: all load is served, nothing is curtailed, and the slack takes the balance.
+
+    Parameters
+    ----------
+    study : Study
+        From ``load_study`` or ``build_study``.
+    schedule : pandas.DataFrame, str or Path, optional
+        A table or file with a row for each step, and any of the columns of ``Result.schedule``.
+        Powers are in MW and Mvar, and storage is positive when charging.
+    progress : callable, optional
+        Called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Result
+        No setpoint is cut back to keep a limit: what is broken is in ``Result.violations``.
+
+    Raises
+    ------
+    InputError
+        If the schedule cannot be read, lacks a step, or has a column that the study does not.
+
+    Examples
+    --------
+    Ask for 3 MW from a generator of 2 MW:
+
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ... )
+    >>> schedule = cosim.simulate(study).schedule[["load.0.p_mw"]] * 3
+    >>> violations = cosim.simulate(study, schedule).violations.set_index("element")
+    >>> print(violations.loc["gen.0", "excess"])
+    1.0
     """
     label, table = "The schedule", schedule
     if isinstance(schedule, str | Path):

@@ -33,10 +33,30 @@ _lock = threading.Lock()
 
 
 def read_network(source: str | Path) -> PandapowerNet:
-    """A pandapower net from a pandapower, MATPOWER or DGS file, or a bundled network's name.
+    """Read a network into a pandapower net. No code in the file is run.
 
-    No code in the file is run. What was dropped or assumed is listed in ``net["notes"]``,
-    and what of that qualifies a verdict in ``net["left_out"]``.
+    Parameters
+    ----------
+    source : str or Path
+        A pandapower JSON or Excel file, a MATPOWER ``.m`` or ``.mat`` case, a PowerFactory ASCII
+        DGS export, or the name of a network that comes with cosim, pandapower or SimBench.
+
+    Returns
+    -------
+    pandapowerNet
+        A new net. ``net["notes"]`` lists what was dropped or assumed, and ``net["left_out"]``
+        the part of that which could change a verdict.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, too large, a pickle, or of no known format.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> len(cosim.read_network("cigre-island").bus)
+    15
     """
     reading = open_network(str(source), Files(Path()))
     reading.net["notes"] = list(reading.notes)

@@ -35,13 +35,37 @@ MAX_FAULTS = 10
 
 
 def read_series(path: str | Path, **settings: Any) -> pd.DataFrame:
-    """A CSV, Excel, meter, market or weather file with one row for each step, stamped at its start.
+    """Read a time series from a CSV, Excel, meter, market or weather file.
 
-    Power is in MW, wind in m/s and irradiance in W/m2, and each column's name holds its unit.
-    ``settings`` are the keys of a ``[profiles.NAME]`` section that say how to read the file.
-    ``attrs["notes"]`` tells how it was understood, and ``attrs["notices"]`` what was assumed.
-    Raises ``InputError`` for an ambiguity or a gap; only values that the format itself
-    marks as missing come back as NaN.
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    **settings
+        The keys of a ``[profiles.NAME]`` section that say how to read it, such as ``unit``,
+        ``timezone``, ``date_order``, ``stamp`` and ``gaps``. See docs/time-series.md.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each step, stamped at its start. Power is in MW, wind in m/s and irradiance
+        in W/m2, and each column's name holds its unit. Only values that the format itself marks
+        as missing are NaN. ``attrs["notes"]`` tells how the file was understood, and
+        ``attrs["notices"]`` what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, can be read in two ways, or has a gap.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> from pathlib import Path
+    >>> text = "time,load (kW)\\n2025-06-01 00:00,500\\n2025-06-01 01:00,750\\n"
+    >>> _ = Path("meter.csv").write_text(text, encoding="utf-8")
+    >>> cosim.read_series("meter.csv").iloc[:, 0].tolist()
+    [0.5, 0.75]
     """
     file = InputFile.read(Path(path))
     return as_frame(read_file(file, Reading(file.name, read_settings(settings))))

@@ -53,12 +53,42 @@ def compare(
     baseline: Baseline = None,
     figures: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Set Results or result folders side by side, and return a row for each.
+    """Set finished runs side by side.
 
-    A mapping gives the runs its keys as names. The folder of a study with scenarios stands for
-    all of those. Each ``*_diff`` column is a figure less that of the ``baseline``, by default
-    the first run. With ``out``, the report and the other documents are written there, and
-    ``figures`` chooses what they show.
+    Parameters
+    ----------
+    runs : iterable or mapping of Result, str or Path
+        Results or result folders. A mapping's keys name the runs. The folder of a study with
+        scenarios stands for all of them.
+    out : str or Path, optional
+        A folder for the report, tables and figures. Without it, nothing is written.
+    baseline : str or mapping, optional
+        The run that the others are set against, by name or folder, or by swept values such as
+        ``{"dispatch.method": "slp"}``. By default the first.
+    figures : sequence of str, optional
+        The columns that the documents show, such as ``["fuel_l"]``. By default those that apply.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, as in ``comparison.csv``: ``scenario``, ``status``, ``reason`` and the
+        summary's figures. Each ``*_diff`` column is a figure less the baseline's, in its unit.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two runs, a folder holds no results, the baseline or a figure is
+        unknown, or ``out`` cannot be replaced.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> def day(load_mw):
+    ...     assets = {"load": [{"p_mw": load_mw}], "generator": [{"max_p_mw": 2.0}]}
+    ...     return cosim.run(cosim.build_study(time={"start": "2025-06-01", "days": 1}, **assets))
+    >>> table = cosim.compare({"today": day(1.0), "growth": day(1.5)})
+    >>> table["generator_energy_mwh_diff"].round().tolist()
+    [0.0, 12.0]
     """
     return compare_runs(runs, None if out is None else Path(out), baseline, figures).table
 

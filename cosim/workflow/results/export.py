@@ -16,10 +16,35 @@ from cosim.study.schedule_table import schedule_from_table
 
 
 def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> PandapowerNet:
-    """A new pandapower net with one step's setpoints, ready for ``pandapower.runpp``.
+    """Make a pandapower net that holds one step's setpoints.
 
-    ``step`` is a position from 0, or a step's start. The net is the study's, with all of its
-    edits and added assets.
+    Parameters
+    ----------
+    study : Study
+        The study that gave ``result``. It needs a network.
+    result : Result
+        The run whose schedule is applied.
+    step : int, str or pandas.Timestamp
+        A position from 0, or the time at which the step starts.
+
+    Returns
+    -------
+    pandapowerNet
+        A new net with the study's edits and added assets, ready for ``pandapower.runpp``.
+
+    Raises
+    ------
+    InputError
+        If the study has no network or no such step, or the schedule does not fit it.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.load_study("cigre-s2")
+    >>> result = cosim.simulate(study)
+    >>> net = cosim.apply_step(study, result, "2023-04-19 19:00")
+    >>> print(net.load.p_mw[1] == result.schedule["load.1.p_mw"].iloc[19])
+    True
     """
     from cosim.powerflow.backends.pandapower.working_net import net_at
 
@@ -50,10 +75,35 @@ def _position(index: pd.DatetimeIndex, step: int | str | pd.Timestamp) -> int:
 
 
 def export_characteristics(result: Result, out: str | Path) -> None:
-    """Write a folder with a file for each element's P, and for its Q if it has any.
+    """Write a schedule as characteristic files, for other load flow tools.
 
-    A file has no header, and a line ``step;value`` for each step from 1, in MW or Mvar and in
-    the schedule's signs.
+    There is a file for each element's P, and for its Q if it has any. A file has no header, and a
+    line ``step;value`` for each step from 1, in MW or Mvar and in the schedule's signs.
+
+    Parameters
+    ----------
+    result : Result
+        The run whose schedule is written.
+    out : str or Path
+        A new or empty folder, or one that holds earlier results, which are replaced.
+
+    Raises
+    ------
+    InputError
+        If a load flow of the run diverged, or ``out`` cannot be replaced.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ... )
+    >>> cosim.export_characteristics(cosim.simulate(study), "characteristics")
+    >>> from pathlib import Path
+    >>> Path("characteristics/gen.0.p_mw.csv").read_text(encoding="ascii").split()[:2]
+    ['1;1', '2;1']
     """
     if result.summary["status"] == "diverged":
         raise InputError(

@@ -17,13 +17,70 @@ from cosim.study.schema.scenarios import ScenarioSections
 
 
 def write_result(result: Result, out: str | Path) -> None:
-    """Write the result folder. It appears whole or not at all, and replaces only results."""
+    """Write a run's folder: its tables, its study, and the documents that ``[output]`` asks for.
+
+    The folder appears whole or not at all. docs/results.md lists its files.
+
+    Parameters
+    ----------
+    result : Result
+        From ``run``, ``simulate`` or ``load_result``.
+    out : str or Path
+        A new or empty folder, or one that holds earlier results, which are replaced.
+
+    Raises
+    ------
+    InputError
+        If ``out`` cannot be written, is in use, or holds a file that is not cosim's or was edited.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ...     output={"figures": [], "report": False, "workbook": False},
+    ... )
+    >>> cosim.write_result(cosim.run(study), "day")
+    >>> from pathlib import Path
+    >>> Path("day/schedule.csv").is_file()
+    True
+    """
     with whole_folder(Path(out)) as folder:
         fill_folder(result, folder)
 
 
 def load_result(folder: str | Path) -> Result:
-    """Read a result folder back. Raises ``InputError`` if it is none, or is of a newer format."""
+    """Read a run's folder back.
+
+    Parameters
+    ----------
+    folder : str or Path
+        As written by ``write_result``, ``cosim run`` or ``cosim simulate``.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the folder holds no results, holds a comparison or a sizing, or is of a newer format.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ...     output={"figures": [], "report": False, "workbook": False},
+    ... )
+    >>> cosim.write_result(cosim.run(study), "day")
+    >>> cosim.load_result("day")
+    <Result 'study': ok, 24 steps>
+    """
     path = Path(folder)
     summary = read_summary(path)
     if "kind" in summary:

@@ -59,12 +59,48 @@ def run_scenarios(
     reports: bool = False,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Run a study's scenarios, sweep, outages and draws, and return a row for each.
+    """Run all of a study's named cases, sweep points, outages and draws of forecast error.
 
-    A scenario that fails is a row with its reason. With ``out``, the results are written there,
-    and scenarios that an earlier call finished are not solved again. ``reports`` gives each
-    scenario its own report and figures too. ``jobs`` is the number of processes, by default one
-    for each core; ``scheduler`` is the address of a Dask scheduler to use instead.
+    Parameters
+    ----------
+    study : Study, str or Path
+        A study, or whatever ``load_study`` takes.
+    out : str or Path, optional
+        A folder for the results. Scenarios that an earlier call finished there are not solved
+        again. Without it, nothing is written.
+    jobs : int, optional
+        The number of processes, by default one for each core. 1 stays in the calling process.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers are used in place of local processes.
+    reports : bool, default False
+        Give each scenario its own report and figures too. This needs ``out``.
+    progress : callable, optional
+        Called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scenario, as in ``comparison.csv``: ``scenario``, each swept path,
+        ``status``, ``reason`` and the summary's figures. Each ``*_diff`` column is a figure less
+        the baseline's, in its unit. A scenario that fails is a row with the status ``failed``.
+
+    Raises
+    ------
+    InputError
+        If the scenarios are ill-defined or too many, ``out`` cannot be replaced, or the scheduler
+        cannot be reached.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"max_p_mw": 2.0, "fuel_l_per_mwh": 250}],
+    ...     sweep={"load.scale": [1.0, 1.5]},
+    ... )
+    >>> cosim.run_scenarios(study, jobs=1)["fuel_l"].round().tolist()
+    [6000.0, 9000.0]
     """
     loaded = study if isinstance(study, Study) else load_study(study)
     folder = None if out is None else Path(out)

@@ -21,7 +21,36 @@ RUN = "run"
 
 
 def write_sizing(result: SizingResult, out: str | Path) -> None:
-    """Write the folder. It appears whole or not at all, and replaces only results."""
+    """Write a sizing's folder: its tables, its documents, and the design's run in ``run/``.
+
+    The folder appears whole or not at all. docs/sizing.md lists its files.
+
+    Parameters
+    ----------
+    result : SizingResult
+        From ``size``.
+    out : str or Path
+        A new or empty folder, or one that holds earlier results, which are replaced.
+
+    Raises
+    ------
+    InputError
+        If ``out`` cannot be written, is in use, or holds a file that is not cosim's or was edited.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"name": "Diesel", "max_p_mw": 2.0, "cost_per_mwh": 300}],
+    ...     component={"diesel": {"max_mw": 5, "capital_per_kw": 500}},
+    ...     output={"figures": [], "report": False, "workbook": False},
+    ... )
+    >>> cosim.write_sizing(cosim.size(study), "design")
+    >>> cosim.load_result("design/run").ok
+    True
+    """
     with whole_folder(Path(out)) as folder:
         fill_sizing_folder(result, folder)
 

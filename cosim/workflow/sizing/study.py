@@ -47,9 +47,45 @@ def size(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> SizingResult:
-    """Size a study's components, run the design and prove it on the network. Nothing is written.
+    """Choose the sizes of a study's components, then run that design and check it on the network.
 
-    ``jobs`` and ``scheduler`` spread a search over processes or over a Dask cluster.
+    Nothing is written: see ``write_sizing``. ``jobs`` and ``scheduler`` apply to the searches,
+    and not to the default method, which is a linear program.
+
+    Parameters
+    ----------
+    study : Study
+        With a ``[component.NAME]`` for each rating to size or price. See docs/sizing.md.
+    progress : callable, optional
+        Called as ``progress(done, total)`` while the work goes on.
+    jobs : int, optional
+        The number of processes, by default one for each core. 1 stays in the calling process.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers are used in place of local processes.
+
+    Returns
+    -------
+    SizingResult
+        Also when no design holds. ``summary["holds"]`` and ``summary["faults"]`` then say so.
+
+    Raises
+    ------
+    InputError
+        If a component fits no asset, or the settings ask for what the method cannot do.
+
+    Examples
+    --------
+    The cheapest generator that carries a load of 1 MW:
+
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"start": "2025-06-01", "days": 1},
+    ...     load=[{"p_mw": 1.0}],
+    ...     generator=[{"name": "Diesel", "max_p_mw": 2.0, "cost_per_mwh": 300}],
+    ...     component={"diesel": {"max_mw": 5, "capital_per_kw": 500}},
+    ... )
+    >>> round(cosim.size(study).summary["sizes"]["diesel.size_mw"], 2)
+    1.0
     """
     started, problem, settings = perf_counter(), sizing_problem(study), study.spec.sizing
     system = problem.system
