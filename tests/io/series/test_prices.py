@@ -105,7 +105,9 @@ def test_what_was_assumed_of_a_schedule_file_reaches_the_result(tmp_path):
     )
     path = tmp_path / "schedule.csv"
     path.write_text("time,load.0.p_mw\n01/06/2024 23:00,1\n02/06/2024 00:00,1\n", encoding="utf-8")
-    assert any("01 June 2024" in notice for notice in cosim.simulate(study, path).notices)
+    assert any(
+        "01 June 2024" in notice for notice in cosim.simulate(study, path).summary["notices"]
+    )
 
 
 @pytest.mark.parametrize("azimuth", [90.0, 270.0])
