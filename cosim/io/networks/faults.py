@@ -58,7 +58,18 @@ def network_faults(net: PandapowerNet) -> list[str]:
         for bad, text in _rules(net, table):
             if (bad := bad & in_service).any():
                 faults.append(f"{labels(net, table, frame.index[bad])}: {text}")
-    return faults
+    return [*faults, *_missing_temperatures(net)]
+
+
+def _missing_temperatures(net: PandapowerNet) -> Iterator[str]:
+    """pandapower would make such a line's resistance NaN."""
+    bad = np.isnan(numbers(net.line, "temperature_degree_celsius"))
+    bad &= net.line["in_service"].to_numpy(dtype=bool)
+    if bad.any() and net.user_pf_options.get("consider_line_temperature"):
+        yield (
+            f"{labels(net, 'line', net.line.index[bad])}: temperature_degree_celsius has no value, "
+            "and the saved option consider_line_temperature needs one. Give it one in the network."
+        )
 
 
 def _rules(net: PandapowerNet, table: str) -> Iterator[tuple[BoolArray, str]]:

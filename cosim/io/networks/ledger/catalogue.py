@@ -8,22 +8,23 @@ import re
 
 _SIDES = ("hv", "mv", "lv")
 _P_LIMITS, _Q_LIMITS = "min_p_mw max_p_mw", "min_q_mvar max_q_mvar"
-_CURVE = "id_q_capability_characteristic reactive_capability_curve curve_style"
+_CURVE = "id_q_capability_characteristic reactive_capability_curve"
 _PHASES = "p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar"
 _PHASE_RATINGS = "sn_mva sn_a_mva sn_b_mva sn_c_mva"
 _TAP = "tap_side tap_neutral tap_step_percent tap_step_degree tap_pos tap_changer_type"
 _TAP_TABLE = "id_characteristic_table tap_dependency_table"
 _OLD_TAP = "tap_phase_shifter tap_dependent_impedance"
 _TAP_CONTROL = "autoTap autoTapSide autoTapSetp"
-_TEMPERATURE = (
-    "alpha temperature_degree_celsius tdpf wind_speed_m_per_s wind_angle_degree emissivity "
+_TEMPERATURE = "alpha temperature_degree_celsius"
+_WEATHER = (
+    "tdpf wind_speed_m_per_s wind_angle_degree emissivity "
     "conductor_outer_diameter_m air_temperature_degree_celsius solar_absorptivity "
     "reference_temperature_degree_celsius solar_radiation_w_per_sq_m r_theta_kelvin_per_mw "
     "mc_joule_per_m_k"
 )
 _CONVERTER = (
     "bus r_ohm x_ohm r_dc_ohm pl_dc_mw control_mode_ac control_value_ac control_mode_dc "
-    "control_value_dc controllable"
+    "control_value_dc"
 )
 
 
@@ -55,7 +56,7 @@ USED = _sets({
     "xward": "bus ps_mw qs_mvar pz_mw qz_mvar r_ohm x_ohm vm_pu slack_weight",
     "switch": "bus element et closed z_ohm in_ka",
     "line": "from_bus to_bus length_km r_ohm_per_km x_ohm_per_km c_nf_per_km g_us_per_km max_i_ka "
-    f"df parallel max_loading_percent {_TEMPERATURE}",
+    f"df parallel max_loading_percent {_TEMPERATURE} {_WEATHER}",
     "trafo": "hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent "
     "shift_degree parallel df max_loading_percent leakage_resistance_ratio_hv "
     "leakage_reactance_ratio_hv vk_percent_characteristic vkr_percent_characteristic "
@@ -68,12 +69,11 @@ USED = _sets({
     "svc": "bus x_l_ohm x_cvar_ohm set_vm_pu thyristor_firing_angle_degree controllable",
     "tcsc": "from_bus to_bus x_l_ohm x_cvar_ohm set_p_to_mw thyristor_firing_angle_degree "
     "controllable",
-    "ssc": "bus r_ohm x_ohm vm_internal_pu va_internal_degree set_vm_pu controllable",
-    "vsc": f"bus_dc ref_bus {_CONVERTER}",
+    "ssc": "bus r_ohm x_ohm vm_internal_pu set_vm_pu controllable",
+    "vsc": f"bus_dc ref_bus controllable {_CONVERTER}",
     "vsc_stacked": f"bus_dc_plus bus_dc_minus {_CONVERTER}",
     "bus_dc": "vn_kv",
-    "line_dc": "from_bus_dc to_bus_dc length_km r_ohm_per_km g_us_per_km parallel "
-    f"{_TEMPERATURE}",
+    "line_dc": f"from_bus_dc to_bus_dc length_km r_ohm_per_km parallel {_TEMPERATURE}",
     "load_dc": "bus_dc p_dc_mw scaling",
     "source_dc": "bus_dc vm_pu",
     "poly_cost": "element et cp0_eur cp1_eur_per_mw cp2_eur_per_mw2 cq0_eur cq1_eur_per_mvar "
@@ -89,7 +89,9 @@ USED = _sets({
 
 WATCHED = _sets({
     "load": f"{_Q_LIMITS} const_z_percent const_i_percent",
-    "gen": "min_vm_pu max_vm_pu",
+    "ext_grid": "sn_mva",
+    "sgen": "curve_style",
+    "gen": "min_vm_pu max_vm_pu curve_style",
     "storage": "efficiency_percent self-discharge_percent_per_day",
     "asymmetric_sgen": _PHASE_RATINGS,
     "shunt": "max_step",
@@ -98,8 +100,9 @@ WATCHED = _sets({
     "dcline": f"{_P_LIMITS} min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar",
     "svc": "min_angle_degree max_angle_degree",
     "tcsc": "min_angle_degree max_angle_degree",
+    "vsc_stacked": "controllable",
     "bus_dc": "min_vm_pu max_vm_pu",
-    "line_dc": "max_i_ka df max_loading_percent",
+    "line_dc": "max_i_ka df max_loading_percent g_us_per_km",
 })  # fmt: skip
 """Not used. A rule in ``rules.py`` names each of these where its value could matter."""
 
@@ -107,7 +110,8 @@ NO_EFFECT = _sets({
     "load": "sn_mva cos_phi cost_gas_conn_eur dist_gas_m",
     "sgen": "current_source k rx generator_type lrc_pu max_ik_ka kappa",
     "gen": "vn_kv xdss_pu rdss_ohm cos_phi power_station_trafo pg_percent",
-    "ext_grid": "s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max r0x0_min x0x_max x0x_min",
+    "ext_grid": "s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max r0x0_min x0x_max x0x_min "
+    "p_disp_mw",
     "motor": "cos_phi_n efficiency_n_percent lrc_pu vn_kv rx",
     "asymmetric_load": _PHASE_RATINGS,
     "asymmetric_sgen": "current_source",
@@ -118,10 +122,12 @@ NO_EFFECT = _sets({
     "trafo3w": "vector_group vk0_x vkr0_x power_station_unit id_characteristic_spline "
     + _by_side("vk0_{}_percent", "vkr0_{}_percent"),
     "impedance": "rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu gt0_pu bt0_pu",
+    "ssc": "va_internal_degree",
+    "line_dc": _WEATHER,
     "load_dc": "controllable",
     "poly_cost": "redispatch_up_eur_per_mw redispatch_down_eur_per_mw",
 })  # fmt: skip
-"""Data for short circuits, for the zero sequence and for other tools' studies."""
+"""Data for short circuits, for the zero sequence and for other studies, and starting values."""
 
 _LABELS_BY_SOURCE = _sets({
     "pandapower": "name type zone geo std_type description",

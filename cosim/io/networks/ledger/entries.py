@@ -14,12 +14,13 @@ from cosim.model.network import PandapowerNet
 
 class Entry(NamedTuple):
     note: str
+    """Empty if another notice says it."""
     phrase: str = ""
     """For the verdict's line. Empty if the verdict does not depend on it."""
 
 
 def notes_of(entries: Iterable[Entry]) -> list[str]:
-    return [entry.note for entry in entries]
+    return [entry.note for entry in entries if entry.note]
 
 
 def phrases_of(entries: Iterable[Entry]) -> list[str]:

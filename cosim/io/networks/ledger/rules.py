@@ -16,11 +16,12 @@ from cosim.model.network import PandapowerNet
 from cosim.model.system import System
 
 _NOUNS = {
-    "gen": "generator", "trafo": "transformer",
+    "gen": "generator", "sgen": "plant", "trafo": "transformer",
     "trafo3w": "three-winding transformer", "asymmetric_load": "asymmetric load",
     "asymmetric_sgen": "asymmetric plant", "dcline": "DC link", "line_dc": "DC line",
     "bus_dc": "DC bus", "storage": "storage unit", "svc": "SVC", "tcsc": "TCSC",
-    "vsc_bipolar": "bipolar converter",
+    "vsc_bipolar": "bipolar converter", "vsc_stacked": "stacked converter",
+    "source_dc": "DC source", "ext_grid": "external grid",
 }  # fmt: skip
 _NO_LIMIT = 1e8
 """Converters write 1e9 where there is no limit."""
@@ -110,7 +111,18 @@ def _loads(rows: Rows) -> Iterator[Entry]:
     )
 
 
+def _capability_curves(rows: Rows) -> Iterator[Entry]:
+    yield from rows.name(
+        flags(rows.frame, "reactive_capability_curve")
+        & rows.among("curve_style", "constantYValue"),
+        "curve_style of {} is not used: straight lines join the points of the capability curve, "
+        "here as in pandapower. For a step, give two points at one power.",
+        "the curve style of {}",
+    )
+
+
 def _generators(rows: Rows) -> Iterator[Entry]:
+    yield from _capability_curves(rows)
     if not rows.limits("min_vm_pu", "max_vm_pu").any():
         return
     network = (rows.system and rows.system.network) or describe_network(rows.net)
@@ -123,16 +135,28 @@ def _generators(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _batteries(rows: Rows) -> Iterator[Entry]:
-    if {"profile", "voltLvl"} <= set(rows.frame):
-        return  # SimBench's batteries have a notice of their own, on all that is assumed of them.
+def _grids(rows: Rows) -> Iterator[Entry]:
     yield from rows.name(
-        (rows["efficiency_percent"] < 100) | (rows["self-discharge_percent_per_day"] > 0),
+        rows["sn_mva"] > 0,
+        "sn_mva of {} is not checked. Set max_import_mw and max_export_mw under [[grid]], and "
+        "remove the column.",
+        "the rating of {}",
+    )
+
+
+def _batteries(rows: Rows) -> Iterator[Entry]:
+    lossy = (rows["efficiency_percent"] < 100) | (rows["self-discharge_percent_per_day"] > 0)
+    for unit in rows.system.batteries if rows.system else ():
+        if min(unit.charge_efficiency, unit.discharge_efficiency) < 1:
+            lossy[rows.frame.index.get_loc(unit.index)] = False
+    # A study gives SimBench's batteries a notice of their own, on all that is assumed of them.
+    told = rows.system is not None and {"profile", "voltLvl"} <= set(rows.frame)
+    note = (
         "efficiency_percent and self-discharge_percent_per_day of {} are not used. Set "
         "charge_efficiency, discharge_efficiency and self_discharge_percent_per_h under "
-        "[[storage]], and remove those columns.",
-        "the losses of {}",
+        "[[storage]]."
     )
+    yield from rows.name(lossy, "" if told else note, "the losses of {}")
 
 
 def _shunts(rows: Rows) -> Iterator[Entry]:
@@ -268,6 +292,27 @@ def _dc_lines(rows: Rows) -> Iterator[Entry]:
         "The current in {} is not checked against max_i_ka, df and max_loading_percent.",
         "the rating of {}",
     )
+    yield from rows.name(
+        rows["g_us_per_km"] > 0,
+        "g_us_per_km of {} draws no power, here as in pandapower.",
+        "the conductance of {}",
+    )
+
+
+def _always_running(net: PandapowerNet) -> Iterator[Entry]:
+    """No rule for the rows in service, as it is the others that pandapower gets wrong."""
+    for table, columns in (
+        ("vsc_stacked", ("in_service", "controllable")),
+        ("source_dc", ("in_service",)),
+    ):
+        frame = net.get(table, pd.DataFrame())
+        for column in columns if len(frame) else ():
+            if (off := ~flags(frame, column, default=True)).any():
+                yield Entry(
+                    f"{column} of {labels(net, table, frame.index[off], 3)} is false, but is taken "
+                    "as true, here as in pandapower. To switch it off, remove it from the network.",
+                    f"the state of {counted(int(off.sum()), _NOUNS[table])}",
+                )
 
 
 def _bipolar_converters(rows: Rows) -> Iterator[Entry]:
@@ -293,6 +338,8 @@ _RULES = {
     "trafo3w": _transformers,
     "load": _loads,
     "gen": _generators,
+    "sgen": _capability_curves,
+    "ext_grid": _grids,
     "storage": _batteries,
     "shunt": _shunts,
     "impedance": _impedances,
@@ -309,3 +356,4 @@ def known_omissions(net: PandapowerNet, system: System | None) -> Iterator[Entry
     for table, rule in _RULES.items():
         if isinstance(frame := net.get(table), pd.DataFrame) and in_service(frame).any():
             yield from rule(Rows(net, table, system))
+    yield from _always_running(net)
