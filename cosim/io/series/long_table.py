@@ -66,6 +66,9 @@ def find_series(table: RawTable, reading: Reading) -> Series | None:
     if not candidates and not unit_column:
         return None
     cells = table.cells_of([*candidates, *filter(None, [unit_column])])
+    for column in cells.values():
+        plain = {cell: plain_name(cell) for cell in set(column)}
+        column[:] = map(plain.__getitem__, column)
     if searching:
         keys = _telling_keys(instants, {name: cells[name] for name in candidates})
     elif keys is None:
@@ -126,7 +129,7 @@ def _holds_units(name: str, cell: str) -> bool:
 
 
 def _label(key: str, cell: str) -> str:
-    cell = plain_name(cell).lstrip("='").strip('"')
+    cell = cell.lstrip("='").strip('"')
     return f"{key} {cell}" if cell.isdecimal() or not cell else cell
 
 

@@ -93,7 +93,12 @@ def find_decimal_mark(
             break
     if votes:
         return votes.most_common(1)[0][0]
-    if doubtful and not usual:
+    if doubtful and usual:
+        reading.assume(
+            f'{quoted(doubtful[1])} is read with "{usual}" as the decimal mark, as in this '
+            f"format's downloads. To change that, set {reading.setting('decimal', usual)}."
+        )
+    elif doubtful:
         line, cell = doubtful
         mark = "," if "," in cell else "."
         raise reading.fault(

@@ -101,6 +101,12 @@ def test_smard(read, header, form, number):
     assert frame.index[0] == pd.Timestamp("2024-03-18")
 
 
+def test_smards_older_form(read):
+    frame = read("Datum;Uhrzeit;Biomasse[MWh]\n23.05.2021;00:00;1.250\n23.05.2021;00:15;1.200\n")
+    assert list(frame["Biomasse (MW)"]) == [5000, 4800]
+    assert "decimal mark" in said(frame)
+
+
 def test_a_column_of_dashes_is_blank_in_any_table(read):
     assert list(read("time;a;b\n2024-03-18 11:00;1;-\n2024-03-18 12:00;2;-\n")) == ["a"]
 
@@ -226,6 +232,11 @@ def test_green_button(read):
     assert list(frame["Import (MW)"]) == pytest.approx([0.0005, 0.0007, 0.0006])
     assert list(frame["Export (MW)"]) == pytest.approx([0.001, 0.003, 0.002])
     assert "not of electric" in said(frame)
+
+
+def test_green_button_with_an_offset_that_lacks_its_sign(read):
+    rule = "28800</espi:tzOffset>" + tags(dstStartRule="360E2000")
+    assert str(read(FEED.replace("-28800</espi:tzOffset>", rule)).index.tz) == "America/Los_Angeles"
 
 
 def test_green_button_makes_no_hours_of_days(read):

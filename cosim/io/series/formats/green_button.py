@@ -18,6 +18,8 @@ _UNITS = {"72": "Wh", "38": "W", "73": "varh", "63": "var", "71": "VAh", "61": "
 _DIRECTIONS = {"1": "Import", "19": "Export", "4": "Net"}
 _ELECTRICITY = ("", "0", "1", "2")
 """The commodity: unstated, or metered on the secondary or the primary side."""
+_AMERICAN_SUMMER_RULE = "360E2000"
+"""The second Sunday of March. Some utilities give it beside an offset without its sign."""
 _DELTA_DATA = "4"
 _SHORTEST_DAY_S = 23 * 3600
 
@@ -48,6 +50,9 @@ def read_green_button(text: str, reading: Reading) -> RawTable:
         channels = _channels(root, reading)
         clock = root.find(".//{*}LocalTimeParameters")
         offset_s, summer_s = (int(_text(clock, key) or 0) for key in ("tzOffset", "dstOffset"))
+        if offset_s > 0 and _text(clock, "dstStartRule").upper() == _AMERICAN_SUMMER_RULE:
+            offset_s = -offset_s
+            reading.assume("its clock changes are North American, so its offset is taken as west.")
         standard = str(zones.fixed_zone(offset_s))
     if not channels:
         raise reading.fault(
@@ -110,7 +115,7 @@ def _channels(root: Element, reading: Reading) -> dict[Channel, FloatArray]:
             if not unit:
                 others += 1
                 continue
-            start_s = int(_text(interval, "timePeriod/start"))
+            start_s = round(float(_text(interval, "timePeriod/start")))
             length_s = int(_text(interval, "timePeriod/duration") or length)
             value = float(_text(interval, "value") or "nan") * 10.0**power
             if not (0 < start_s < 7e9 and 0 < length_s < 1e8) or np.isinf(value):

@@ -17,7 +17,8 @@ _INTERVAL_HEADER = re.compile(r"MTU(?: \(.*\))?|Time \((?:[CEW]ET/[CEW]EST|[CEW]
 _MOMENT = r"(\d\d[./]\d\d[./]\d{4} (\d\d):(\d\d)(?::00)?)(?: \(([A-Z/]+)\))?"
 _INTERVAL = re.compile(rf"{_MOMENT} [-\u2013] {_MOMENT}", re.IGNORECASE)
 _SMARD = re.compile(
-    r"\] (?:(?P<german>Originalaufl|Berechnete Aufl)|Original resolution|Calculated resolution)"
+    r"(?P<german>\] (?:Originalaufl|Berechnete Aufl)|(?:Biomasse|Deutschland/Luxemburg)\[)"
+    r"|\] (?:Original|Calculated) resolution|(?:Biomass|Germany/Luxembourg)\["
 )
 
 
