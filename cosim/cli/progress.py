@@ -2,17 +2,32 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from rich.console import Console
 from rich.progress import (
     BarColumn,
-    MofNCompleteColumn,
+    TaskID,
     TextColumn,
     TimeRemainingColumn,
 )
 from rich.progress import Progress as Bar
 
 from cosim.model.progress import Progress, silent
+
+
+@dataclass(frozen=True)
+class _Task:
+    bar: Bar
+    task: TaskID
+
+    def __call__(self, done: int, total: int) -> None:
+        self.bar.update(
+            self.task, completed=done, total=total, count=f"{done}/{total}", visible=True
+        )
+
+    def describe(self, text: str) -> None:
+        self.bar.update(self.task, description=text, visible=True)
 
 
 @contextmanager
@@ -22,7 +37,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
     if not console.is_terminal:
         yield silent
         return
-    parts = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    count, words = TextColumn("{task.fields[count]}"), TextColumn("{task.description}")
+    parts = TextColumn(label), BarColumn(), count, TimeRemainingColumn(), words
     with Bar(*parts, console=console, transient=True) as bar:
-        task = bar.add_task(label, visible=False)
-        yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
+        yield _Task(bar, bar.add_task("", total=None, count="", visible=False))

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal
 
 from cosim.dispatch.rules.options import RuleName, RuleOptions
+from cosim.dispatch.watch import Watch
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
@@ -33,11 +35,15 @@ class Options:
     """When to certify the result with a lower bound; "auto" does for day-sized studies."""
     time_limit_s: float = 60.0
     """For each MILP."""
+    total_time_limit_s: float = inf
+    """For the whole dispatch, with all its windows."""
     mip_gap: float = 1e-4
     printed_objective: bool = False
     """Make ``slsqp`` maximise the published objective instead of minimising fuel."""
     rolling: Rolling | None = None
     rules: RuleOptions = field(default_factory=RuleOptions)
+    watch: Watch = field(default_factory=Watch, compare=False, repr=False)
+    """Set by ``dispatch`` for the method that it calls."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.model.arrays import BoolArray, FloatArray
-from cosim.optimisation.expressions import Expr, concatenate, side_by_side
+from cosim.optimisation.expressions import Expr
 from cosim.optimisation.formulation import Formulation, breach_price, energy_price
-from cosim.optimisation.network_limits import NetworkLimits
+from cosim.optimisation.network_terms import NetworkTerms
 from cosim.optimisation.program import Solution
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints
-from cosim.powerflow.topology import Role
 
 ROWS_PER_KIND = 3
 """New limits of each kind that a step takes on in one round. Neighbours tend to follow."""
@@ -44,10 +43,9 @@ class Linearisation:
 
     def __init__(self, formulation: Formulation) -> None:
         system, context = formulation.system, formulation.context
-        self._formulation, self._program = formulation, context.program
-        self._step_h, self._limits = context.step_h, NetworkLimits.of(system)
-        self._sources = sources = len(system.sources)
-        self._source_target = self._source_targets()
+        self._program = context.program
+        self._terms, sources = NetworkTerms(formulation), len(system.sources)
+        self._step_h, self._limits = context.step_h, self._terms.limits
         # A row is scaled to MW of the asset that moves it most, when it is first linearised.
         self._mw_per_unit = np.where(self._limits.of_source, 1.0, np.nan)
         self._energy_price = energy_price(system) * self._step_h
@@ -57,70 +55,9 @@ class Linearisation:
         self._roles = np.full((system.steps, sources), -1)
         self._row, self._step, self._item = np.empty((3, 0), dtype=np.int64)
 
-        # A plain slack just takes up a balance error. Anything else builds on its exact power.
-        coupled = system.reserve is not None or system.min_renewable_percent > 0
-        self._free_range_mw = np.zeros((2, sources))
-        for k, unit in enumerate(system.generators):
-            if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) == np.inf and not coupled:
-                self._free_range_mw[:, k] = unit.min_p_mw, unit.max_p_mw
-        for k, tie in enumerate(system.grids, system.columns.grids.start):
-            if not coupled:
-                least_mw = tie.min_import_mw or -tie.max_export_mw
-                self._free_range_mw[:, k] = least_mw, tie.max_import_mw
-
-    def _source_targets(self) -> Expr:
-        """(steps, 3 * sources): the power that a slack is counted on for, and the Q limits."""
-        formulation, context = self._formulation, self._formulation.context
-        system, sources = formulation.system, slice(self._sources)
-        over, under = (self._slack_breach() for _ in range(2))
-        supply_mw = formulation.p_mw[:, sources] * system.signs[sources] + over - under
-        ranges = formulation.reactive_ranges
-        limits = [
-            *self._node_sums([one.high_mvar for one in ranges], np.inf),
-            *self._node_sums([one.low_mvar for one in ranges], -np.inf),
-        ]
-        return concatenate([supply_mw, side_by_side(limits, context.steps)], axis=1)
-
-    def _node_sums(self, limits: list[Expr | None], unlimited: float) -> list[Expr]:
-        """For each source, the reactive limit of all that hold its node's voltage together."""
-        formulation, system = self._formulation, self._formulation.system
-        sums = [Expr.of(unlimited) if limit is None else limit for limit in limits]
-        always = np.ones((system.steps, len(system.generators)), dtype=bool)
-        holds = formulation.topology.roles(system, always) >= Role.VOLTAGE
-        for group in formulation.topology.shared_nodes(self._sources):
-            total = Expr.of(0.0)
-            for k in group.tolist():
-                limit = limits[k]
-                if (
-                    limit is None
-                    and k < len(system.generators)
-                    and system.generators[k].committable
-                ):
-                    limit = formulation.generators[k].on * (np.sign(unlimited) * system.ample_mw)
-                if limit is None:
-                    total += np.where(holds[:, k], unlimited, 0.0)
-                else:
-                    total += limit * holds[:, k]
-            for k in group.tolist():
-                sums[k] = total
-        return sums
-
-    def _slack_breach(self) -> Expr:
-        context = self._formulation.context
-        slack = context.slack
-        missed = context.breach(int(slack.sum()), self._step_h)
-        return concatenate([Expr.of([0.0]), missed])[np.cumsum(slack).reshape(slack.shape) * slack]
-
     def _residuals(self, x: FloatArray | None, setpoints: Setpoints, flow: LoadFlow) -> FloatArray:
         """(steps, items): each row's left side by the load flow; NaN where it does not apply."""
-        limits, target = self._limits, self._source_target
-        values = flow.quantities()[:, limits.quantity] - limits.bound
-        leads = self._formulation.topology.leads(setpoints.roles)
-        applies = np.hstack([setpoints.roles == Role.SLACK, leads, leads])
-        values[:, limits.of_source] -= np.where(
-            applies, target.const if x is None else target.value(x), np.nan
-        )
-        values *= self._limits.side
+        values = self._terms.residuals(x, setpoints, flow)
         if x is not None:
             step, item = np.nonzero(self._excess_col >= 0)
             values[step, item] -= x[self._excess_col[step, item]] / self._mw_per_unit[item]
@@ -138,12 +75,8 @@ class Linearisation:
             np.isnan(self._mw_per_unit), guess, self._mw_per_unit
         )
 
-        unsafe = residual > self._limits.tolerance
+        unsafe, tolerance = self._terms.unsafe(residual, flow), self._limits.tolerance[balance]
         weight = np.maximum(np.minimum(duals / self._energy_price, 1), unsafe & ~balance)
-        low, high = self._free_range_mw
-        slack_mw, tolerance = flow.source_p_mw, self._limits.tolerance[balance]
-        absorbed = (slack_mw > low - tolerance) & (slack_mw < high + tolerance)
-        unsafe[:, balance] = (np.abs(residual[:, balance]) > tolerance) & ~absorbed
         # Energy that the program wasted is worth knowing about whatever its price.
         wasted = (residual[:, balance] < -tolerance) & ~self._equation[:, balance]
         weight[:, balance] = np.maximum(weight[:, balance], wasted)
@@ -251,16 +184,10 @@ class Linearisation:
         step, item = np.nonzero(wanted)
         if not len(step):
             return
-        formulation, program, quantity = (
-            self._formulation,
-            self._program,
-            self._limits.quantity[item],
-        )
-        by_p, by_q = gradients(step, quantity)
-        moved_p = formulation.p_mw[step] - at.p_mw[step]
-        moved_q = formulation.q_mvar[step] - at.q_mvar[step]
-        change = (moved_p * by_p).sum(axis=1) + (moved_q * by_q).sum(axis=1)
-        estimate = change + flow.quantities()[step, quantity]
+        terms, program = self._terms, self._program
+        moved = terms.inputs[step] - terms.values(at)[step]
+        change = (moved * terms.slopes(gradients, step, item)).sum(axis=1)
+        estimate = change + flow.quantities()[step, self._limits.quantity[item]]
 
         steepest = np.zeros(len(self._limits))
         np.maximum.at(steepest, item, np.abs(change.coefs).max(axis=1, initial=0.0))
@@ -278,7 +205,7 @@ class Linearisation:
         excess = Expr(np.maximum(cols, 0), (cols >= 0).astype(float), np.zeros(len(step)))
 
         of_source = self._limits.of_source[item]
-        target = self._source_target[step, np.where(of_source, item, 0)] * of_source
+        target = terms.source_target[step, np.where(of_source, item, 0)] * of_source
         target = target + self._limits.bound[item]
         row = (estimate - target) * (self._limits.side * self._mw_per_unit)[item] - excess
         rows = program.constrain(row, np.where(self._equation[step, item], 0.0, -np.inf), 0.0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf, prod
+from time import monotonic
 from typing import Literal
 
 import highspy
@@ -12,9 +13,13 @@ from numpy.typing import ArrayLike
 from cosim.errors import InputError
 from cosim.model.arrays import FloatArray, IntArray
 from cosim.optimisation.expressions import Expr, flat_terms
+from cosim.optimisation.interrupt import interruptibly
 
 Kind = Literal["power", "number", "integer"]
 """Variables in MW or MWh are scaled to the system's size; plain numbers and integers are not."""
+
+BRIEF_ENTRIES = 30_000
+"""An LP of fewer entries ends before anyone misses Ctrl-C, and is spared a thread."""
 
 
 class SolverError(InputError, RuntimeError):
@@ -41,6 +46,7 @@ class Solution:
     """Each row's expression, its constant included."""
     row_duals: FloatArray
     reduced_costs: FloatArray
+    timed_out: bool = False
 
     def __getitem__(self, expr: Expr) -> FloatArray:
         return expr.value(self.x)
@@ -60,6 +66,8 @@ class Program:
         self.lower, self.upper, self._scale, self._row_const = np.empty((4, 0))
         """``lower`` and ``upper`` are the bounds as declared, whatever ``set_bounds`` does."""
         self.integers: IntArray = np.empty(0, dtype=np.int64)
+        self.deadline_s = inf
+        """By ``time.monotonic``. No solve goes on beyond it."""
         self._sent_cols = self._rows = 0
         self._new_rows: list[tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray]] = []
         self._solved_integers: IntArray = np.empty(0, dtype=np.int64)
@@ -142,6 +150,21 @@ class Program:
             self._sent_cols = len(self.lower)
         if not self._new_rows:
             return
+        matrix, lower, upper = self._take_new_rows()
+        status = self.highs.addRows(
+            matrix.shape[0],
+            lower,
+            upper,
+            matrix.nnz,
+            matrix.indptr[:-1].astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("a constraint holds a value that is not finite")
+
+    def _take_new_rows(self) -> tuple[sp.csr_array, FloatArray, FloatArray]:
+        """The matrix and the bounds, scaled, of the rows that no solver has seen yet."""
         cols, coefs, const, lower, upper = zip(*self._new_rows, strict=True)
         self._new_rows = []
         kept = [block != 0 for block in coefs]
@@ -152,17 +175,26 @@ class Program:
         matrix = sp.csr_array((values, index, starts), shape=(len(starts) - 1, len(self.lower)))
         matrix.sum_duplicates()
         self._row_const = np.concatenate([self._row_const, *const])
-        status = self.highs.addRows(
-            matrix.shape[0],
-            np.concatenate(lower) / self._base,
-            np.concatenate(upper) / self._base,
-            matrix.nnz,
-            matrix.indptr[:-1].astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
-        )
-        if status == highspy.HighsStatus.kError or not np.isfinite(matrix.data).all():
+        if not np.isfinite(matrix.data).all():
             raise SolverError("a constraint holds a value that is not finite")
+        return matrix, np.concatenate(lower) / self._base, np.concatenate(upper) / self._base
+
+    def _run(self, mixed: bool, time_limit_s: float) -> None:
+        highs = self.highs
+        if (left_s := min(time_limit_s, self.deadline_s - monotonic())) <= 0:
+            raise SolverError("Time limit reached", timed_out=True)
+        # The simplex method's clock runs on from the solves before.
+        highs.setOptionValue("time_limit", left_s if mixed else left_s + highs.getRunTime())
+        if not mixed and highs.getNumNz() < BRIEF_ENTRIES:
+            highs.run()
+            return
+
+        def run() -> None:
+            highs.run()
+            # On Windows, a thread that ends while it has workers can deadlock.
+            highspy.Highs.resetGlobalScheduler(False)
+
+        interruptibly(run, cancel=lambda: highs.setOptionValue("time_limit", 0.0))
 
     def solve(
         self,
@@ -180,23 +212,22 @@ class Program:
             highs.changeColsIntegrality(len(kinds), self.integers.astype(np.int32), kinds)
             self._solved_integers = integers
         mixed = len(integers) > 0
-        highs.setOptionValue("time_limit", time_limit_s if mixed else inf)
         highs.setOptionValue("mip_rel_gap", mip_gap)
         # The LPs between load flows are too tight for presolve to repay its time.
         highs.setOptionValue("presolve", "off" if relaxed else "choose")
         if mixed and start is not None:
             cols = np.arange(len(start.x), dtype=np.int32)
             highs.setSolution(len(cols), cols, start.x / self._scale[cols])
-        highs.run()
-        if not mixed and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        ends = highspy.HighsModelStatus
+        self._run(mixed, time_limit_s if mixed else inf)
+        if not mixed and highs.getModelStatus() not in (ends.kOptimal, ends.kTimeLimit):
             # A warm start can inherit an ill-conditioned basis.
             highs.clearSolver()
             highs.setOptionValue("presolve", "choose")
-            highs.run()
+            self._run(mixed, inf)
         status, info = highs.getModelStatus(), highs.getInfo()
         found = mixed and info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if status != highspy.HighsModelStatus.kOptimal and not found:
-            ends = highspy.HighsModelStatus
+        if status != ends.kOptimal and not found:
             raise SolverError(
                 highs.modelStatusToString(status),
                 infeasible=status == ends.kInfeasible,
@@ -218,4 +249,5 @@ class Program:
             row_values=np.array(raw.row_value) * self._base + self._row_const,
             row_duals=row_duals,
             reduced_costs=reduced_costs,
+            timed_out=status == ends.kTimeLimit,
         )

@@ -27,12 +27,13 @@ def play_out(
     simulator: Simulator | None,
     progress: Progress = silent,
     solve: Solve | None = None,
+    solve_step: Solve | None = None,
 ) -> Plan:
     """The schedule of ``actual`` under an operator who plans on ``forecast``, with ``solve``.
 
     The two Systems differ in their time series only. Each window is planned from the true
-    state. Each of its steps is then dispatched knowing that step alone, as near to the planned
-    commitment, SOC and charging as serving the load allows.
+    state. Each of its steps is then dispatched by ``solve_step``, knowing that step alone, as near
+    to the planned commitment, SOC and charging as serving the load allows.
     """
     if [a.key for a in forecast.assets] != [a.key for a in actual.assets] or (
         forecast.steps != actual.steps
@@ -55,7 +56,8 @@ def play_out(
         for step in range(foreseen, steps):
             handover = _keep_to_plan(window, plan.schedule, energy_mwh[step], step)
             now = window_of(actual, state, start + step, start + step + 1, handover)
-            parts.append(by_slp(_with_planned_charging(now, window, plan.schedule, step), state))
+            now = _with_planned_charging(now, window, plan.schedule, step)
+            parts.append((solve_step or by_slp)(now, state))
             state = state_after(actual, state, start + step, parts[-1].schedule)
         notices = tuple(dict.fromkeys(notice for part in parts for notice in part.notices))
         return replace(joined(parts), notices=notices)

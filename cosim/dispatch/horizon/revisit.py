@@ -1,11 +1,13 @@
 """Going back over automatic windows, where they shed load that earlier preparation would serve."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf
 
 from cosim.dispatch.horizon.windows import window_of
 from cosim.dispatch.options import Plan, Solve
+from cosim.dispatch.watch import OutOfTimeError
 from cosim.model.accounts import account
 from cosim.model.handover import Handover
 from cosim.model.state import BatteryState, State
@@ -45,7 +47,8 @@ class Revisit:
         """This window, or one that starts earlier and sheds less."""
         settled = False
         if self._earlier and window.unserved_mwh(kept_stop) > self._tolerance_mwh:
-            window, settled = self._further_back(system, window, handover)
+            with suppress(OutOfTimeError):
+                window, settled = self._further_back(system, window, handover)
         # Where going back left a shortfall, it would again: this keeps a lasting shortage quick.
         before = [x for x in self._earlier if x.start < window.start]
         self._earlier = [] if settled else [*before, window]

@@ -4,6 +4,7 @@ import numpy as np
 
 from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.slsqp.decision_space import DecisionSpace, published_start
+from cosim.dispatch.watch import CUT_SHORT, OutOfTimeError
 from cosim.errors import InputError
 from cosim.model.arrays import FloatArray
 from cosim.model.fuel import LinearFuel
@@ -42,9 +43,11 @@ def slsqp(system: System, options: Options, simulator: Simulator | None, state: 
                 f"This study has {space.size} setpoints, and slsqp takes at most {MAX_VARIABLES}. "
                 'Set method = "slp" under [dispatch].'
             )
-        problem = _Penalised(system, space, simulator, options.printed_objective)
+        problem = _Penalised(system, space, simulator, options)
         schedule = problem.solve()
         iterations += problem.iterations
+        if problem.cut_short:
+            return Plan(schedule, iterations, notices=(CUT_SHORT,))
         if problem.within_limits:
             break
     return Plan(schedule, iterations)
@@ -83,10 +86,11 @@ class _Penalised:
     """
 
     def __init__(
-        self, system: System, space: DecisionSpace, simulator: Simulator, printed: bool
+        self, system: System, space: DecisionSpace, simulator: Simulator, options: Options
     ) -> None:
         self._system, self._space = system, space
-        self._simulator, self._printed = simulator, printed
+        self._simulator, self._printed = simulator, options.printed_objective
+        self._watch, printed = options.watch, self._printed
         units, index = system.generators, system.quantities
         self._lower, self._upper = index.low.copy(), index.high.copy()
         for k, unit in enumerate(units, index.rows(Kind.SOURCE_P).start):
@@ -101,9 +105,34 @@ class _Penalised:
         )
         self._fuel_weight = slopes / (slopes.max(initial=0.0) or 1.0)
         self._excess = self._shift
-        self.iterations, self.within_limits = 0, False
+        self.iterations, self.within_limits, self.cut_short = 0, False, False
+        self._safe: FloatArray | None = None
+        """The last iterate that kept the network's limits."""
 
     def solve(self) -> Schedule:
+        try:
+            return self._space.schedule(self._minimum())
+        except OutOfTimeError:
+            if self._safe is None:
+                raise
+            self.cut_short = True
+            return self._space.schedule(self._safe)
+
+    def _after_iteration(self, x: FloatArray) -> None:
+        self.iterations += 1
+        self._watch.report(self.iterations)
+        if self._watch.deadline_s == np.inf:
+            return
+        self._value_and_gradient(x)
+        if self._keeps_limits():
+            self._safe = x.copy()
+        if not self._watch.left_s:
+            raise OutOfTimeError
+
+    def _keeps_limits(self) -> bool:
+        return bool(self._excess.max() < 0.5 * POWER_TOLERANCE * self._system.scale_mw)
+
+    def _minimum(self) -> FloatArray:
         # Imported late, as it is a fifth of the start of every worker process.
         from scipy.optimize import minimize
 
@@ -113,19 +142,19 @@ class _Penalised:
                 self._value_and_gradient,
                 x,
                 jac=True,
+                callback=self._after_iteration,
                 method="SLSQP",
                 bounds=space.bounds,
                 constraints=space.soc_constraints(),
                 options={"maxiter": 100, "ftol": 1e-7 * self._system.scale_mw},
             )
             x = found.x
-            self.iterations += found.nit
             self._value_and_gradient(x)
-            self.within_limits = self._excess.max() < 0.5 * POWER_TOLERANCE * self._system.scale_mw
+            self.within_limits = self._keeps_limits()
             if self.within_limits:
                 break
             self._shift = np.maximum(self._shift + self._excess, 0)
-        return space.schedule(x)
+        return x
 
     def _value_and_gradient(self, x: FloatArray) -> tuple[float, FloatArray]:
         system, at = self._system, self._system.columns

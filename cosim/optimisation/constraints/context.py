@@ -126,6 +126,9 @@ class Context:
             pair.bound |= broken
         return bool(found)
 
+    def keeps_exclusions(self, solution: Solution) -> bool:
+        return not self._broken(solution)
+
     def _broken(self, solution: Solution) -> list[tuple[_Exclusive, BoolArray]]:
         found = []
         for pair in self._exclusives:

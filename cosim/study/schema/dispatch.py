@@ -49,6 +49,7 @@ class DispatchSection(Section):
     referee: Literal["auto", "all"] = Options.referee
     bound: Literal["auto", "always", "never"] = Options.bound
     time_limit_s: Positive = Options.time_limit_s
+    total_time_limit_s: Positive | None = None
     mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
     rolling: RollingSection | None = None
     rules: RulesSection = Field(default_factory=RulesSection)
@@ -74,6 +75,7 @@ class DispatchSection(Section):
             referee=self.referee,
             bound=self.bound,
             time_limit_s=self.time_limit_s,
+            total_time_limit_s=self.total_time_limit_s or Options.total_time_limit_s,
             mip_gap=self.mip_gap,
             printed_objective=self.objective == "printed",
             rolling=Rolling(**self.rolling.model_dump()) if self.rolling else None,

@@ -21,6 +21,7 @@ _ANY_SIZE = OPEN_LIMITS | {
     "seed", "missing", "time_limit_s", "max_gap_hours", "max_designs", "max_i_ka",
     "max_loading_percent", "max_fuel_l", "max_nonrenewable_import_mwh", "max_lcoe_per_kwh",
     "max_co2_kg_per_kwh", "fixed_capital", "fixed_cost_per_year", "grid_fee_per_year",
+    "total_time_limit_s",
 }  # fmt: skip
 """Also limits, codes, and sums of money that no solver multiplies."""
 _LARGEST_OF_ANY = 1e100

@@ -27,6 +27,8 @@ def error_figures(
             system.batteries, played.soc_percent(system)[-1].tolist(), strict=True
         )
     )
+    # The play-out had the other half.
+    options = replace(options, total_time_limit_s=options.total_time_limit_s / 2)
     perfect = dispatch(replace(system, batteries=batteries), options, simulator).schedule
     real, ideal = _figures(system, played), _figures(system, perfect)
     errors: dict[str, float | None] = {key: real[key] - ideal[key] for key in real}

@@ -1,0 +1,114 @@
+"""What ties a formulation to the load flow: its setpoints, and the limits that they must keep."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.optimisation.expressions import Expr, concatenate, side_by_side
+from cosim.optimisation.formulation import Formulation
+from cosim.optimisation.network_limits import NetworkLimits
+from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints
+from cosim.powerflow.topology import Role
+
+
+class NetworkTerms:
+    """Each item of ``limits`` reads ``side * (quantity - target) <= 0`` in each step.
+
+    The quantities are functions of the ``inputs``. ``inputs``, ``values``, ``slopes`` and
+    ``moved`` share one order of columns: every asset's P, and then every asset's Q.
+    """
+
+    def __init__(self, formulation: Formulation) -> None:
+        system = formulation.system
+        self._formulation, self.limits = formulation, NetworkLimits.of(system)
+        self._sources = sources = len(system.sources)
+        self.inputs = concatenate([formulation.p_mw, formulation.q_mvar], axis=1)
+        self.source_target = self._source_targets()
+
+        # A plain slack just takes up a balance error. Anything else builds on its exact power.
+        coupled = system.reserve is not None or system.min_renewable_percent > 0
+        self._free_range_mw = np.zeros((2, sources))
+        for k, unit in enumerate(system.generators):
+            if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) == np.inf and not coupled:
+                self._free_range_mw[:, k] = unit.min_p_mw, unit.max_p_mw
+        for k, tie in enumerate(system.grids, system.columns.grids.start):
+            if not coupled:
+                least_mw = tie.min_import_mw or -tie.max_export_mw
+                self._free_range_mw[:, k] = least_mw, tie.max_import_mw
+
+    def values(self, setpoints: Setpoints) -> FloatArray:
+        """(steps, inputs)"""
+        return np.hstack([setpoints.p_mw, setpoints.q_mvar])
+
+    def moved(self, setpoints: Setpoints, change: FloatArray) -> Setpoints:
+        """With ``change`` added to the values."""
+        p_mw, q_mvar = np.hsplit(self.values(setpoints) + change, 2)
+        return replace(setpoints, p_mw=p_mw, q_mvar=q_mvar)
+
+    def slopes(self, gradients: Gradients, step: IntArray, item: IntArray) -> FloatArray:
+        """(pairs, inputs): of the item's quantity, for each (step, item) pair."""
+        return np.hstack(gradients(step, self.limits.quantity[item]))
+
+    def residuals(self, x: FloatArray | None, setpoints: Setpoints, flow: LoadFlow) -> FloatArray:
+        """(steps, items): each left side by the load flow; NaN where it does not apply."""
+        limits, target = self.limits, self.source_target
+        values = flow.quantities()[:, limits.quantity] - limits.bound
+        leads = self._formulation.topology.leads(setpoints.roles)
+        applies = np.hstack([setpoints.roles == Role.SLACK, leads, leads])
+        values[:, limits.of_source] -= np.where(
+            applies, target.const if x is None else target.value(x), np.nan
+        )
+        return values * limits.side
+
+    def unsafe(self, residual: FloatArray, flow: LoadFlow) -> BoolArray:
+        """(steps, items): the residuals that break a limit."""
+        balance, unsafe = self.limits.is_balance, residual > self.limits.tolerance
+        low, high = self._free_range_mw
+        slack_mw, tolerance = flow.source_p_mw, self.limits.tolerance[balance]
+        absorbed = (slack_mw > low - tolerance) & (slack_mw < high + tolerance)
+        unsafe[:, balance] = (np.abs(residual[:, balance]) > tolerance) & ~absorbed
+        return unsafe
+
+    def _source_targets(self) -> Expr:
+        """(steps, 3 * sources): the power that a slack is counted on for, and the Q limits."""
+        formulation, context = self._formulation, self._formulation.context
+        system, sources = formulation.system, slice(self._sources)
+        over, under = (self._slack_breach() for _ in range(2))
+        supply_mw = formulation.p_mw[:, sources] * system.signs[sources] + over - under
+        ranges = formulation.reactive_ranges
+        limits = [
+            *self._node_sums([one.high_mvar for one in ranges], np.inf),
+            *self._node_sums([one.low_mvar for one in ranges], -np.inf),
+        ]
+        return concatenate([supply_mw, side_by_side(limits, context.steps)], axis=1)
+
+    def _node_sums(self, limits: list[Expr | None], unlimited: float) -> list[Expr]:
+        """For each source, the reactive limit of all that hold its node's voltage together."""
+        formulation, system = self._formulation, self._formulation.system
+        sums = [Expr.of(unlimited) if limit is None else limit for limit in limits]
+        always = np.ones((system.steps, len(system.generators)), dtype=bool)
+        holds = formulation.topology.roles(system, always) >= Role.VOLTAGE
+        for group in formulation.topology.shared_nodes(self._sources):
+            total = Expr.of(0.0)
+            for k in group.tolist():
+                limit = limits[k]
+                if (
+                    limit is None
+                    and k < len(system.generators)
+                    and system.generators[k].committable
+                ):
+                    limit = formulation.generators[k].on * (np.sign(unlimited) * system.ample_mw)
+                if limit is None:
+                    total += np.where(holds[:, k], unlimited, 0.0)
+                else:
+                    total += limit * holds[:, k]
+            for k in group.tolist():
+                sums[k] = total
+        return sums
+
+    def _slack_breach(self) -> Expr:
+        context = self._formulation.context
+        slack = context.slack
+        missed = context.breach(int(slack.sum()), context.step_h)
+        return concatenate([Expr.of([0.0]), missed])[np.cumsum(slack).reshape(slack.shape) * slack]
