@@ -3,6 +3,7 @@
 import pandas as pd
 
 import cosim
+from cosim.io.networks.empty import empty_net
 
 
 def hourly(columns, step="h", start="2023-06-01"):
@@ -24,7 +25,7 @@ def feeder(buses=3, r_ohm=2.0, x_ohm=1.0, max_i_ka=1.0, max_p_mw=10.0, vn_kv=10.
     """A chain of equal lines from a slack generator at bus 0 and 1 pu, with nothing else on it."""
     import pandapower as pp
 
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, buses, vn_kv, name=[f"B{k}" for k in range(buses)])
     pp.create_gen(net, 0, 0.0, 1.0, name="Genset", slack=True, min_p_mw=0.0, max_p_mw=max_p_mw)
     for k in range(1, buses):

@@ -1,5 +1,7 @@
 """Users' text in CSV cells and file names, where it must stay text."""
 
+import csv
+import io
 import re
 import unicodedata
 from pathlib import Path
@@ -26,13 +28,13 @@ def unguarded(cell: Any) -> Any:
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """A table without its index, with its headings and text cells guarded."""
-    safe = frame.rename(columns=guarded)
-    for k, dtype in enumerate(frame.dtypes):
-        if dtype.kind == "O":
-            cells = [guarded(cell) for cell in frame.iloc[:, k]]
-            safe.isetitem(k, pd.array(cells, dtype=object))
+    cells = frame.to_numpy(dtype=object, copy=True)
+    cells[pd.isna(cells)] = None
+    stream = io.StringIO(newline="")
     # With this line ending, a cell that holds either of its characters is quoted.
-    text = safe.to_csv(index=False, lineterminator="\r\n")
+    writer = csv.writer(stream, lineterminator="\r\n")
+    writer.writerows(map(guarded, row) for row in (frame.columns, *cells.tolist()))
+    text = stream.getvalue()
     # Excel reads UTF-8 only after a byte order mark.
     path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace"))
 

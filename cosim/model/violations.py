@@ -105,7 +105,7 @@ def find_violations(
 
 
 def no_violations() -> pd.DataFrame:
-    return pd.DataFrame(columns=list(COLUMNS))
+    return pd.DataFrame(np.empty((0, len(COLUMNS)), dtype=object), columns=list(COLUMNS))
 
 
 def join_violations(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:

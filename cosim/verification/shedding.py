@@ -35,7 +35,7 @@ def explain_shedding(
     notable = accounts.shed_mwh > np.maximum(NOTABLE_SHARE * peak_mwh, 1e-3 * tolerance_mwh)
     steps = np.flatnonzero((unserved_mwh > tolerance_mwh) | notable.any(axis=1)).tolist()
     if not steps:
-        return pd.DataFrame(columns=list(COLUMNS))
+        return pd.DataFrame(np.empty((0, len(COLUMNS)), dtype=object), columns=list(COLUMNS))
     shed = np.zeros((len(steps), len(system.assets)), dtype=bool)
     shed[:, at.loads] = accounts.shed_mwh[steps] > 1e-3 * tolerance_mwh
     shed[:, at.chargers] = accounts.uncharged_mwh[steps] > 1e-3 * tolerance_mwh

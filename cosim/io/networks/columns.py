@@ -1,13 +1,13 @@
 """The cells of a network's tables as numbers and flags, without guessing."""
 
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.networks.elements import BUS_COLUMNS, NEEDED, listed
+from cosim.model.arrays import BoolArray
 from cosim.model.network import PandapowerNet
 
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
@@ -24,9 +24,16 @@ _DEFAULTS = {
 """For a whole column that a file lacks."""
 
 
+class Cells(NamedTuple):
+    """One column of a file, untyped."""
+
+    rows: pd.Index
+    values: np.ndarray
+
+
 def integer_index(table: str, index: pd.Index, element: bool) -> pd.Index:
     """The rows of an ``element`` table need distinct whole numbers; other tables may do without."""
-    numbers = pd.to_numeric(pd.Series(index, dtype=object), errors="coerce").to_numpy(dtype=float)
+    numbers = np.asarray(pd.to_numeric(index.to_numpy(dtype=object), errors="coerce"), dtype=float)
     with np.errstate(invalid="ignore"):
         bad = ~((numbers % 1 == 0) & (numbers >= 0) & (numbers < 2**53))
     if bad.any():
@@ -46,52 +53,53 @@ def integer_index(table: str, index: pd.Index, element: bool) -> pd.Index:
 
 
 def typed(
-    table: str, column: str, cells: pd.Series, standard: Any, declared: Any, element: bool
-) -> pd.Series:
-    """A column in pandapower's ``standard`` type, or else in the one that its file ``declared``."""
+    table: str, column: str, cells: Cells, standard: Any, declared: Any, element: bool
+) -> Any:
+    """A column in pandapower's ``standard`` type, or else in the one that its file ``declared``.
 
-    def refuse(bad: pd.Series, what: str) -> InputError:
-        row, cell = cells.index[bad][0], cells[bad].iloc[0]
+    A net has some 700 columns, most of them empty, so this works on arrays and not on Series.
+    """
+
+    def refuse(bad: BoolArray, what: str) -> InputError:
+        row, cell = cells.rows[bad][0], values[bad][0]
         shown = "an empty cell" if cell is None else f"{cell!r:.40}"
         return InputError(f"{table}.{row}, column {column}: {shown} is not {what}. Fix the cell.")
 
-    empty = cells.isna()
-    cells = cells.where(~empty, None)
+    empty, values = pd.isna(cells.values), cells.values.copy()
+    values[empty] = None
     dtype = str(declared if standard is None else standard).lower()
     if standard is None and element and column.endswith(_UNITS):
         dtype = "float"
     strict = element and (standard is not None or dtype == "float")
     if dtype.startswith("bool"):
-        flags = cells.map(lambda cell: _FLAGS.get(str(cell).strip().lower()))
-        bad = flags.isna() & (~empty | (column in _DECIDING_FLAGS))
+        flags = np.array([_FLAGS.get(str(cell).strip().lower(), np.nan) for cell in values], float)
+        bad = np.isnan(flags) & (~empty | (column in _DECIDING_FLAGS))
         if not bad.any():
-            return flags.eq(True)
+            return flags == 1
         if strict:
             raise refuse(bad, "true or false")
     elif dtype.startswith(("float", "int", "uint")):
-        numbers = _numbers(cells)
-        bad = numbers.isna() & ~empty
-        whole = (numbers % 1 == 0) & (numbers.abs() < 2**53)
+        numbers = np.array([_number(cell) for cell in values], dtype=float)
+        bad = np.isnan(numbers) & ~empty
+        whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2**53)
         if element and column in (*BUS_COLUMNS.get(table, ()), "element") and not whole.all():
             raise refuse(~whole, "an index")
         if isinstance(standard, pd.Int64Dtype) and (whole | empty).all():
-            return numbers.astype(standard)
+            return pd.array(numbers, dtype=standard)
         if not bad.any():
             return numbers.astype(np.int64) if "int" in dtype and whole.all() else numbers
         if strict:
             raise refuse(bad, "a number with a decimal point")
-    return cells if dtype == "object" else cells.infer_objects()
+    series = pd.Series(values, cells.rows, dtype=object)
+    return series if dtype == "object" else series.infer_objects()
 
 
-def _numbers(cells: pd.Series) -> pd.Series:
+def _number(cell: Any) -> float:
     """NaN for what is no number. Python's own conversion keeps the last digit; pandas' does not."""
-
-    def number(cell: Any) -> float:
-        with suppress(ValueError, TypeError, OverflowError):
-            return float(cell)
+    try:
+        return float(cell)
+    except (ValueError, TypeError, OverflowError):
         return np.nan
-
-    return pd.Series([number(cell) for cell in cells], cells.index, dtype=float)
 
 
 def _has_old_tap_curves(trafos: pd.DataFrame) -> bool:
@@ -103,7 +111,7 @@ def complete_columns(net: PandapowerNet, empty: PandapowerNet) -> None:
     faults = Faults()
     for table in ("bus", *BUS_COLUMNS):
         frame, standard = net[table], empty[table]
-        for column in standard.columns.difference(frame.columns, sort=False):
+        for column in [column for column in standard if column not in frame]:
             needed = column in (*BUS_COLUMNS.get(table, ()), *NEEDED.get(table, ()))
             if not len(frame):
                 frame[column] = standard[column]

@@ -1,6 +1,7 @@
 """A pandapower net as a Network."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -48,12 +49,12 @@ def describe_network(
 def elements_of(net: PandapowerNet, table: str) -> dict[int, Element]:
     if not len(frame := net[table]):
         return {}
-    ends = frame[list(BUS_COLUMNS[table])] if table != "bus" else frame.index.to_frame()
+    ends = [frame.index] if table == "bus" else [frame[column] for column in BUS_COLUMNS[table]]
     if table == "switch":
-        ends = ends.assign(other=frame["element"].where(frame["et"] == "b", frame["bus"]))
+        ends.append(np.where(frame["et"].to_numpy() == "b", frame["element"], frame["bus"]))
     types = ["" if pd.isna(kind) else str(kind) for kind in frame.get("type", [""] * len(frame))]
     live = map(bool, frame.get("in_service", [True] * len(frame)))
-    buses = map(tuple, ends.to_numpy().tolist())
+    buses = zip(*(end.tolist() for end in ends), strict=True)
     rows = zip(frame.index.tolist(), element_names(frame), types, buses, live, strict=True)
     return {row[0]: Element(*row) for row in rows}
 
@@ -87,14 +88,19 @@ def _links(net: PandapowerNet) -> pd.DataFrame:
         ("trafo3w", "t3", "hv_bus", "lv_bus"),
         ("impedance", "", "from_bus", "to_bus"),
     )
-    opened = switch[~switch["closed"].astype(bool)]
-    cut = set(zip(opened["et"], opened["element"], opened["bus"], strict=True))
+    switches = list(_rows(switch, "et", "element", "bus", "closed"))
+    cut = {(code, element, bus) for _, code, element, bus, closed in switches if not closed}
     for table, code, first, second in ends:
-        for index, a, b, in_service in net[table][[first, second, "in_service"]].itertuples():
+        for index, a, b, in_service in _rows(net[table], first, second, "in_service"):
             closed = bool(in_service) and not {(code, index, a), (code, index, b)} & cut
             rows.append((f"{table}.{index}", f"bus.{a}", f"bus.{b}", closed))
-    for index, a, b, closed in switch.loc[
-        switch["et"] == "b", ["bus", "element", "closed"]
-    ].itertuples():
-        rows.append((f"switch.{index}", f"bus.{a}", f"bus.{b}", bool(closed)))
+    for index, code, b, a, closed in switches:
+        if code == "b":
+            rows.append((f"switch.{index}", f"bus.{a}", f"bus.{b}", bool(closed)))
     return pd.DataFrame(rows, columns=list(LINK_COLUMNS))
+
+
+def _rows(frame: pd.DataFrame, *columns: str) -> Iterator[tuple[Any, ...]]:
+    """Each row's index and these cells, at a fraction of the cost of ``itertuples``."""
+    if len(frame):
+        yield from zip(frame.index.tolist(), *(frame[c].tolist() for c in columns), strict=True)

@@ -1,6 +1,5 @@
 """A network from its file or its name."""
 
-import copy
 import re
 import threading
 from dataclasses import replace
@@ -25,6 +24,7 @@ from cosim.io.networks.reading import (
 )
 from cosim.io.series.workbook_guard import check_workbook, is_workbook
 from cosim.model.network import PandapowerNet
+from cosim.powerflow.backends.pandapower.copies import copy_net
 
 KEPT_READINGS = 4
 _kept: dict[str, NetworkReading] = {}
@@ -72,7 +72,7 @@ def open_network(name: str, files: Files) -> NetworkReading:
         _kept[key] = reading
         if len(_kept) > KEPT_READINGS:
             del _kept[next(iter(_kept))]
-    return _with_records(replace(reading, net=copy.deepcopy(reading.net)))
+    return _with_records(replace(reading, net=copy_net(reading.net)))
 
 
 def copy_of_net(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
@@ -84,7 +84,7 @@ def copy_of_net(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
             "To read one from a file, use cosim.read_network."
         )
     check_bus_count(len(given.bus))
-    net = copy.deepcopy(given)
+    net = copy_net(given)
     reading = _with_records(NetworkReading(net, "a net from Python"))
     notices += reading.notes
     return net

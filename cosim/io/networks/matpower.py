@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.networks.elements import listed
+from cosim.io.networks.empty import empty_net
 from cosim.io.networks.ledger.entries import Entry, notes_of, phrases_of
 from cosim.io.networks.ledger.matpower import audit_case
 from cosim.io.networks.matlab import COLUMNS, parse_case
@@ -20,7 +21,6 @@ from cosim.io.networks.reading import (
     MAX_NETWORK_BYTES,
     NetworkReading,
     check_bus_count,
-    empty_net,
 )
 from cosim.model.network import PandapowerNet
 

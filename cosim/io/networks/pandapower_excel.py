@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.io.networks.empty import empty_net
 from cosim.io.networks.pandapower_json import read_object
 from cosim.io.networks.pandapower_tables import net_from_parts
-from cosim.io.networks.reading import NetworkReading, check_bus_count, empty_net
+from cosim.io.networks.reading import NetworkReading, check_bus_count
 
 MAX_SHEET_CELLS = 20_000_000
 _OBJECT_COLUMNS = ("object", "q_max_characteristic", "q_min_characteristic")

@@ -7,6 +7,7 @@ table's text for a path. Here a class name only chooses among the few decoders b
 import json
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
@@ -71,7 +72,9 @@ def _table(key: str, part: Any) -> Any:
             rows = [[_plain(cell) for cell in row] for row in content["data"]]
             if any(len(row) != len(content["columns"]) for row in rows):
                 raise ValueError("ragged rows")
-            return pd.DataFrame(rows, content["index"], content["columns"], dtype=object)
+            # pandas would make each column of an empty list by itself.
+            cells = rows or np.empty((len(content["index"]), len(content["columns"])), dtype=object)
+            return pd.DataFrame(cells, content["index"], content["columns"], dtype=object)
         return _by_columns(content)
     # The oldest files hold each table as a bare mapping of columns.
     bare = "_class" not in part and key not in ("std_types", "user_pf_options") and part

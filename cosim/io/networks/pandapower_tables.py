@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import Faults, InputError
-from cosim.io.networks.columns import complete_columns, integer_index, typed
+from cosim.io.networks.columns import Cells, complete_columns, integer_index, typed
 from cosim.io.networks.elements import BUS_COLUMNS, listed
+from cosim.io.networks.empty import empty_net
 from cosim.io.networks.ledger import catalogue, entries
 from cosim.io.networks.ledger.entries import Entry, in_service, notes_of, phrases_of
-from cosim.io.networks.reading import MAX_BUS_INDEX, NetworkReading, check_bus_count, empty_net
+from cosim.io.networks.reading import MAX_BUS_INDEX, NetworkReading, check_bus_count
 from cosim.model.network import PandapowerNet
 
 
@@ -176,18 +177,16 @@ def _table(
         raise InputError(f"table {key}: the column {twice} stands twice. Remove one.")
     element = key == "bus" or key in BUS_COLUMNS
     index, faults, columns = integer_index(key, raw.index, element), Faults(), {}
+    standards = {} if known is None else dict(zip(known.columns, known.dtypes, strict=True))
     for column, cells in zip(raw.columns, raw.to_numpy(dtype=object).T, strict=True):
         if kinds := _foreign_kinds(cells.tolist()):
             idle = catalogue.part_has_no_effect(key) or catalogue.column_has_no_effect(key, column)
             note = f"Python objects ({listed(kinds):.80}) in {key}.{column} are left out."
             found.append(Entry(note, "" if idle else f"the objects in {key}.{column}"))
-            cells = pd.Series([None if _foreign_kinds(c) else c for c in cells], dtype=object).array
-        standard = known[column].dtype if known is not None and column in known else None
+            cells = np.fromiter((None if _foreign_kinds(c) else c for c in cells), dtype=object)
         with faults.catch():
-            cells_by_row = pd.Series(cells, index, dtype=object)
-            columns[column] = typed(
-                key, str(column), cells_by_row, standard, dtypes.get(column), element
-            )
+            types = standards.get(column), dtypes.get(column)
+            columns[column] = typed(key, str(column), Cells(index, cells), *types, element)
     faults.raise_any()
     return pd.DataFrame(columns, index)
 

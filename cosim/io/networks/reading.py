@@ -1,13 +1,11 @@
 """What every network reader shares: its result, its limits and its text."""
 
 import codecs
-import copy
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
 
 import pandas as pd
 
@@ -56,18 +54,6 @@ def check_bus_count(buses: int) -> None:
             f"the network has {buses:,} buses, and the limit is {MAX_BUSES:,}. "
             "Cut out the part that you want to study."
         )
-
-
-def empty_net() -> PandapowerNet:
-    return copy.deepcopy(_template())
-
-
-@cache
-def _template() -> PandapowerNet:
-    """Copying this is several times faster than making it."""
-    import pandapower as pp
-
-    return pp.create_empty_network()
 
 
 def decode(data: bytes) -> tuple[str, list[str]]:

@@ -28,8 +28,10 @@ def write_series(frame: pd.DataFrame, path: Path, decimals: int) -> Layout:
     if index.tz is not None:
         layout["zones"]["time"] = _zone_name(index.tz)
     if frame.size <= MAX_EXACT_CELLS:
-        stamped = frame.set_axis(index.map(str))
-        stamped.to_csv(path, index_label="time", encoding="utf-8", lineterminator="\n")
+        with path.open("w", encoding="utf-8", newline="") as text:
+            csv.writer(text, lineterminator="\n").writerow(["time", *frame.columns])
+            for stamp, row in zip(index, frame.to_numpy(dtype=object).tolist(), strict=True):
+                text.write(",".join(map(str, (stamp, *row))).replace("nan", "") + "\n")
         return layout
     columns = [column.to_numpy() for _, column in frame.items()]
     # Columns are gathered in tall slabs, and then formatted in pieces that fit the cache.

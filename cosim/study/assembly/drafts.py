@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -60,10 +61,13 @@ def drafts_from_net(net: PandapowerNet | None) -> Drafts:
     if net is None:
         return drafts
     for table in drafts:
-        frame = net[table]
-        rows = zip(frame.index, element_names(frame), frame.to_dict("records"), strict=True)
-        for index, name, whole in rows:
-            row = {key: v for key, v in whole.items() if pd.api.types.is_scalar(v) and pd.notna(v)}
+        if not len(frame := net[table]):
+            continue
+        cells, columns = frame.to_numpy(dtype=object), frame.columns.tolist()
+        rows = zip(frame.index, element_names(frame), cells, pd.notna(cells), strict=True)
+        for index, name, values, given in rows:
+            pairs = compress(zip(columns, values, strict=True), given)
+            row = {key: value for key, value in pairs if pd.api.types.is_scalar(value)}
             for total in ("p_mw", "q_mvar") if table in ASYMMETRIC.values() else ():
                 row[total] = sum(row.get(total.replace("_", f"_{x}_"), 0.0) for x in "abc")
             drafts[table][int(index)] = Draft(

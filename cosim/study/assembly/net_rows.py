@@ -58,9 +58,9 @@ def write_assets(net: PandapowerNet, assets: Iterable[Asset]) -> None:
             getattr(pp, f"create_{asset.table}")(net, p_mw=0.0, **row)
     for table, members in by_table.items():
         frame, rows = net[table], [asset.index for asset in members]
-        frame["in_service"] = frame.index.isin(rows)
-        frame["bus"] = frame["bus"].astype("int64")
-        frame.loc[rows, "bus"] = [asset.bus for asset in members]
+        buses = frame["bus"].to_numpy(dtype="int64", copy=True)
+        buses[frame.index.get_indexer(rows)] = [asset.bus for asset in members]
+        frame["in_service"], frame["bus"] = frame.index.isin(rows), buses
         for asset in members:
             if isinstance(asset, Generator | GridTie):
                 frame.at[asset.index, "vm_pu"] = asset.vm_pu
