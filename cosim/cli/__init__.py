@@ -12,6 +12,7 @@ import typer
 from cosim import __version__
 from cosim.cli import check, compare, convert, export, init, read, reproduce, run, simulate, size
 from cosim.cli.common import BAD_INPUT
+from cosim.cli.startup import own_process
 from cosim.errors import InputError
 
 app = typer.Typer(
@@ -54,6 +55,8 @@ def _cosim(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        own_process()
     for stream in (sys.stdout, sys.stderr):
         # A name that a legacy console cannot show must not stop a run.
         if isinstance(stream, io.TextIOWrapper):

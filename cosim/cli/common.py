@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cosim.cli.startup import loading
+
 if TYPE_CHECKING:
     from cosim.study.loading import Study
 
@@ -26,7 +28,8 @@ SetOption = Annotated[
 
 
 def open_study(name: str, assignments: list[str] | None) -> "Study":
-    from cosim.study.loading import load_study
-    from cosim.study.settings import parse_overrides
+    with loading():
+        from cosim.study.loading import load_study
+        from cosim.study.settings import parse_overrides
 
-    return load_study(name, parse_overrides(assignments or ()))
+        return load_study(name, parse_overrides(assignments or ()))

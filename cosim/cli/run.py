@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cosim.cli.common import BAD_INPUT, VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.startup import loading
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,8 +39,9 @@ def run(
 
     A study with scenarios runs them all and compares them. Run it again to resume.
     """
-    from cosim.workflow.parallel import check_execution
-    from cosim.workflow.scenarios.expand import has_scenarios
+    with loading():
+        from cosim.workflow.parallel import check_execution
+        from cosim.workflow.scenarios.expand import has_scenarios
 
     check_execution(jobs, scheduler)
     loaded = open_study(study, assignments)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from cosim.report.charts import plots
 from cosim.report.charts.colours import INK
 from cosim.report.charts.description import Bars, Chart, HeatMap, Lines, NetworkMap, Scatter
+from cosim.report.charts.margins import fill_figure
 from cosim.report.charts.network_plot import plot_network
 
 FORMATS = ("png", "svg", "pdf")
@@ -22,6 +23,8 @@ WIDTH_IN = 6.5
 _STYLE: dict[Any, Any] = {
     # A name such as $a_$ is text, never mathematics.
     "text.parse_math": False,
+    # At this resolution, hinting shows only in the time that it takes.
+    "text.hinting": "no_hinting",
     "font.size": 8.5,
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",
@@ -50,7 +53,11 @@ _STYLE: dict[Any, Any] = {
         ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), INK
     ),
 }
-_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
 @contextmanager
@@ -89,7 +96,7 @@ def save_figure(figure: Figure, stem: Path, formats: Sequence[str] = FORMATS) ->
         engine.execute(figure)
         figure.set_layout_engine(None)
     for suffix in dict.fromkeys(formats):
-        figure.savefig(stem.with_name(f"{stem.name}.{suffix}"), metadata=_UNDATED.get(suffix))
+        figure.savefig(stem.with_name(f"{stem.name}.{suffix}"), **_SAVING[suffix])
 
 
 def write_figures(
@@ -101,8 +108,10 @@ def write_figures(
     folder.mkdir(parents=True, exist_ok=True)
     with paper_style():
         for stem, chart in charts.items():
-            figure = new_figure(height_in=_height_in(chart))
-            plot(chart, figure.add_subplot())
+            figure = Figure(figsize=(WIDTH_IN, _height_in(chart)), dpi=_STYLE["savefig.dpi"])
+            FigureCanvasAgg(figure)
+            plot(chart, axes := figure.add_subplot())
+            fill_figure(axes)
             save_figure(figure, folder / stem, formats)
 
 

@@ -253,7 +253,7 @@ def plot_heat_map(chart: HeatMap, axes: Any) -> None:
     _name_ticks(axes.yaxis, chart.rows)
     axes.set(ylim=(rows, 0), ylabel=plain(chart.y_label))
     axes.spines[:].set_visible(False)
-    add_colour_bar(chart, axes, ax=axes, pad=0.02, aspect=25)
+    add_colour_bar(chart, axes, cax=axes.inset_axes((1.02, 0, 0.022, 1)))
     if beyond.any():
         axes.set_title("Red: beyond the limit", loc="right", size=8, weight="normal", color=ALARM)
 
