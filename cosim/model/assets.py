@@ -14,7 +14,11 @@ from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.capability import CapabilityCurve
 from cosim.model.cost_curve import CostCurve
 from cosim.model.fuel import FuelCurve
+from cosim.model.inverter_curves import InverterCurves
 from cosim.model.network import element_label
+
+DROOP_PERCENT = 4.0
+"""The fall in frequency from no load to the rating of a grid-forming unit."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,6 +107,9 @@ class Generator(RatedAsset):
     fixes_angle: bool = False
     """Under slack control, it is a slack even beside a grid tie, at an angle of 0. pandapower
     treats a network's own slack generators so."""
+    droop_percent: float = DROOP_PERCENT
+    slack_weight: float = 0.0
+    """Its part in a distributed slack."""
     vm_pu: float = 1.0
     p_mw: PerStep = 0.0
     """The setpoint when nothing is optimised."""
@@ -142,6 +149,7 @@ class GridTie(RatedAsset):
     """While connected. Above zero, it rules out export."""
     vm_pu: float = 1.0
     va_degree: float = 0.0
+    slack_weight: float = 1.0
     import_price_per_mwh: PerStep = 0.0
     export_price_per_mwh: PerStep = 0.0
     co2_kg_per_mwh: PerStep = 0.0
@@ -159,9 +167,13 @@ class Inverter(RatedAsset):
     q_mvar: PerStep = 0.0
     min_power_factor: float | None = None
     """Applies to reactive dispatch."""
+    curves: InverterCurves | None = None
+    """They need ``sn_mva``, and act on top of the setpoints."""
 
     @property
     def has_reactive_range(self) -> bool:
+        if self.curves is not None and self.curves.set_reactive_power:
+            return False
         return super().has_reactive_range or self.min_power_factor is not None
 
 
@@ -202,6 +214,7 @@ class Battery(Inverter):
     care: BatteryCare | None = None
     grid_forming: bool = False
     """Is its island's slack whenever no grid tie is."""
+    droop_percent: float = DROOP_PERCENT
     vm_pu: float = 1.0
     p_mw: PerStep = 0.0
     """The setpoint when nothing is optimised."""
@@ -252,6 +265,8 @@ class Load(Asset):
     shed_cost_per_mwh: PerStep | None = None
     critical_percent: float = 0.0
     """The share that is never shed."""
+    voltage_dependence: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    """The shares of constant current in P and in Q, and then those of constant impedance."""
     elective: bool = False
     """Its cost curve decides how much it takes beyond the critical share; the rest is not shed."""
     saved_p_mw: float | None = None

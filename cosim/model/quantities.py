@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,11 @@ class Kind(IntEnum):
     SOURCE_Q = 1
     VOLTAGE = 2
     LOADING = 3
+    REGULATED_VOLTAGE = 4
+    """What each regulator senses."""
+    INVERTER_P = 5
+    """What each inverter with curves injects."""
+    INVERTER_Q = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,8 @@ class Quantities:
         return len(self.kind)
 
     def __add__(self, other: "Quantities") -> "Quantities":
+        if not len(other):
+            return self
         names = (field.name for field in fields(self))
         return Quantities(*(np.r_[getattr(self, name), getattr(other, name)] for name in names))
 
@@ -57,7 +65,14 @@ class Quantities:
         return Quantities(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def rows(self, kind: Kind) -> slice:
-        return slice(*np.searchsorted(self.kind, [kind, kind + 1]).tolist())
+        return slice(self._starts[kind], self._starts[kind + 1])
+
+    def count(self, kind: Kind) -> int:
+        return self._starts[kind + 1] - self._starts[kind]
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return np.searchsorted(self.kind, range(len(Kind) + 1)).tolist()
 
     def locate(self, rows: IntArray, kind: Kind) -> tuple[IntArray, IntArray]:
         """Which of ``rows`` are of this kind, and the place of each among all of its kind."""

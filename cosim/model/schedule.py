@@ -22,6 +22,11 @@ class Schedule:
     """(steps, generators)"""
     initial_energy_mwh: FloatArray
     """(batteries,). Part of the schedule, since a cyclic SOC leaves it to the optimiser."""
+    controls: FloatArray | None = None
+    """(steps, controls); None leaves them as the System sets them."""
+
+    def control_settings(self, system: System) -> FloatArray:
+        return system.control_settings() if self.controls is None else self.controls
 
     @classmethod
     def from_profiles(cls, system: System) -> "Schedule":
@@ -51,15 +56,19 @@ class Schedule:
     @classmethod
     def joined(cls, parts: Sequence["Schedule"]) -> "Schedule":
         """Consecutive schedules as one."""
+        controls = [part.controls for part in parts if part.controls is not None]
         return cls(
             np.concatenate([part.p_mw for part in parts]),
             np.concatenate([part.q_mvar for part in parts]),
             np.concatenate([part.on for part in parts]),
             parts[0].initial_energy_mwh,
+            np.concatenate(controls) if controls else None,
         )
 
     def first(self, steps: int) -> "Schedule":
-        return replace(self, p_mw=self.p_mw[:steps], q_mvar=self.q_mvar[:steps], on=self.on[:steps])
+        controls = None if self.controls is None else self.controls[:steps]
+        p_mw, q_mvar, on = self.p_mw[:steps], self.q_mvar[:steps], self.on[:steps]
+        return replace(self, p_mw=p_mw, q_mvar=q_mvar, on=on, controls=controls)
 
     def energy_mwh(self, system: System) -> FloatArray:
         """(steps, batteries): the energy stored at the end of each step."""

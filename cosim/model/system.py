@@ -18,6 +18,7 @@ from cosim.model.assets import (
     Renewable,
     Source,
 )
+from cosim.model.controls import Control, ReactiveLimits
 from cosim.model.handover import Handover
 from cosim.model.network import Network
 from cosim.model.quantities import Kind, Quantities
@@ -80,6 +81,13 @@ class System:
     chargers: tuple[Charger, ...] = ()
     dumps: tuple[DumpLoad, ...] = ()
     network: Network | None = None
+    controls: tuple[Control, ...] = ()
+    """Those that can move."""
+    reactive_limits: ReactiveLimits = ReactiveLimits.REPORTED
+    distributed_slack: bool = False
+    """Whatever holds a voltage shares its island's imbalance, by ``slack_weight``."""
+    single_slack: bool = False
+    """The schedule sets every unit's power, so one unit takes the little that is left."""
     objective: Objective = Objective()
     reserve: Reserve | None = None
     min_renewable_percent: float = 0.0
@@ -115,7 +123,39 @@ class System:
         """A source's limits depend on its schedule, so its rows here have none."""
         sources = [source.key for source in self.sources], [source.name for source in self.sources]
         rows = Quantities.of(Kind.SOURCE_P, *sources) + Quantities.of(Kind.SOURCE_Q, *sources)
-        return rows if self.network is None else rows + self.network.quantities
+        if self.network is None:
+            return rows
+        regulated = [self.controls[k] for k in self.regulated]
+        sensed = [one.element for one in regulated], [one.name for one in regulated]
+        rows = rows + self.network.quantities + Quantities.of(Kind.REGULATED_VOLTAGE, *sensed)
+        units = [self.assets[k] for k in self.on_curves]
+        inverters = [unit.key for unit in units], [unit.name for unit in units]
+        return (
+            rows
+            + Quantities.of(Kind.INVERTER_P, *inverters)
+            + Quantities.of(Kind.INVERTER_Q, *inverters)
+        )
+
+    @cached_property
+    def regulated(self) -> list[int]:
+        """The places in ``controls`` of those with a regulator."""
+        return [k for k, control in enumerate(self.controls) if control.regulator is not None]
+
+    @cached_property
+    def on_curves(self) -> list[int]:
+        """The places in ``assets`` of the inverters that follow curves."""
+        units = enumerate((*self.batteries, *self.renewables), self.columns.batteries.start)
+        return [k for k, unit in units if unit.curves is not None and self.network is not None]
+
+    @cached_property
+    def voltage_control(self) -> dict[int, int]:
+        """For the place of each source whose voltage setpoint can move, that of its control."""
+        place = {source.key: k for k, source in enumerate(self.sources)}
+        return {place[c.element]: k for k, c in enumerate(self.controls) if c.element in place}
+
+    def control_settings(self) -> FloatArray:
+        """(steps, controls), before any regulator or optimiser has acted."""
+        return columns((control.setting for control in self.controls), self.steps)
 
     @cached_property
     def signs(self) -> FloatArray:
@@ -199,6 +239,7 @@ class System:
             kind: tuple(asset.window(start, stop) for asset in getattr(self, kind))
             for kind in Columns._fields
         }
+        cut["controls"] = tuple(control.window(start, stop) for control in self.controls)
         forecast = self.forecast and self.forecast.window(start, stop)
         return replace(self, time=self.time[start:stop], forecast=forecast, **cut)  # type: ignore[arg-type]
 

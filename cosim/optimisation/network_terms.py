@@ -54,7 +54,7 @@ class NetworkTerms:
         """(steps, items): each left side by the load flow; NaN where it does not apply."""
         limits, target = self.limits, self.source_target
         values = flow.quantities()[:, limits.quantity] - limits.bound
-        leads = self._formulation.topology.leads(setpoints.roles)
+        leads = self._formulation.topology.unyielding(self._formulation.system, setpoints.roles)
         applies = np.hstack([setpoints.roles == Role.SLACK, leads, leads])
         values[:, limits.of_source] -= np.where(
             applies, target.const if x is None else target.value(x), np.nan

@@ -1,17 +1,25 @@
-"""The default simulator: all steps at once, on pandapower's admittances."""
+"""The default simulator: all steps at once, on a back end's admittances."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.arrays import ComplexArray, IntArray
 from cosim.model.system import System
-from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints
+from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Slopes
 from cosim.powerflow.nodal_model import NodalModel
+from cosim.powerflow.solvers.case import Case
 from cosim.powerflow.solvers.equations import LoadFlowEquations
+from cosim.powerflow.solvers.gradients import Adjoint
+from cosim.powerflow.solvers.results import Results
 
-CHUNK_VALUES = 16_384
+CHUNK_VALUES = 32_768
 """Node voltages solved together: few enough to stay in the processor's cache."""
+LEAST_CHUNK = 32
+KEPT_ROLES = 64
+"""Assignments of roles whose factors are kept. Many committable units could fill any memory."""
+
+Solver = tuple[LoadFlowEquations, Results]
 
 
 class BatchedSimulator:
@@ -21,48 +29,63 @@ class BatchedSimulator:
     def __init__(self, system: System, grid: NodalModel) -> None:
         self._system, self._grid = system, grid
         self.topology = grid.topology
-        self._equations: dict[bytes, LoadFlowEquations] = {}
+        self._solvers: dict[bytes, Solver] = {}
 
-    def _groups(self, roles: IntArray) -> Iterator[tuple[LoadFlowEquations, IntArray]]:
+    def _groups(self, roles: IntArray) -> Iterator[tuple[Solver, IntArray]]:
         """Each assignment of roles, with the rows that have it."""
         left = np.arange(len(roles))
         while len(left):
             first = roles[left[0]]
-            if (key := first.tobytes()) not in self._equations:
-                self._equations[key] = LoadFlowEquations(self._grid, self._system, first)
-            if len(left) == len(roles) and (roles == first).all():
-                yield self._equations[key], left
-                return
+            if (key := first.tobytes()) not in self._solvers:
+                if len(self._solvers) == KEPT_ROLES:
+                    del self._solvers[next(iter(self._solvers))]
+                equations = LoadFlowEquations(self._grid, self._system, first)
+                self._solvers[key] = equations, Results(equations)
             same = (roles[left] == first).all(axis=1)
-            yield self._equations[key], left[same]
+            yield self._solvers[key], left[same]
             left = left[~same]
 
-    def _chunks(self, roles: IntArray) -> Iterator[tuple[LoadFlowEquations, slice | IntArray]]:
-        size = max(16, CHUNK_VALUES // self._grid.nodes)
-        for equations, rows in self._groups(roles):
-            for start in range(0, len(rows), size):
-                chunk = slice(start, start + size)
-                yield equations, chunk if len(rows) == len(roles) else rows[chunk]
+    def _chunks(self, rows: IntArray) -> Iterator[slice | IntArray]:
+        """As slices where the rows are consecutive, which spares a copy."""
+        size = max(LEAST_CHUNK, CHUNK_VALUES // self._grid.nodes)
+        for start in range(0, len(rows), size):
+            chunk = rows[start : start + size]
+            yield slice(chunk[0], chunk[-1] + 1) if chunk[-1] - chunk[0] < len(chunk) else chunk
+
+    def _solve(
+        self, solver: Solver, setpoints: Setpoints, rows: IntArray, flow: LoadFlow
+    ) -> Iterator[tuple[Case, ComplexArray]]:
+        """Fills in these rows of ``flow``, chunk by chunk."""
+        equations, results = solver
+        for chunk in self._chunks(rows):
+            case, v, converged = equations.solve(part := setpoints[chunk])
+            with np.errstate(all="ignore"):
+                flow.write(chunk, results.load_flow(part, case, v, converged))
+            yield case, v
 
     def run(self, setpoints: Setpoints) -> LoadFlow:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)
-        for equations, steps in self._chunks(setpoints.roles):
-            flow.write(steps, equations.solve(setpoints[steps])[0])
+        for solver, rows in self._groups(setpoints.roles):
+            for _ in self._solve(solver, setpoints, rows, flow):
+                pass
         return flow
 
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)
-        s_mva, v = np.empty((2, self._grid.nodes, len(setpoints)), dtype=complex)
-        for equations, chunk in self._chunks(setpoints.roles):
-            part, s_mva[:, chunk], v[:, chunk] = equations.solve(setpoints[chunk])
-            flow.write(chunk, part)
+        solved = []
+        for solver, rows in self._groups(setpoints.roles):
+            cases, voltages = zip(*self._solve(solver, setpoints, rows, flow), strict=True)
+            solved.append((solver, rows, Case.joined(list(cases)), np.hstack(voltages)))
 
-        def gradients(steps: IntArray, quantities: IntArray) -> tuple[FloatArray, FloatArray]:
+        def slopes(steps: IntArray, quantities: IntArray) -> Slopes:
             by_p, by_q = np.empty((2, len(steps), setpoints.p_mw.shape[1]))
-            for equations, rows in self._chunks(setpoints.roles[steps]):
-                by_p[rows], by_q[rows] = equations.gradients(
-                    s_mva, v, steps[rows], quantities[rows]
-                )
-            return by_p, by_q
+            by_control = np.empty((len(steps), setpoints.controls.shape[1]))
+            for solver, rows, case, v in solved:
+                for k in self._chunks(np.flatnonzero(np.isin(steps, rows))):
+                    adjoint = Adjoint(
+                        *solver, case, v, np.searchsorted(rows, steps[k]), quantities[k]
+                    )
+                    by_p[k], by_q[k], by_control[k] = adjoint.slopes(setpoints.p_mw[steps[k]])
+            return by_p, by_q, by_control
 
-        return flow, gradients
+        return flow, Gradients(slopes)

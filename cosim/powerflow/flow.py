@@ -1,6 +1,6 @@
 """What every simulator takes and gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
@@ -22,16 +22,21 @@ class Setpoints:
     q_mvar: FloatArray
     roles: IntArray
     """(steps, sources) of ``Role``."""
+    controls: FloatArray
+    """(steps, controls). A simulator takes them as given: ``regulate`` runs the regulators."""
 
     @classmethod
     def of(cls, system: System, schedule: Schedule, topology: Topology) -> "Setpoints":
-        return cls(schedule.p_mw, schedule.q_mvar, topology.roles(system, schedule.on))
+        roles = topology.roles(system, schedule.on)
+        return cls(schedule.p_mw, schedule.q_mvar, roles, schedule.control_settings(system))
 
     def __len__(self) -> int:
         return len(self.p_mw)
 
     def __getitem__(self, steps: slice | IntArray) -> "Setpoints":
-        return Setpoints(self.p_mw[steps], self.q_mvar[steps], self.roles[steps])
+        return Setpoints(
+            self.p_mw[steps], self.q_mvar[steps], self.roles[steps], self.controls[steps]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,9 @@ class LoadFlow:
     """Of the sources that hold one node's voltage, the first has the sum: ``Topology.leads``."""
     vm_pu: FloatArray
     loading_percent: FloatArray
+    regulated_vm_pu: FloatArray
+    inverter_p_mw: FloatArray
+    inverter_q_mvar: FloatArray
     losses_mw: FloatArray
     """In all branches."""
     other_mw: FloatArray
@@ -53,19 +61,19 @@ class LoadFlow:
 
     @classmethod
     def unsolved(cls, steps: int, index: Quantities) -> "LoadFlow":
-        sizes = [len(index[kind]) for kind in Kind]
-        large = storage_dtype(steps * sizes[Kind.VOLTAGE])
-        # Each element's series lies together, as the solver gives it and as tables read it.
-        values: Iterator[FloatArray] = (
-            np.full((sizes[kind], steps), np.nan, float if kind < Kind.VOLTAGE else large).T
-            for kind in Kind
-        )
-        p_mw, q_mvar, vm_pu, loading = values
+        large = storage_dtype(steps * index.count(Kind.VOLTAGE))
+
+        def blank(kind: Kind) -> FloatArray:
+            # Each element's series lies together, as the solver gives it and as tables read it.
+            dtype = large if kind in (Kind.VOLTAGE, Kind.LOADING) else np.float64
+            return np.full((index.count(kind), steps), np.nan, dtype).T
+
+        values = {_FIELD_OF[kind]: blank(kind) for kind in Kind}
         losses_mw, other_mw = np.full((2, steps), np.nan)
-        return cls(np.zeros(steps, bool), p_mw, q_mvar, vm_pu, loading, losses_mw, other_mw)
+        return cls(np.zeros(steps, bool), **values, losses_mw=losses_mw, other_mw=other_mw)
 
     def of(self, kind: Kind) -> FloatArray:
-        return (self.source_p_mw, self.source_q_mvar, self.vm_pu, self.loading_percent)[kind]
+        return getattr(self, _FIELD_OF[kind])
 
     def quantities(self) -> FloatArray:
         """(steps, rows of ``System.quantities``)"""
@@ -77,9 +85,21 @@ class LoadFlow:
             getattr(self, field.name)[steps] = getattr(part, field.name)
 
 
-class Gradients(Protocol):
+_FIELD_OF = {kind: fields(LoadFlow)[1 + kind].name for kind in Kind}
+
+Slopes = tuple[FloatArray, FloatArray, FloatArray]
+"""(pairs, assets) by P, the same by Q, and (pairs, controls) by each control's setting."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """For each (step, row of ``System.quantities``) pair, its derivatives by the setpoints."""
+
+    with_controls: Callable[[IntArray, IntArray], Slopes]
+
     def __call__(self, steps: IntArray, quantities: IntArray) -> tuple[FloatArray, FloatArray]:
-        """For each (step, quantity) pair, the derivatives by every asset's P and by its Q."""
+        """By every asset's P, and by its Q."""
+        return self.with_controls(steps, quantities)[:2]
 
 
 class Simulator(Protocol):
@@ -100,7 +120,7 @@ def settle(
     system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
 ) -> None:
     """Write the powers that the load flow decides in place: the P of whatever shares the slack,
-    and the Q of whatever holds a voltage."""
+    the Q of whatever holds a voltage, and both of an inverter on its curves."""
     sources = slice(len(system.sources))
     sign, holds = system.signs[sources], roles >= Role.VOLTAGE
     p_mw, q_mvar = schedule.p_mw[:, sources], schedule.q_mvar[:, sources]
@@ -108,6 +128,13 @@ def settle(
     np.copyto(p_mw, sign * flow.source_p_mw, where=decided)
     injected_mvar = share_reactive_power(system, topology, holds, p_mw, flow.source_q_mvar)
     np.copyto(q_mvar, sign * injected_mvar, where=holds)
+    for number, k in enumerate(system.on_curves):
+        follows = flow.converged & (~holds[:, k] if k < holds.shape[1] else True)
+        for given, found in (
+            (schedule.p_mw, flow.inverter_p_mw),
+            (schedule.q_mvar, flow.inverter_q_mvar),
+        ):
+            np.copyto(given[:, k], system.signs[k] * found[:, number], where=follows)
 
 
 def settled(

@@ -1,6 +1,6 @@
 """A network as nodes and admittances, which is all that the solvers see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,24 @@ from scipy.sparse.csgraph import connected_components
 
 from cosim.model.arrays import ComplexArray, FloatArray, IntArray
 from cosim.powerflow.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """How one tap or shunt changes the admittances.
+
+    Each entry adds ``change * v[col]`` to the current that leaves the node ``row``.
+    """
+
+    control: int
+    """Its place in ``System.controls``."""
+    row: IntArray
+    col: IntArray
+    end: IntArray
+    """The link's end at which that current flows; -1 for a shunt."""
+    positions: FloatArray
+    change: ComplexArray
+    """(positions, entries), from the admittances of the NodalModel itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +61,23 @@ class NodalModel:
     """The loading that a current of 1 pu at each of those ends makes."""
     asset_node: IntArray
     """(assets,), -1 without supply."""
+    adjustments: tuple[Adjustment, ...]
+    sensed_node: IntArray
+    """(regulators,): each senses ``v[sensed_node] + sensed_z * current[sensed_end]``."""
+    sensed_end: IntArray
+    sensed_z: ComplexArray
+
+    def renumbered(self, order: IntArray) -> "NodalModel":
+        """The same network, whose node k is this one's ``order[k]``."""
+        new = np.r_[np.argsort(order), -1]
+        names = "from_node", "to_node", "held_node", "bus_node", "asset_node", "sensed_node"
+        return replace(
+            self,
+            **{name: new[getattr(self, name)] for name in names},
+            y_shunt=self.y_shunt[order],
+            fixed_mva=self.fixed_mva[order],
+            adjustments=tuple(replace(a, row=new[a.row], col=new[a.col]) for a in self.adjustments),
+        )
 
     @property
     def nodes(self) -> int:

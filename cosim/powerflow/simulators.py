@@ -3,9 +3,12 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
+from cosim.model.controls import Control, ReactiveLimits
 from cosim.model.network import Network
 from cosim.model.system import System
-from cosim.powerflow.backends import VOLTAGE_DEPENDENT_LOADS, Backend
+from cosim.powerflow.backends import Backend
 from cosim.powerflow.batched import BatchedSimulator
 from cosim.powerflow.flow import Simulator
 from cosim.powerflow.topology import Topology
@@ -32,8 +35,7 @@ def make_simulator(system: System, name: SimulatorName = "batched") -> Simulator
         f"The batched load flow does not model {' or '.join(features)}, "
         "so pandapower solves every step, which is slower."
     )
-    # Voltage dependence barely changes a slope, and the values stay pandapower's.
-    guide = batched if set(features) <= {VOLTAGE_DEPENDENT_LOADS} else None
+    guide = None if features else batched
     return backend.referee(system, batched.topology, (notice,) * bool(features), guide)
 
 
@@ -41,11 +43,32 @@ def topology_of(system: System, simulator: Simulator | None) -> Topology:
     return Topology.single_bus(system) if simulator is None else simulator.topology
 
 
-def with_single_slack(system: System) -> System:
-    """Without the saved option ``distributed_slack``, for a schedule that sets every unit's power
-    and so leaves no imbalance to share."""
-    if system.network is None or (net := backend_of(system.network).single_slack()) is None:
+def as_dispatched(system: System) -> System:
+    """For a schedule that sets every unit's power, and so leaves no imbalance to share. No load is
+    to be shed for a voltage setpoint either, so generators give way at their reactive limits."""
+    forecast = system.forecast and as_dispatched(system.forecast)
+    enforced = ReactiveLimits.ENFORCED
+    return with_held_voltages(
+        replace(system, single_slack=True, reactive_limits=enforced, forecast=forecast)
+    )
+
+
+def with_held_voltages(system: System) -> System:
+    """With a control for each generator that may give way, which records its voltage."""
+    if system.reactive_limits == ReactiveLimits.REPORTED or system.network is None:
         return system
-    network = replace(system.network, net=net)
-    forecast = system.forecast and replace(system.forecast, network=network)
-    return replace(system, network=network, forecast=forecast)
+    slacks = [unit for unit in system.generators if unit.control == "slack"]
+    only_slack = not system.grids and not any(
+        getattr(s, "grid_forming", False) for s in system.sources
+    )
+    added = tuple(
+        Control(
+            table="gen", index=unit.index, name=unit.name, saved=unit.vm_pu, low=0.0, high=np.inf
+        )
+        for k, unit in enumerate(system.generators)
+        if unit.control != "power"
+        and k not in system.voltage_control
+        and not (only_slack and slacks == [unit])
+        and (unit.capability or np.isfinite(unit.reactive_range_mvar(np.zeros(1))).any())
+    )
+    return replace(system, controls=system.controls + added) if added else system

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.model.arrays import BoolArray, IntArray, columns
 from cosim.model.assets import Generator, GridTie
+from cosim.model.controls import ReactiveLimits
 from cosim.model.system import System
 
 
@@ -16,6 +17,8 @@ class Role(IntEnum):
     POWER = 0
     VOLTAGE = 1
     SLACK = 2
+    DROOP = 3
+    """Forms the grid beside the slack, and shares its active and reactive power."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +109,14 @@ class Topology:
         for group in self.shared_nodes(roles.shape[-1]):
             leads[..., group] &= np.cumsum(holds[..., group], axis=-1) == 1
         return leads
+
+    def unyielding(self, system: System, roles: IntArray) -> BoolArray:
+        """The ``leads`` whose reactive power the load flow does not keep within limits itself."""
+        leads = self.leads(roles)
+        if system.reactive_limits == ReactiveLimits.REPORTED:
+            return leads
+        node = self.node[: roles.shape[-1]]
+        return leads & ((roles >= Role.SLACK) @ (node[:, None] == node))
 
     def shared_nodes(self, sources: int) -> list[IntArray]:
         """The sources at each node that has several."""

@@ -8,6 +8,7 @@ import pandas as pd
 from cosim.errors import Faults, InputError, did_you_mean
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Asset, Battery, Generator, Load
+from cosim.model.controls import Control
 from cosim.model.schedule import Schedule, stored_energy_mwh
 from cosim.model.system import System
 
@@ -48,6 +49,34 @@ def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarra
                 initial_mwh[k - system.columns.batteries.start] = before_mwh
     faults.raise_any()
     return replace(schedule, initial_energy_mwh=initial_mwh)
+
+
+def with_scheduled_controls(system: System, table: pd.DataFrame) -> System:
+    """Each tap, shunt and voltage that the table has a column for follows that column."""
+    controls = {control.key: control for control in system.controls}
+    for source in system.sources if system.network else ():
+        held = Control(
+            table=source.table,
+            index=source.index,
+            name=source.name,
+            saved=source.vm_pu,
+            low=0.0,
+            high=np.inf,
+        )
+        controls.setdefault(held.key, held)
+    given = {str(name).strip().lower(): column for name, column in _rows_for(system, table).items()}
+    kept = []
+    for key, control in controls.items():
+        if key in given:
+            values = pd.to_numeric(given[key], errors="coerce").to_numpy(dtype=float)
+            if len(empty := np.flatnonzero(~np.isfinite(values))):
+                raise InputError(
+                    f'column "{key}" is empty at {system.time.label(empty[0])}. Give a number.'
+                )
+            kept.append(replace(control, series=values, regulator=None, optimised=False))
+        elif control in system.controls:
+            kept.append(control)
+    return replace(system, controls=tuple(kept))
 
 
 def _running(
@@ -99,6 +128,7 @@ def _fields(asset: Asset) -> tuple[str, ...]:
 
 def _columns(system: System, rows: pd.DataFrame) -> dict[str, FloatArray]:
     known = {f"{asset.key}.{field}": None for asset in system.assets for field in _fields(asset)}
+    known |= dict.fromkeys(control.key for control in system.controls)
     elements, faults, given = system.network.elements if system.network else {}, Faults(), {}
     for heading, column in rows.items():
         name = str(heading).strip().lower()

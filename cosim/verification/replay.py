@@ -1,19 +1,24 @@
 """The AC check: a schedule replayed on the network, with pandapower as the referee."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
-from cosim.model.arrays import IntArray
+from cosim.model.arrays import BoolArray, IntArray
+from cosim.model.controls import ReactiveLimits
 from cosim.model.progress import Progress, silent
 from cosim.model.quantities import Kind
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
-from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
+from cosim.model.violations import POWER_TOLERANCE, TOLERANCES, no_violations
+from cosim.powerflow.controls.regulators import regulate
 from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator, settle
 from cosim.powerflow.simulators import backend_of
+from cosim.powerflow.topology import Role, Topology
+from cosim.verification.controls import Asked, control_violations, hunting_notices
 
 REPLAY_ALL_STEPS = 300
 """Up to this many steps, pandapower replays each one."""
@@ -59,6 +64,8 @@ class Replay:
     """With the slack powers that the load flow found; NaN for those in a diverged step."""
     flow: LoadFlow
     agreement: Agreement
+    control_violations: pd.DataFrame = field(default_factory=no_violations)
+    notices: tuple[str, ...] = ()
 
 
 def replay(
@@ -68,29 +75,77 @@ def replay(
     referee: Literal["auto", "all"],
     progress: Progress = silent,
 ) -> Replay:
-    """Solve every step. Wherever pandapower replays one, its figures are the ones kept.
-
-    The slack powers are written into ``schedule``, since a copy of a large one is dear.
+    """Solve every step with the controls live. Wherever pandapower replays one, its figures are
+    the ones kept. What the load flow decides is written into ``schedule``, since a copy of a large
+    one is dear.
     """
-    assert system.network is not None
-    setpoints = Setpoints.of(system, schedule, simulator.topology)
+    topology, setpoints = simulator.topology, Setpoints.of(system, schedule, simulator.topology)
+    regulated = regulate(system, simulator, setpoints)
+    setpoints = replace(setpoints, controls=regulated.controls)
+    schedule, asked = replace(schedule, controls=regulated.controls), Asked.of(system, setpoints)
     flow = _solve(simulator, system, setpoints, progress)
+    unsolved = setpoints[np.flatnonzero(~flow.converged)]
+    _record(system, topology, schedule, setpoints.roles, flow)
     agreement = Agreement(system.steps, 0.0, 0.0, 0.0)
     if not simulator.is_referee:
-        every = referee == "all" or system.steps <= REPLAY_ALL_STEPS
-        all_steps, owner = (
+        every, all_steps = (
+            referee == "all" or system.steps <= REPLAY_ALL_STEPS,
             np.arange(system.steps),
-            backend_of(system.network).referee(system, simulator.topology),
         )
         for steps in (all_steps if every else steps_to_replay(flow), all_steps):
-            replayed = _solve(owner, system, setpoints[steps], progress)
+            replayed = _by_referee(
+                system, topology, setpoints, flow.converged, steps, unsolved, progress
+            )
             agreement = compare(system, flow, steps, replayed)
             # One wrong step in a sample discredits the steps outside it.
             if len(steps) == system.steps or not agreement.differing_steps:
                 break
         flow.write(steps, replayed)
-    settle(system, simulator.topology, schedule, setpoints.roles, flow)
-    return Replay(schedule, flow, agreement)
+        _record(system, topology, schedule, setpoints.roles, flow)
+    broken = control_violations(system, topology, asked, schedule, flow)
+    return Replay(
+        schedule, flow, agreement, broken, tuple(hunting_notices(system, regulated.hunting))
+    )
+
+
+def _record(
+    system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
+) -> None:
+    """The powers that the load flow found, and the voltage of each generator that gave way."""
+    assert system.network is not None and schedule.controls is not None
+    settle(system, topology, schedule, roles, flow)
+    for source, control in system.voltage_control.items():
+        vm_pu = flow.vm_pu[:, system.network.bus.index.get_loc(system.sources[source].bus)]
+        moved = np.abs(vm_pu - schedule.controls[:, control]) > 4 * np.finfo(vm_pu.dtype).eps + 1e-8
+        np.copyto(
+            schedule.controls[:, control],
+            vm_pu,
+            where=moved & np.isin(roles[:, source], (Role.VOLTAGE, Role.SLACK)),
+        )
+
+
+def _by_referee(
+    system: System,
+    topology: Topology,
+    found: Setpoints,
+    solved: BoolArray,
+    steps: IntArray,
+    unsolved: Setpoints,
+    progress: Progress,
+) -> LoadFlow:
+    """It replays solved steps with the positions, voltages and shares that were found, whose rules
+    are checked apart. The others, which ``steps`` holds all of, it solves from their setpoints."""
+    assert system.network is not None
+    backend = backend_of(system.network)
+    as_found = replace(system, single_slack=True, reactive_limits=ReactiveLimits.REPORTED)
+    flow = LoadFlow.unsolved(len(steps), system.quantities)
+    for rules, rows, setpoints in (
+        (as_found, np.flatnonzero(solved[steps]), found[steps[solved[steps]]]),
+        (system, np.flatnonzero(~solved[steps]), unsolved),
+    ):
+        if len(rows):
+            flow.write(rows, _solve(backend.referee(rules, topology), system, setpoints, progress))
+    return flow
 
 
 def compare(system: System, flow: LoadFlow, steps: IntArray, replayed: LoadFlow) -> Agreement:
@@ -116,7 +171,7 @@ def _solve(
     simulator: Simulator, system: System, setpoints: Setpoints, progress: Progress
 ) -> LoadFlow:
     """In pieces of about a second, which bounds the working memory and shows progress."""
-    piece = 48 if simulator.is_referee else max(48, 4_000_000 // len(system.quantities))
+    piece = max(48, (60_000 if simulator.is_referee else 8_000_000) // len(system.quantities))
     if len(setpoints) <= piece:
         return simulator.run(setpoints)
     flow = LoadFlow.unsolved(len(setpoints), system.quantities)

@@ -60,7 +60,7 @@ def _with_more_load(system: System, now: Setpoints, probe: Probe) -> Setpoints:
     slack = now.roles == Role.SLACK
     givers = probe.spare & ~(probe.spare[:, : slack.shape[1]] & slack).any(axis=1, keepdims=True)
     extra_mw += givers * (total_mw / np.maximum(givers.sum(axis=1, keepdims=True), 1))
-    return Setpoints(now.p_mw + extra_mw, q_mvar, now.roles)
+    return Setpoints(now.p_mw + extra_mw, q_mvar, now.roles, now.controls)
 
 
 def _margins(
@@ -78,7 +78,7 @@ def _margins(
         named = zip(map(element_label, rows.element, rows.name), limit, strict=True)
         texts = [f"{label} at {words.format(value)}" for label, value in named]
         found.append((texts, sign * (limit - flow.of(kind)) / TOLERANCES[kind]))
-    leads, holds = simulator.topology.leads(at.roles), at.roles >= Role.VOLTAGE
+    leads, holds = simulator.topology.unyielding(system, at.roles), at.roles >= Role.VOLTAGE
     texts = [
         f"{unit.label} at its reactive limit"
         + (f" or its rating of {unit.sn_mva:g} MVA" if unit.sn_mva else "")

@@ -18,7 +18,7 @@ from cosim.model.summary import Summary
 from cosim.model.verdict import verdict_keys
 from cosim.model.violations import Rule, join_violations
 from cosim.powerflow.flow import Simulator
-from cosim.powerflow.simulators import make_simulator, topology_of, with_single_slack
+from cosim.powerflow.simulators import as_dispatched, make_simulator, topology_of
 from cosim.study.loading import Study
 from cosim.verification.assets import asset_violations
 from cosim.verification.limits import balance_violations, network_violations
@@ -68,11 +68,9 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     (True, 6000)
     """
     started = perf_counter()
-    if (single := with_single_slack(study.system)) is not study.system:
-        notice = (
-            "A run sets every unit's power, so the option distributed_slack has nothing to share."
-        )
-        study = replace(study, system=single, notices=(*study.notices, notice))
+    notice = "A run sets every unit's power, so the option distributed_slack has nothing to share."
+    notices = study.notices + (notice,) * study.system.distributed_slack
+    study = replace(study, system=as_dispatched(study.system), notices=notices)
     rated = within_ratings(study.system)
     simulator = make_simulator(study.system, study.options.simulator)
     plan = dispatch(rated, study.options, simulator, progress)
@@ -109,9 +107,9 @@ def evaluate(
     else:
         replayed = replay(system, schedule, simulator, study.options.referee, progress)
         schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)
-        notices += [*simulator.notices, *replayed.agreement.notices()]
+        notices += [*simulator.notices, *replayed.agreement.notices(), *replayed.notices]
         found.append(network_violations(system.network, system.time, flow))
-        found.append(balance_violations(system, schedule, flow))
+        found += [balance_violations(system, schedule, flow), replayed.control_violations]
     topology = topology_of(system, simulator)
     violations = join_violations([*found, asset_violations(system, schedule, topology)])
     system = with_demand_as_scheduled(system, schedule)

@@ -17,9 +17,9 @@ from cosim.model.progress import Progress, silent
 from cosim.model.result import Result
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
-from cosim.powerflow.simulators import make_simulator, topology_of
+from cosim.powerflow.simulators import make_simulator, topology_of, with_held_voltages
 from cosim.study.loading import Study
-from cosim.study.schedule_table import schedule_from_table
+from cosim.study.schedule_table import schedule_from_table, with_scheduled_controls
 from cosim.workflow.run import evaluate
 
 
@@ -70,9 +70,14 @@ def simulate(
     if isinstance(schedule, str | Path):
         label, table = str(schedule), read_table(InputFile.read(Path(schedule)))
         study = replace(study, notices=(*study.notices, *table.attrs["notices"]))
-    started, system = perf_counter(), study.system
+    started, system = perf_counter(), with_held_voltages(study.system)
+    faults = Faults()
+    if isinstance(table, pd.DataFrame):
+        with faults.catch(label):
+            system = with_scheduled_controls(system, table)
+        faults.raise_any()
     simulator = make_simulator(system, study.options.simulator)
-    topology, faults = topology_of(system, simulator), Faults()
+    topology = topology_of(system, simulator)
     if isinstance(table, pd.DataFrame):
         with faults.catch(label):
             setpoints = schedule_from_table(system, table, topology.slacks(system))

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cosim.powerflow import batched
-from cosim.powerflow.solvers import fixed_point
+from cosim.powerflow.solvers import impedance
 from tests.powerflow.nets import NETS, as_it_stands, cable, runpp, study_of
 
 BUNDLED = {
@@ -68,7 +68,7 @@ def test_each_step_gets_its_own_answer_across_chunks(name, monkeypatch):
 
 
 def test_the_sparse_factorisation_equals_pandapower(monkeypatch):
-    monkeypatch.setattr(fixed_point, "DENSE_NODES", 0)
+    monkeypatch.setattr(impedance, "DENSE_NODES", 0)
     net = NETS["phase_shifter"]()
     study = study_of(net)
     simulator, setpoints = as_it_stands(study)

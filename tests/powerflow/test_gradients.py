@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 from numpy.testing import assert_allclose
 
-from cosim.powerflow.solvers import fixed_point
+from cosim.powerflow.solvers import fixed_point, impedance
 from cosim.powerflow.solvers.newton import Newton
 from tests.powerflow.nets import NETS, as_it_stands, study_of
 
@@ -76,7 +76,7 @@ def test_on_the_fixed_point(name, newton_calls):
 
 
 def test_on_the_sparse_fixed_point(monkeypatch, newton_calls):
-    monkeypatch.setattr(fixed_point, "DENSE_NODES", 0)
+    monkeypatch.setattr(impedance, "DENSE_NODES", 0)
     assert_matches_differences(*as_it_stands(varied_study(NETS["phase_shifter"]())))
     assert not newton_calls
 

@@ -57,7 +57,12 @@ class Trials:
         """The roles change only with the commitment, so most rounds reuse them."""
         if (key := schedule.on.tobytes()) not in self._roles:
             self._roles[key] = self._simulator.topology.roles(self._system, schedule.on)
-        return Setpoints(schedule.p_mw, schedule.q_mvar, self._roles[key])
+        return Setpoints(
+            schedule.p_mw,
+            schedule.q_mvar,
+            self._roles[key],
+            schedule.control_settings(self._system),
+        )
 
     def simulate(self, asked: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients, BoolArray]:
         """Linearise at these setpoints, with any step that diverges drawn back until it does

@@ -168,7 +168,7 @@ class _Penalised:
         quantities = flow.quantities()
         upper, lower = (np.tile(limit, (system.steps, 1)) for limit in (self._upper, self._lower))
         topology, reactive = self._simulator.topology, system.quantities.rows(Kind.SOURCE_Q)
-        holds, leads = setpoints.roles >= Role.VOLTAGE, topology.leads(setpoints.roles)
+        holds, leads = setpoints.roles >= Role.VOLTAGE, topology.unyielding(system, setpoints.roles)
         low, high = node_range_mvar(system, topology, holds, flow.source_p_mw)
         lower[:, reactive], upper[:, reactive] = np.where(
             leads, [low, high], [[[-np.inf]], [[np.inf]]]

@@ -1,13 +1,11 @@
 """A back end turns one tool's network into nodes and admittances, and lets that tool referee."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from cosim.model.system import System
 from cosim.powerflow.flow import Simulator
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.topology import Topology
-
-VOLTAGE_DEPENDENT_LOADS = "voltage-dependent loads"
 
 
 class Backend(Protocol):
@@ -24,6 +22,3 @@ class Backend(Protocol):
         guide: Simulator | None = None,
     ) -> Simulator:
         """The format's own load flow. Its gradients come from ``guide``, if given."""
-
-    def single_slack(self) -> Any:
-        """The model without a distributed slack; None if it has none."""

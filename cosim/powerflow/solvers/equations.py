@@ -1,183 +1,183 @@
 """The load-flow equations of a NodalModel under one assignment of roles."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from cosim.model.arrays import ComplexArray, FloatArray, IntArray
-from cosim.model.quantities import Kind
+from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from cosim.model.assets import Generator
+from cosim.model.controls import ReactiveLimits
 from cosim.model.system import System
-from cosim.powerflow.flow import LoadFlow, Setpoints
+from cosim.powerflow.controls.admittances import MovingAdmittances
+from cosim.powerflow.controls.injections import Injections
+from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.nodal_model import NodalModel
+from cosim.powerflow.shares import Shares, voltage_setpoints
+from cosim.powerflow.solvers.case import Boundary, Case
 from cosim.powerflow.solvers.fixed_point import FixedPoint
+from cosim.powerflow.solvers.impedance import Impedance
 from cosim.powerflow.solvers.newton import Newton
 from cosim.powerflow.topology import Role
 
+MANY_VALUES = 100_000
+"""From this many steps times nodes, sparse factors repay the time that they take to make."""
+MOST_COMPENSATED = 40
+"""With more held voltages than this, the network is one for Newton."""
+LIMIT_ROUNDS = 20
+"""In the last five, no unit leaves a reactive limit again, which ends any cycle."""
+
 
 class LoadFlowEquations:
-    """Solves and differentiates steps whose sources all have these roles.
-
-    Node arrays are (nodes, steps). An island without a slack keeps a voltage of 1 pu and no
-    power, so that no division fails, and is blanked in the results.
-    """
+    """Solves steps whose sources all have these roles. ``grid`` has its nodes in solving order."""
 
     def __init__(self, grid: NodalModel, system: System, roles: IntArray) -> None:
-        self.grid, self._sources, self._index = grid, len(roles), system.quantities
-        self._sign, self._node = system.signs, grid.asset_node
-        self._source_node = self._node[: len(roles)]
-        self._is_slack, self._holds = roles == Role.SLACK, roles >= Role.VOLTAGE
-        self._leads = grid.topology.leads(roles)
-        slack_nodes = self._source_node[self._is_slack]
-        self._live = np.isin(grid.node_island, grid.node_island[slack_nodes])
+        self.system, self.shares = system, Shares.of(system, grid.topology, roles)
+        shares, sources = self.shares, slice(len(roles))
+        slack_node = grid.asset_node[shares.slack]
+        live = np.isin(grid.node_island, grid.node_island[slack_node])
+        is_free = live.copy()
+        is_free[slack_node] = False
+        z = None
+        if len(shares.holder) + len(grid.held_node) - len(slack_node) <= MOST_COMPENSATED:
+            try:
+                z = Impedance(grid.y_bus, is_free, system.steps * grid.nodes > MANY_VALUES)
+                grid, live = grid.renumbered(z.order), live[z.order]
+            except (np.linalg.LinAlgError, RuntimeError):
+                pass  # A network in resonance has no Z, and may yet have a load flow.
+        self.grid, node = grid, grid.asset_node
 
-        self._v_set = np.ones(grid.nodes, dtype=complex)
-        self._v_set[grid.held_node] = grid.held_vm_pu
-        # Slacks come last, so that theirs is the voltage of a node that they share.
-        for k in np.argsort(roles, kind="stable")[np.sort(roles) >= Role.VOLTAGE]:
-            source = system.sources[k]
-            angle = np.deg2rad(getattr(source, "va_degree", 0.0))
-            self._v_set[self._node[k]] = source.vm_pu * np.exp(1j * angle)
-        is_free = self._live.copy()
-        is_free[slack_nodes] = False
-        is_pq = is_free.copy()
-        is_pq[np.r_[grid.held_node, self._source_node[self._holds]]] = False
-        self._free, self._pq = np.flatnonzero(is_free), np.flatnonzero(is_pq)
+        self._wards = np.flatnonzero(live[grid.held_node])
+        voltage_node = np.r_[node[shares.holder], grid.held_node[self._wards]]
+        self.boundary = Boundary(
+            live,
+            node[shares.slack],
+            np.deg2rad([getattr(system.sources[k], "va_degree", 0.0) for k in shares.slack]),
+            np.array([np.argmax(voltage_node == n) for n in node[shares.slack]], dtype=np.int64),
+            self._on_nodes(shares.active, np.empty(0, dtype=np.int64)),
+            voltage_node,
+            self._on_nodes(shares.reactive, grid.held_node[self._wards]),
+        )
+        follows = np.tile((node >= 0) & live[node], (2, 1))
+        follows[0, shares.slack[~shares.shared]] = False
+        follows[1, sources] &= roles < Role.VOLTAGE
+        self.injections = Injections(system, node, grid.nodes, follows)
+        self.moving = MovingAdmittances(grid)
+        self.fixed_point = (
+            None if z is None else FixedPoint(grid, self.boundary, z, self.injections, self.moving)
+        )
+        self._stalls = False
 
-        # What each asset's setpoint injects: nothing where the load flow decides.
-        self._supplied = (self._node >= 0) & self._live[self._node]
-        self._p_weight, self._q_weight = np.tile(self._sign * self._supplied, (2, 1))
-        self._p_weight[: len(roles)] *= ~self._is_slack
-        self._q_weight[: len(roles)] *= ~self._holds
-        self._y_source = grid.y_bus[self._source_node].toarray()
+        limited = (roles == Role.VOLTAGE) & ~np.isin(node[sources], self.boundary.angle_node)
+        limited &= system.reactive_limits != ReactiveLimits.REPORTED
+        self.limited = {
+            int(k): int(np.argmax(voltage_node == node[k])) for k in np.flatnonzero(limited)
+        }
+        """For each source that gives way at its reactive limits, the voltage that it holds."""
 
-        self._in_ward = np.flatnonzero(np.tile(np.isin(grid.to_node, grid.held_node), 2))
-        self._shunted = np.flatnonzero(self._live & (grid.y_shunt.real != 0))
-
-        self._fixed_point = None
-        if len(self._pq) == len(self._free):
-            self._fixed_point = FixedPoint(grid.y_bus, self._free, self._v_set * ~is_free)
+    def _on_nodes(self, by_source: FloatArray, own_nodes: IntArray) -> sp.csr_array:
+        """Shares by source as shares by node, with a further column for each of ``own_nodes``."""
+        source, column = np.nonzero(by_source)
+        columns = by_source.shape[1] + len(own_nodes)
+        places = (
+            np.r_[self.grid.asset_node[source], own_nodes],
+            np.r_[column, np.arange(by_source.shape[1], columns)],
+        )
+        values = np.r_[by_source[source, column], np.ones(len(own_nodes))]
+        return sp.csr_array((values, places), shape=(self.grid.nodes, columns))
 
     @cached_property
-    def _newton(self) -> Newton:
-        return Newton(self.grid, self._free, self._pq, self._v_set)
+    def newton(self) -> Newton:
+        return Newton(self.grid, self.boundary, self.injections, self.moving)
 
-    @cached_property
-    def _incidence(self) -> list[sp.csc_array]:
-        starts, nodes = np.arange(len(self._node) + 1), np.maximum(self._node, 0)
-        shape = self.grid.nodes, len(self._node)
-        weights = self._p_weight, self._q_weight
-        matrices = [sp.csc_array((w, nodes, starts), shape=shape, copy=True) for w in weights]
-        for matrix in matrices:
-            # A slack's own power plays no part, and is NaN where its step diverged.
-            matrix.eliminate_zeros()
-        return matrices
-
-    def solve(self, setpoints: Setpoints) -> tuple[LoadFlow, ComplexArray, ComplexArray]:
-        """The results, and the node powers and voltages behind them."""
-        s_mva = np.empty((self.grid.nodes, len(setpoints)), dtype=complex)
-        s_mva.real = self._incidence[0] @ setpoints.p_mw.T
-        s_mva.imag = self._incidence[1] @ setpoints.q_mvar.T
+    def _case(self, setpoints: Setpoints) -> Case:
+        s_mva, zip_mva, asked_mva = self.injections.split(setpoints.p_mw, setpoints.q_mvar)
         if self.grid.fixed_mva.any():
-            s_mva += (self.grid.fixed_mva * self._live)[:, None]
-        v = np.repeat(self._v_set[:, None], len(setpoints), axis=1)
-        converged = np.zeros(len(setpoints), dtype=bool)
+            s_mva += (self.grid.fixed_mva * self.boundary.live)[:, None]
+        held_pu = voltage_setpoints(self.system, setpoints.controls).T[self.shares.holder]
+        wards_pu = np.repeat(self.grid.held_vm_pu[self._wards, None], len(setpoints), axis=1)
+        vm_pu, positions = np.vstack([held_pu, wards_pu]), setpoints.controls.T
+        at_limit, limit_mvar = np.zeros(vm_pu.shape, dtype=np.int64), np.zeros(vm_pu.shape)
+        y_change = self.moving.change(positions) * self.boundary.live[self.moving.row, None]
+        return Case(s_mva, zip_mva, asked_mva, vm_pu, at_limit, limit_mvar, positions, y_change)
+
+    def solve(self, setpoints: Setpoints) -> tuple[Case, ComplexArray, BoolArray]:
+        """The Case as solved, its voltages, and which steps converged. The others hold NaN."""
+        case = self._case(setpoints)
         with np.errstate(all="ignore"):
-            if self._fixed_point is not None:
-                v[self._free], converged = self._fixed_point.solve(s_mva[self._free])
-            if not converged.all():
-                stalled = np.flatnonzero(~converged)
-                v[:, stalled], converged[stalled] = self._newton.solve(s_mva[:, stalled])
-                v[:, ~converged] = np.nan
-            return self._results(setpoints, s_mva, v, converged), s_mva, v
+            v, converged = self._solve(case)
+            if self.limited:
+                self._keep_reactive_limits(case, setpoints.p_mw, v, converged)
+        v[:, ~converged] = np.nan
+        return case, np.ascontiguousarray(v), converged
 
-    def _results(
-        self, setpoints: Setpoints, s_mva: ComplexArray, v: ComplexArray, converged: np.ndarray
-    ) -> LoadFlow:
-        grid, sources, node = self.grid, slice(self._sources), self._source_node
-        missing = (v[node] * np.conj(self._y_source @ v) - s_mva[node]).T
-        p_mw = np.where(
-            self._is_slack, missing.real, setpoints.p_mw[:, sources] * self._p_weight[sources]
-        )
-        q_mvar = np.where(
-            self._holds,
-            missing.imag * self._leads,
-            setpoints.q_mvar[:, sources] * self._q_weight[sources],
-        )
-        p_mw[~converged] = q_mvar[~converged] = np.nan
-
-        vm_pu = np.abs(v)[grid.bus_node]
-        vm_pu[(grid.bus_node < 0) | ~self._live[grid.bus_node]] = np.nan
-        end_node = np.r_[grid.from_node, grid.to_node]
-        current = grid.y_end @ v
-        current[~self._live[end_node]] = 0
-        at_ends = v[end_node]
-        # What an extended ward loses inside is its own consumption, as pandapower has it.
-        other_mw = (at_ends[self._in_ward] * np.conj(current[self._in_ward])).real.sum(axis=0)
-        other_mw += grid.y_shunt.real[self._shunted] @ np.abs(v[self._shunted]) ** 2
-        other_mw -= grid.fixed_mva.real @ self._live
-        at_ends[self._in_ward] = 0
-        products = np.einsum("ij,ij->j", at_ends.view(np.float64), current.view(np.float64))
-        losses_mw = products[::2] + products[1::2]
-        losses_mw[~converged] = other_mw[~converged] = np.nan
-
-        magnitude = np.abs(current)
-        loading = np.zeros((len(grid.rated_end), v.shape[1]))
-        if len(end_node):
-            for end, factor in zip(grid.rated_end.T, grid.percent_per_pu.T, strict=True):
-                np.maximum(loading, magnitude[end] * factor[:, None], out=loading)
-        loading[~np.r_[self._live[end_node], False][grid.rated_end].any(axis=1)] = np.nan
-        return LoadFlow(converged, p_mw, q_mvar, vm_pu.T, loading.T, losses_mw, other_mw)
-
-    def gradients(
-        self, s_mva: ComplexArray, v: ComplexArray, step: IntArray, quantity: IntArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Derivatives of ``LoadFlow.quantities`` by each asset's P and Q, by the adjoint method."""
-        covector, direct = self._covectors(v[:, step], quantity)
-        free, adjoint = self._free, None
-        if self._fixed_point is not None:
-            adjoint = self._fixed_point.adjoint(
-                s_mva[free][:, step], v[free][:, step], covector[free]
+    def _solve(
+        self, case: Case, start: ComplexArray | None = None
+    ) -> tuple[ComplexArray, BoolArray]:
+        if self.fixed_point is None or self._stalls:
+            return self.newton.solve(case, start)
+        v, converged = self.fixed_point.solve(case)
+        if len(left := np.flatnonzero(~converged)):
+            v[:, left], converged[left] = self.newton.solve(
+                case[left], None if start is None else start[:, left]
             )
-        if adjoint is None:
-            direct += self._newton.adjoint(v, step, covector)
-        else:
-            direct[free] += adjoint
-        by_asset = direct[self._node].T
-        by_p, by_q = by_asset.real * self._p_weight, by_asset.imag * self._q_weight
-        # A source that follows a setpoint injects just that.
-        for by, weight, kind in (
-            (by_p, self._p_weight, Kind.SOURCE_P),
-            (by_q, self._q_weight, Kind.SOURCE_Q),
-        ):
-            rows, own = self._index.locate(quantity, kind)
-            by[rows, own] += weight[own]
-        return by_p, by_q
+            # On a transmission network, the sweeps would be spent in vain each time.
+            self._stalls = not self.fixed_point.is_plain and 2 * converged[left].sum() > case.steps
+        return v, converged
 
-    def _covectors(self, v: ComplexArray, quantity: IntArray) -> tuple[ComplexArray, ComplexArray]:
-        """c with ``dy = Re(c . dv)``, and the direct ``dy/dP + j dy/dQ`` at fixed voltages."""
-        grid, locate = self.grid, self._index.locate
-        covector, direct = np.zeros_like(v), np.zeros_like(v)
-        for kind, decided in ((Kind.SOURCE_P, self._is_slack), (Kind.SOURCE_Q, 1j * self._leads)):
-            k, source = locate(quantity, kind)
-            node, y_rows, factor = (
-                self._source_node[source],
-                self._y_source[source].T,
-                decided[source],
-            )
-            covector[:, k] = factor * np.conj(v[node, k]) * y_rows
-            covector[node, k] += np.conj(factor * (y_rows * v[:, k]).sum(axis=0))
-            direct[node, k] = -1.0 * factor
-        k, bus = locate(quantity, Kind.VOLTAGE)
-        node = grid.bus_node[bus]
-        covector[node, k] = np.conj(v[node, k]) / np.abs(v[node, k])
-        k, branch = locate(quantity, Kind.LOADING)
-        if len(k):
-            ends, factors = grid.rated_end[branch], grid.percent_per_pu[branch]
-            y, nodes = grid.y_end.data.reshape(-1, 2), grid.y_end.indices.reshape(-1, 2)
-            currents = (y[ends] * v[nodes[ends], k[:, None, None]]).sum(axis=2)
-            worst = np.arange(len(k)), np.argmax(np.abs(currents) * factors, axis=1)
-            end, direction = ends[worst], np.exp(-1j * np.angle(currents[worst]))
-            for side in (0, 1):
-                covector[nodes[end, side], k] += factors[worst] * direction * y[end, side]
-        return covector, direct
+    @cached_property
+    def _sharing_nodes(self) -> tuple[IntArray, sp.csr_array, list[sp.csr_array]]:
+        boundary = self.boundary
+        nodes = np.flatnonzero(np.diff(boundary.active.indptr) + np.diff(boundary.reactive.indptr))
+        members = [
+            1.0 * (shares[nodes] != 0).T.tocsr() for shares in (boundary.active, boundary.reactive)
+        ]
+        return nodes, self.grid.y_bus[nodes], members
+
+    def freed_powers(self, case: Case, v: ComplexArray) -> tuple[FloatArray, FloatArray]:
+        """(angles, steps) of active power, and (voltages, steps) of reactive power."""
+        (nodes, y_rows, members), moving = self._sharing_nodes, self.moving
+        current = y_rows @ v
+        if len(moving):
+            current += moving.to_nodes[nodes] @ (case.y_change * v[moving.col])
+        missing = v[nodes] * np.conj(current) - self.injections.at(case, v)[nodes]
+        return members[0] @ missing.real, members[1] @ missing.imag
+
+    def reactive_range_mvar(self, source: int, p_mw: FloatArray) -> FloatArray:
+        """(2, steps). pandapower's own option knows no MVA rating."""
+        unit = self.system.sources[source]
+        assert isinstance(unit, Generator)
+        latched = self.system.reactive_limits == ReactiveLimits.LATCHED
+        return np.array(
+            unit.reactive_limits_mvar(p_mw) if latched else unit.reactive_range_mvar(p_mw)
+        )
+
+    def _keep_reactive_limits(
+        self, case: Case, p_mw: FloatArray, v: ComplexArray, converged: BoolArray
+    ) -> None:
+        """Let go of each voltage that takes more reactive power than there is, all in place."""
+        low, high = limits = np.zeros((2, *case.vm_pu.shape))
+        for source, voltage in self.limited.items():
+            limits[:, voltage] += self.reactive_range_mvar(source, p_mw[:, source])
+        unlimited = ~np.isin(np.arange(len(low)), list(self.limited.values()))
+        low[unlimited], high[unlimited] = -np.inf, np.inf
+        enforced = self.system.reactive_limits == ReactiveLimits.ENFORCED
+        side, node = case.at_limit.copy(), self.boundary.voltage_node
+        if enforced and len(lost := np.flatnonzero(~converged)):
+            # No reactive power at all may reach such a setpoint. Which way is it from idling?
+            idle = replace(
+                case, at_limit=side + ~unlimited[:, None], limit_mvar=np.clip(0, low, high)
+            )[lost]
+            v[:, lost], solved = self._solve(idle)
+            way = np.where(idle.vm_pu > np.abs(v[node][:, lost]), 1, -1) * solved
+            side[:, lost] = way * np.isfinite(np.where(way > 0, high[:, lost], low[:, lost]))
+        for number in range(LIMIT_ROUNDS):
+            q_mvar, held = self.freed_powers(case, v)[1], (case.at_limit == 0) & converged
+            side[held & (q_mvar > high)], side[held & (q_mvar < low)] = 1, -1
+            if enforced and number < LIMIT_ROUNDS - 5:
+                side[converged & (case.at_limit * (np.abs(v[node]) - case.vm_pu) > 1e-8)] = 0
+            if not len(steps := np.flatnonzero((side != case.at_limit).any(axis=0))):
+                return
+            case.at_limit[:], case.limit_mvar[:] = side, np.where(side > 0, high, low)
+            v[:, steps], converged[steps] = self._solve(case[steps], v[:, steps])

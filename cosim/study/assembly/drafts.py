@@ -81,6 +81,10 @@ def drafts_from_net(net: PandapowerNet | None) -> Drafts:
                 nominal_mw=float(row.get("p_mw", "nan")),
                 values=_values(table.removeprefix("asymmetric_"), name, row),
             )
+    for load in (
+        () if net.user_pf_options.get("voltage_depend_loads", True) else drafts["load"].values()
+    ):
+        del load.values["voltage_dependence"]
     return drafts
 
 
@@ -91,11 +95,15 @@ def _values(table: str, name: str, row: dict[str, Any]) -> dict[str, Any]:
 
     reactive_limits = "min_q_mvar", "max_q_mvar"
     if table == "gen":
-        values = copied("p_mw", "vm_pu", "min_p_mw", "max_p_mw", "sn_mva", *reactive_limits)
+        values = copied(
+            "p_mw", "vm_pu", "min_p_mw", "max_p_mw", "sn_mva", "slack_weight", *reactive_limits
+        )
         values["control"] = "slack" if row.get("slack") else "voltage"
         values["fixes_angle"] = bool(row.get("slack")) and row.get("type") != ISLAND_GENERATOR
     elif table == "ext_grid":
-        values = copied("vm_pu", "va_degree", *reactive_limits, max_import_mw="max_p_mw")
+        values = copied(
+            "vm_pu", "va_degree", "slack_weight", *reactive_limits, max_import_mw="max_p_mw"
+        )
         if "min_p_mw" in row:
             values["max_export_mw"] = max(-float(row["min_p_mw"]), 0.0)
     elif table == "storage":
@@ -112,6 +120,8 @@ def _values(table: str, name: str, row: dict[str, Any]) -> dict[str, Any]:
         values["kind"] = _plant_kind(f"{row.get('type', '')} {name}")
     else:
         values = copied("p_mw", "q_mvar")
+        shares = (row.get(f"const_{law}_{power}_percent", 0.0) for law in "iz" for power in "pq")
+        values["voltage_dependence"] = tuple(float(percent) / 100 for percent in shares)
         if row.get("p_mw"):
             values["mvar_per_mw"] = values.pop("q_mvar", 0.0) / row["p_mw"]
     if values.get("sn_mva", 1.0) <= 0:

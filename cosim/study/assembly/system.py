@@ -13,6 +13,7 @@ from cosim.io.files import Files
 from cosim.io.networks.describe import describe_network
 from cosim.io.networks.switch_ratings import expose_switch_currents
 from cosim.model.assets import Charger, DumpLoad, GridTie, Load, Renewable
+from cosim.model.controls import ReactiveLimits
 from cosim.model.network import PandapowerNet
 from cosim.model.system import Reserve, System
 from cosim.study.assembly import assets
@@ -93,6 +94,7 @@ def _system(
             fields = {**dump.model_dump(), "bus": bus_of(net, dump.bus)}
             dumps.append(DumpLoad(index=next(load_indices), **fields))
     steps, limits = len(profiles.time), spec.network or NetworkSection()
+    saved = {} if net is None else net.user_pf_options
     system = System(
         time=profiles.time,
         generators=made("gen", assets.make_generator),
@@ -105,6 +107,10 @@ def _system(
         network=None
         if net is None
         else describe_network(net, limits.vm_min_pu, limits.vm_max_pu, limits.max_loading_percent),
+        reactive_limits=ReactiveLimits.LATCHED
+        if saved.get("enforce_q_lims")
+        else ReactiveLimits.REPORTED,
+        distributed_slack=bool(saved.get("distributed_slack")),
         objective=spec.dispatch.weights(),
         reserve=Reserve(**spec.reserve.model_dump()) if spec.reserve else None,
         min_renewable_percent=spec.dispatch.min_renewable_percent,

@@ -69,6 +69,9 @@ def _why_not(study: Study) -> str:
     if system.network is not None:
         if features := backend_of(system.network).unmodelled():
             return f"the relaxation does not model {' or '.join(features)}"
+        dependent = any(any(load.voltage_dependence) for load in system.loads)
+        if dependent or system.controls or system.on_curves:
+            return "the relaxation does not model the network's controls"
         buses = len(system.network.vm_min_pu)
     if options.bound == "auto" and (
         system.steps > AUTO_STEPS or system.steps * buses > AUTO_BUS_STEPS

@@ -1,6 +1,7 @@
 """A schedule for other tools: a pandapower net at one step, and characteristic files."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.results.folder import whole_folder
+from cosim.model.controls import ReactiveLimits
 from cosim.model.network import PandapowerNet
 from cosim.model.result import Result
-from cosim.powerflow.simulators import make_simulator, with_single_slack
+from cosim.powerflow.flow import Setpoints
+from cosim.powerflow.simulators import make_simulator
 from cosim.study.loading import Study
-from cosim.study.schedule_table import schedule_from_table
+from cosim.study.schedule_table import schedule_from_table, with_scheduled_controls
 
 
 def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> PandapowerNet:
@@ -48,17 +51,19 @@ def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> 
     """
     from cosim.powerflow.backends.pandapower.working_net import net_at
 
-    system, simulator = study.system, make_simulator(study.system)
+    system, simulator = (
+        replace(study.system, single_slack=True, reactive_limits=ReactiveLimits.REPORTED),
+        make_simulator(study.system),
+    )
     if system.network is None or simulator is None:
         raise InputError("This study has no network to apply a step to. Add a [network].")
     position = _position(system.time.index, step)
     system, topology = system.window(position, position + 1), simulator.topology
+    system = with_scheduled_controls(system, result.schedule)
     schedule = schedule_from_table(system, result.schedule, topology.slacks(system))
-    roles, row = topology.roles(system, schedule.on)[0], result.schedule.loc[system.time.index[0]]
+    row = result.schedule.loc[system.time.index[0]]
     soc_percent = [row[f"{battery.key}.soc_percent"] for battery in system.batteries]
-    return net_at(
-        with_single_slack(system), schedule.p_mw[0], schedule.q_mvar[0], roles, soc_percent
-    )
+    return net_at(system, Setpoints.of(system, schedule, topology), soc_percent)
 
 
 def _position(index: pd.DatetimeIndex, step: int | str | pd.Timestamp) -> int:

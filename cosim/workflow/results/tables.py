@@ -52,6 +52,8 @@ def schedule_table(system: System, schedule: Schedule) -> pd.DataFrame:
             for field in fields:
                 name = f"{table}.{index}.{field}"
                 ordered[name] = series.get(name, np.nan if field == "soc_percent" else 0)
+    for control, setting in zip(system.controls, schedule.control_settings(system).T, strict=True):
+        ordered[control.key] = setting
     return pd.DataFrame(ordered, index=system.time.index, copy=False)
 
 

@@ -71,10 +71,6 @@ def test_an_outage_leaves_the_other_island_running():
     assert np.isnan(ours.vm_pu[1]).tolist() == [True] * 4 + [False] * 2
 
 
-def voltage_dependent(net):
-    net.load[["const_z_p_percent", "const_i_q_percent"]] = 60.0, 40.0
-
-
 def svc(net):
     pp.create_svc(net, 3, 100.0, -300.0, 1.015, 145.0)
 
@@ -85,7 +81,7 @@ def dc_line(net):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [(voltage_dependent, "voltage-dependent loads"), (svc, "svc"), (dc_line, "dcline")],
+    [(svc, "svc"), (dc_line, "dcline")],
 )
 def test_the_fall_back_says_so_and_dispatches_correctly(change, words):
     net = cable()

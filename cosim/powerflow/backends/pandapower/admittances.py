@@ -1,26 +1,23 @@
-"""A pandapower net as matrices. This is the only use of pandapower's internals."""
+"""A pandapower net as matrices."""
 
 import copy
-import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
-from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import branch_vectors
 
-from cosim.errors import InputError
 from cosim.model.arrays import FloatArray, IntArray
 from cosim.model.assets import Generator, GridTie
 from cosim.model.network import BRANCH_TABLES, PandapowerNet
 from cosim.model.system import System
-from cosim.powerflow.backends import VOLTAGE_DEPENDENT_LOADS
+from cosim.powerflow.backends.pandapower.adjustments import adjustments, sensors
+from cosim.powerflow.backends.pandapower.internal_case import internal_case
 from cosim.powerflow.backends.pandapower.switches import rated_switches
 from cosim.powerflow.nodal_model import NodalModel
 
 UNMODELLED_TABLES = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
-UNMODELLED_OPTIONS = ("enforce_q_lims", "distributed_slack", "tdpf")
 _VOLTAGE_SETPOINTS = {
     "dcline": ("vm_from_pu", "vm_to_pu"),
     "ssc": ("set_vm_pu",),
@@ -36,23 +33,25 @@ def unmodelled_features(net: PandapowerNet) -> list[str]:
         if table in net and len(net[table]) and net[table]["in_service"].any()
     ]
     options = net.get("user_pf_options") or {}
-    found += [f"the option {name}" for name in UNMODELLED_OPTIONS if options.get(name)]
+    if options.get("tdpf"):
+        found.append("the option tdpf")
+    if options.get("distributed_slack"):
+        grids = net.ext_grid["in_service"].sum()
+        if grids and grids + (net.gen["in_service"] & net.gen["slack"]).sum() > 1:
+            found.append("a distributed slack with several reference buses")
+        if (net.xward["in_service"] & (net.xward.get("slack_weight", 0) > 0)).any():
+            found.append("a distributed slack in extended wards")
     if options.get("trafo_loading", "current") != "current":
         found.append("transformer loading by power")
     if not options.get("calculate_voltage_angles", True):
         found.append("a load flow without voltage angles")
-    if options.get("voltage_depend_loads", True):
-        in_service = net.load["in_service"].to_numpy(dtype=bool)
-        shares = [net.load[name].to_numpy() for name in net.load if name.startswith("const_")]
-        if any(share[in_service].any() for share in shares):
-            found.append(VOLTAGE_DEPENDENT_LOADS)
     return found
 
 
 def compile_grid(system: System) -> NodalModel:
     """Let pandapower turn its element models into admittances."""
     net = _bare_net(system)
-    ppci = _internal_case(net)
+    ppci = internal_case(net)
     base_mva, bus, branch = ppci["baseMVA"], ppci["bus"], ppci["branch"]
     y_tt, y_ff, y_ft, y_tf = (base_mva * y for y in branch_vectors(branch, len(branch)))
     from_node = branch[:, idx_brch.F_BUS].real.astype(np.int64)
@@ -66,7 +65,16 @@ def compile_grid(system: System) -> NodalModel:
     wards = wards[bus[wards[:, idx_gen.GEN_BUS].astype(int), idx_bus.BUS_TYPE] == idx_bus.PV]
     end_kv = bus[np.r_[from_node, to_node], idx_bus.BASE_KV]
     rated_end, percent_per_pu = _ratings(net, ppci["internal"]["branch_is"], end_kv)
-    return NodalModel(
+    in_service = ppci["internal"]["branch_is"]
+    link = np.where(in_service, np.cumsum(in_service) - 1, -1)
+    spans = net._pd2ppc_lookups["branch"]
+    legs = {
+        table: link[slice(*spans[table])].reshape(count, -1).T
+        for table, count in (("trafo", 1), ("trafo3w", 3))
+        if table in spans
+    }
+    sensed_bus, sensed_end, sensed_z = sensors(system, legs, len(from_node))
+    grid = NodalModel(
         from_node=from_node,
         to_node=to_node,
         y_ff=y_ff,
@@ -82,7 +90,12 @@ def compile_grid(system: System) -> NodalModel:
         rated_end=rated_end,
         percent_per_pu=percent_per_pu,
         asset_node=nodes_of(np.array([asset.bus for asset in system.assets], dtype=np.int64)),
+        adjustments=(),
+        sensed_node=nodes_of(sensed_bus),
+        sensed_end=sensed_end,
+        sensed_z=sensed_z,
     )
+    return replace(grid, adjustments=tuple(adjustments(system, net, grid, legs)))
 
 
 def _bare_net(system: System) -> PandapowerNet:
@@ -95,8 +108,14 @@ def _bare_net(system: System) -> PandapowerNet:
     net = copy.copy(system.network.net)
     for table in ("load", "sgen", "storage", "gen", "asymmetric_load", "asymmetric_sgen"):
         net[table] = net[table].iloc[:0]
-    # Only pandapower solves what these options and voltage setpoints bear on.
-    ignored = (*UNMODELLED_OPTIONS, "enforce_p_lims", "calculate_voltage_angles")
+    # These options and voltage setpoints have no bearing on the admittances.
+    ignored = (
+        "enforce_q_lims",
+        "enforce_p_lims",
+        "distributed_slack",
+        "tdpf",
+        "calculate_voltage_angles",
+    )
     net["user_pf_options"] = {k: v for k, v in net.user_pf_options.items() if k not in ignored}
     for table, setpoints in _VOLTAGE_SETPOINTS.items():
         if len(net.get(table, ())):
@@ -116,39 +135,6 @@ def _bare_net(system: System) -> PandapowerNet:
     if len(net.dcline) or len(net.get("vsc_stacked", ())):
         net["gen"], net["vsc"] = net.gen.copy(), net.vsc.copy()
     return net
-
-
-def _internal_case(net: PandapowerNet) -> PandapowerNet:
-    net["_pd2ppc_lookups"] = {
-        name: np.array([], dtype=np.int64)
-        for name in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
-    }
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            _init_runpp_options(
-                net,
-                algorithm="nr",
-                calculate_voltage_angles=True,
-                init="flat",
-                max_iteration="auto",
-                tolerance_mva=1e-8,
-                trafo_model="t",
-                trafo_loading="current",
-                enforce_p_lims=False,
-                enforce_q_lims=False,
-                check_connectivity=True,
-                voltage_depend_loads=False,
-                passed_parameters={"numba": False, "init": "flat", "lightsim2grid": False},
-                numba=False,
-                lightsim2grid=False,
-            )
-            _add_auxiliary_elements(net)
-            return _pd2ppc(net)[1]
-    except (UserWarning, ValueError, KeyError, IndexError, TypeError, ArithmeticError) as error:
-        raise InputError(
-            f"pandapower cannot model this network: {error}. "
-            "pandapower.diagnostic(net) may show which element is at fault."
-        ) from error
 
 
 def _ratings(

@@ -1,6 +1,5 @@
 """The back end's parts, as one object."""
 
-import copy
 from dataclasses import dataclass
 
 from cosim.model.network import PandapowerNet
@@ -16,10 +15,3 @@ class PandapowerBackend:
 
     def unmodelled(self) -> list[str]:
         return unmodelled_features(self.net)
-
-    def single_slack(self) -> PandapowerNet | None:
-        if not self.net.user_pf_options.get("distributed_slack"):
-            return None
-        net = copy.copy(self.net)
-        net["user_pf_options"] = {**net.user_pf_options, "distributed_slack": False}
-        return net

@@ -1,0 +1,85 @@
+"""What can be set besides powers: taps, shunt steps and voltage setpoints."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Self
+
+import numpy as np
+
+from cosim.model.arrays import PerStep
+
+FIELDS = {
+    "trafo": "tap_pos",
+    "trafo3w": "tap_pos",
+    "shunt": "step",
+    **dict.fromkeys(("gen", "ext_grid", "storage"), "vm_pu"),
+}
+"""What a control sets, by its element's table."""
+
+
+class ReactiveLimits(Enum):
+    """What becomes of a generator that cannot hold its voltage within its reactive limits."""
+
+    REPORTED = "reported"
+    """It holds the voltage, and the check reports the excess."""
+    LATCHED = "latched"
+    """pandapower's ``enforce_q_lims``: once at a limit, it stays there for the step."""
+    ENFORCED = "enforced"
+    """It stays at a limit for as long as the voltage calls for that."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regulator:
+    """Moves a tap or a shunt until the voltage at ``bus`` is within the band."""
+
+    bus: int
+    vm_min_pu: float
+    vm_max_pu: float
+    direction: int
+    """+1 if a higher position raises that voltage, and -1 if it lowers it."""
+    continuous: bool = False
+    """It takes any position, and holds the middle of the band."""
+    increment: int = 1
+    r_ohm: float = 0.0
+    """With ``x_ohm``, the line-drop compensation, on the current of the winding at ``bus``."""
+    x_ohm: float = 0.0
+    level: float = 0.0
+    """Within a step, regulators of a lower level settle first."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Control:
+    table: str
+    index: int
+    name: str = ""
+    saved: float
+    """The setting before the first step."""
+    low: float
+    high: float
+    series: PerStep | None = None
+    """The setting in each step, where neither a regulator nor the optimiser decides it."""
+    regulator: Regulator | None = None
+    optimised: bool = False
+    max_moves_per_day: int | None = None
+    cost_per_move: float = 0.0
+
+    @property
+    def element(self) -> str:
+        return f"{self.table}.{self.index}"
+
+    @property
+    def key(self) -> str:
+        """Its column in a schedule, such as ``trafo.0.tap_pos``."""
+        return f"{self.element}.{FIELDS[self.table]}"
+
+    @property
+    def is_voltage(self) -> bool:
+        return FIELDS[self.table] == "vm_pu"
+
+    @property
+    def setting(self) -> PerStep:
+        return self.saved if self.series is None else self.series
+
+    def window(self, start: int, stop: int) -> Self:
+        cut = self.series[start:stop] if isinstance(self.series, np.ndarray) else self.series
+        return replace(self, series=cut)

@@ -1,0 +1,173 @@
+"""Automatic taps and shunts, whose positions carry from each step to the next.
+
+A step depends on the one before it, and yet the load flows are solved in batches: the regulators
+are followed through all steps on predicted voltages, every state that they visit is solved, and
+this is repeated until no voltage on their way is a prediction.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.model.system import System
+from cosim.powerflow.flow import Setpoints, Simulator
+
+BLOCK_STEPS = 2_200
+"""Steps that are followed together. A wrong prediction makes all after it be followed again."""
+BLOCK_VALUES = 2_000_000
+"""The same in steps times quantities, which bounds the memory."""
+CONTINUOUS_TOLERANCE_PU = 1e-9
+CONTINUOUS_ROUNDS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Regulated:
+    controls: FloatArray
+    """(steps, controls)"""
+    hunting: BoolArray
+    """(steps, controls): it moves to and fro without end, and is left nearest to its band."""
+
+
+def regulate(
+    system: System, simulator: Simulator, setpoints: Setpoints, before: FloatArray | None = None
+) -> Regulated:
+    """``setpoints`` are consecutive steps. ``before`` holds each control's setting before the
+    first of them, and defaults to the saved ones."""
+    controls, hunting = setpoints.controls.astype(float), np.zeros(setpoints.controls.shape, bool)
+    if not (columns := system.regulated):
+        return Regulated(controls, hunting)
+    saved = np.array([control.saved for control in system.controls])
+    start = (saved if before is None else before)[columns].astype(float)
+    size = min(max(96, BLOCK_VALUES // len(system.quantities)), BLOCK_STEPS)
+    for first in range(0, len(setpoints), size):
+        block = slice(first, first + size)
+        found = _Regulators(system, simulator, setpoints[block], start).follow()
+        controls[block, columns], hunting[block, columns] = found
+        start = found[0][-1]
+    return Regulated(controls, hunting)
+
+
+class _Regulators:
+    """Arrays are over the regulators. A state is a step and the discrete positions."""
+
+    def __init__(
+        self, system: System, simulator: Simulator, setpoints: Setpoints, start: FloatArray
+    ) -> None:
+        self._simulator, self._setpoints, self._start = simulator, setpoints, start
+        self._columns = system.regulated
+        controls = [system.controls[k] for k in self._columns]
+        rules = [control.regulator for control in controls if control.regulator is not None]
+        self._low, self._high = np.array([(c.low, c.high) for c in controls], dtype=float).T
+        self._vm_min_pu, self._vm_max_pu = np.array([(r.vm_min_pu, r.vm_max_pu) for r in rules]).T
+        self._continuous = np.array([rule.continuous for rule in rules])
+        moves = np.array([rule.direction * rule.increment for rule in rules]) * ~self._continuous
+        level = np.array([rule.level for rule in rules])
+        self._moves = [moves * (level == one) for one in np.unique(level[~self._continuous])]
+        self._known: list[dict[bytes, tuple[FloatArray, FloatArray]]] = [
+            {} for _ in range(len(setpoints))
+        ]
+        """For each step and state, the positions with the continuous ones settled, and voltages."""
+
+    def follow(self) -> tuple[FloatArray, BoolArray]:
+        """The (steps, regulators) positions, and where they hunt."""
+        steps = np.arange(len(self._setpoints))
+        positions = np.tile(self._start, (len(steps), 1))
+        hunting, sensed_pu = (
+            np.zeros(positions.shape, dtype=bool),
+            self._sensed_pu(steps, positions),
+        )
+        self._slopes = self._sensitivities(int(np.argmax(np.isfinite(sensed_pu).sum(axis=1))))
+        self._learn(steps, positions, sensed_pu)
+        sure, start = 0, self._start
+        while sure < len(steps):
+            guesses: list[tuple[int, FloatArray]] = []
+            state = start
+            for step in range(sure, len(steps)):
+                state, hunting[step] = self._settle(step, state, guesses)
+                if not guesses:
+                    sure, start = step + 1, state
+                    positions[step] = self._known[step][state.tobytes()][0]
+            if guesses:
+                rows, states = (np.array(part) for part in zip(*guesses, strict=True))
+                self._learn(rows, states, self._sensed_pu(rows, states))
+        return positions, hunting
+
+    def _sensed_pu(self, steps: IntArray, positions: FloatArray) -> FloatArray:
+        setpoints = self._setpoints[steps]
+        controls = setpoints.controls.astype(float)
+        controls[:, self._columns] = positions
+        return self._simulator.run(replace(setpoints, controls=controls)).regulated_vm_pu
+
+    def _sensitivities(self, step: int) -> FloatArray:
+        """(voltages, positions), from one move of each towards the middle of its range."""
+        way = np.where(self._start > (self._low + self._high) / 2, -1.0, 1.0)
+        tried = np.vstack([self._start, self._start + np.diag(way)])
+        sensed_pu = self._sensed_pu(np.full(len(tried), step), tried)
+        return np.nan_to_num((sensed_pu[1:] - sensed_pu[0]).T * way)
+
+    def _learn(self, steps: IntArray, states: FloatArray, sensed_pu: FloatArray) -> None:
+        positions = states.copy()
+        if self._continuous.any():
+            self._settle_continuous(steps, positions, sensed_pu)
+        for step, state, found, vm_pu in zip(
+            steps.tolist(), states, positions, sensed_pu, strict=True
+        ):
+            self._known[step][state.tobytes()] = found, vm_pu
+
+    def _settle_continuous(
+        self, steps: IntArray, positions: FloatArray, sensed_pu: FloatArray
+    ) -> None:
+        """In place. Changers that hold one voltage together move alike, by the pseudo-inverse."""
+        middle_pu, own = (self._vm_min_pu + self._vm_max_pu) / 2, np.diag(self._slopes)
+        rows = np.arange(len(steps))
+        for _ in range(CONTINUOUS_ROUNDS):
+            error_pu = np.nan_to_num(middle_pu - sensed_pu[rows]) * self._continuous
+            stop = np.where(error_pu * own > 0, self._high, self._low)
+            free = self._continuous & (positions[rows] != stop) & np.isfinite(sensed_pu[rows])
+            move = np.zeros(error_pu.shape)
+            for pattern in np.unique(free, axis=0):
+                same = (free == pattern).all(axis=1)
+                inverse = np.linalg.pinv(self._slopes * np.outer(pattern, pattern), rcond=1e-6)
+                move[same] = error_pu[same] @ inverse.T
+            moving = (np.abs(move * own) > CONTINUOUS_TOLERANCE_PU).any(axis=1)
+            if not len(rows := rows[moving]):
+                return
+            positions[rows] = np.clip(positions[rows] + move[moving], self._low, self._high)
+            sensed_pu[rows] = self._sensed_pu(steps[rows], positions[rows])
+
+    def _voltages_pu(
+        self, step: int, state: FloatArray, guesses: list[tuple[int, FloatArray]]
+    ) -> FloatArray:
+        known = self._known[step]
+        if (found := known.get(state.tobytes())) is not None:
+            return found[1]
+        guesses.append((step, state))
+        positions, vm_pu = next(reversed(known.values()))
+        return vm_pu + self._slopes @ ((state - positions) * ~self._continuous)
+
+    def _settle(
+        self, step: int, state: FloatArray, guesses: list[tuple[int, FloatArray]]
+    ) -> tuple[FloatArray, BoolArray | bool]:
+        """As in pandapower: all regulators of a level that are out of their bands move at once."""
+        hunting: BoolArray | bool = False
+        vm_pu = self._voltages_pu(step, state, guesses)
+        for moves in self._moves:
+            visited: dict[bytes, tuple[FloatArray, FloatArray]] = {}
+            while (
+                wanted := moves * (1 * (vm_pu < self._vm_min_pu) - (vm_pu > self._vm_max_pu))
+            ).any():
+                following = np.clip(state + wanted, self._low, self._high) + 0.0
+                if (following == state).all():
+                    break
+                visited[state.tobytes()] = state, vm_pu
+                if (key := following.tobytes()) in visited:
+                    cycle = list(visited.values())[list(visited).index(key) :]
+                    hunting = hunting | (np.ptp([one for one, _ in cycle], axis=0) > 0)
+                    state, vm_pu = min(cycle, key=lambda one: self._excess_pu(one[1]))
+                    break
+                state, vm_pu = following, self._voltages_pu(step, following, guesses)
+        return state, hunting
+
+    def _excess_pu(self, vm_pu: FloatArray) -> float:
+        return float(np.nansum(np.abs(vm_pu - np.clip(vm_pu, self._vm_min_pu, self._vm_max_pu))))
