@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-FOR_USERS = [*PROJECT["dependencies"], *EXTRAS["dask"], *EXTRAS["simbench"]]
+FOR_USERS = [*PROJECT["dependencies"], *EXTRAS["dask"], *EXTRAS["parquet"], *EXTRAS["simbench"]]
 
 
 def imported(folder):

@@ -135,7 +135,11 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         agreed = describe_agreement(referee) if s["simulator"] == "batched" else ""
         rows.append(("AC check", replayed + agreed))
     gap = "" if s["mip_gap"] is None else f", MILP gap {100 * s['mip_gap']:.3f} %"
-    rows.append(("Method", f"{s['method']} in {s['solve_seconds']:.2f} s{gap}"))
+    seconds = s["solve_seconds"]
+    if s["method"] in ("profiles", "schedule"):
+        # A simulation solves nothing but its load flows.
+        seconds += s["check_seconds"]
+    rows.append(("Method", f"{s['method']} in {seconds:.2f} s{gap}"))
     return rows
 
 

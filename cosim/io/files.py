@@ -1,7 +1,7 @@
 """Input files as bytes, so that they can be hashed, sent to a worker and kept with a result."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -70,3 +70,24 @@ class Files:
             self._known[name] = InputFile.read(self.folder / name.replace("\\", "/"), name)
         self.used[name] = self._known[name].data
         return self._known[name]
+
+
+class LazyFiles(Mapping[str, bytes]):
+    """Files of which some are made on first use. Writing a year's profiles as text takes far
+    longer than simulating them, and a study that is never saved has no need of it."""
+
+    def __init__(
+        self, made: Mapping[str, bytes], makers: Mapping[str, Callable[[], bytes]]
+    ) -> None:
+        self._files: dict[str, bytes | Callable[[], bytes]] = {**made, **makers}
+
+    def __getitem__(self, name: str) -> bytes:
+        if not isinstance(file := self._files[name], bytes):
+            file = self._files[name] = file()
+        return file
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)

@@ -42,6 +42,7 @@ class Summary(TypedDict, total=False):
     objective: float
     step_h: float
     solve_seconds: float
+    check_seconds: float
     bound_seconds: float
     renewable_percent: float | None
     i_p_percent: float | None

@@ -1,8 +1,9 @@
 """A study: from its file, or from Python objects, to a System and the options to run it."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,19 @@ import pandas as pd
 from cosim.dispatch.options import Options
 from cosim.errors import Faults, InputError
 from cosim.io.bundled import find_study
-from cosim.io.files import Files, InputFile
+from cosim.io.files import Files, InputFile, LazyFiles
 from cosim.io.networks.diagnose import diagnose
 from cosim.io.networks.faults import network_faults
 from cosim.io.networks.ledger.audit import audit
 from cosim.io.networks.ledger.entries import notes_of, phrases_of
 from cosim.io.networks.pandapower_json import json_of
 from cosim.io.networks.reading import recorded_left_out
+from cosim.io.results import parquet
 from cosim.io.series.frame import csv_settings
 from cosim.model.network import PandapowerNet
 from cosim.model.result import Inputs
 from cosim.model.system import System
+from cosim.powerflow.backends.pandapower.copies import copy_net
 from cosim.study.assembly.days import picked_days
 from cosim.study.assembly.network_edits import load_network
 from cosim.study.assembly.simbench_profiles import take_profiles
@@ -150,16 +153,21 @@ def build_study(
 
 def _as_files(study: Study, net: PandapowerNet | None, profiles: pd.DataFrame | None) -> Inputs:
     """Inputs in which files stand for the Python objects, so that they can be kept and sent."""
-    settings, files = copy.deepcopy(dict(study.inputs.settings)), dict(study.inputs.files)
+    settings, makers = copy.deepcopy(dict(study.inputs.settings)), dict[str, Callable[[], bytes]]()
+    # Copies, since the caller may change its objects before the files are made.
     if net is not None:
         settings["network"] = {**settings.get("network", {}), "file": "given-network.json"}
-        files["given-network.json"] = json_of(net)
+        makers["given-network.json"] = partial(json_of, copy_net(net))
     if profiles is not None:
         step_minutes = study.spec.time.step_minutes
         section = {"file": "given-profiles.csv", **csv_settings(profiles, step_minutes)}
         settings["profiles"] = {"given": section, **settings.get("profiles", {})}
-        files["given-profiles.csv"] = profiles.to_csv(index_label="time").encode("utf-8")
-    return Inputs(settings, files)
+        makers["given-profiles.csv"] = partial(_csv_of, profiles.copy())
+    return Inputs(settings, LazyFiles(study.inputs.files, makers))
+
+
+def _csv_of(profiles: pd.DataFrame) -> bytes:
+    return profiles.to_csv(index_label="time").encode("utf-8")
 
 
 def assemble(
@@ -177,6 +185,10 @@ def assemble(
     faults.raise_any()
     with faults.catch(label):
         in_settings.raise_any()
+
+    with faults.catch(f"{label}: [output] series".removeprefix(": ")):
+        if spec.output.series == "parquet":
+            parquet.check_installed()
 
     net = profiles = None
     needs_net = "network" in settings or given_net is not None

@@ -9,6 +9,7 @@ from cosim.dispatch.methods import dispatch
 from cosim.dispatch.options import Plan
 from cosim.dispatch.ratings import within_ratings
 from cosim.dispatch.rules.options import RULE_NAMES
+from cosim.io.results.tables import size_notices
 from cosim.model.accounts import account
 from cosim.model.controllable import with_demand_as_scheduled
 from cosim.model.network import element_label
@@ -100,7 +101,7 @@ def evaluate(
     progress: Progress = silent,
 ) -> Result:
     """The check that every schedule meets. ``how`` goes into the summary."""
-    system, schedule, flow = study.system, plan.schedule, None
+    started, system, schedule, flow = perf_counter(), study.system, plan.schedule, None
     notices, found, agreement = [*study.notices, *plan.notices], [], None
     if simulator is None or system.network is None:
         notices.append("The study has no network, so no AC check was made.")
@@ -127,6 +128,16 @@ def evaluate(
     balance = tables.balance_table(system, schedule, accounts, flow)
     assets = tables.asset_table(system, schedule, accounts)
     buses, branches, links = network_tables(system, flow)
+    shedding = explain_shedding(system, schedule, accounts, topology, simulator)
+    series = {
+        "schedule": tables.schedule_table(system, schedule),
+        "profiles": tables.profile_table(system),
+        "balance": balance,
+        "vm_pu": vm_pu,
+        "loading_percent": loading_percent,
+    }
+    if study.spec.output.series == "csv":
+        notices += size_notices(series)
     summary = {
         "format": FORMAT,
         "name": study.name,
@@ -135,6 +146,7 @@ def evaluate(
         **headline_figures(system, accounts, balance, assets, buses, branches),
         "violations": len(violations),
         **how,
+        "check_seconds": perf_counter() - started,
         "iterations": plan.iterations,
         "mip_gap": plan.mip_gap,
         "simulator": simulator and simulator.name,
@@ -143,16 +155,12 @@ def evaluate(
     }
     return Result(
         summary=cast(Summary, summary),
-        schedule=tables.schedule_table(system, schedule),
-        profiles=tables.profile_table(system),
-        balance=balance,
-        vm_pu=vm_pu,
-        loading_percent=loading_percent,
+        **series,
         assets=assets,
         buses=buses,
         branches=branches,
         links=links,
         violations=violations,
-        shedding=explain_shedding(system, schedule, accounts, topology, simulator),
+        shedding=shedding,
         inputs=study.inputs,
     )

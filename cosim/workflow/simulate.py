@@ -10,6 +10,7 @@ import pandas as pd
 from cosim.dispatch.options import Plan
 from cosim.errors import Faults
 from cosim.io.files import InputFile
+from cosim.io.results import parquet
 from cosim.io.series.read import read_table
 from cosim.model.arrays import IntArray
 from cosim.model.controllable import with_plants_as_saved
@@ -67,7 +68,9 @@ def simulate(
     1.0
     """
     label, table = "The schedule", schedule
-    if isinstance(schedule, str | Path):
+    if isinstance(schedule, str | Path) and Path(schedule).suffix.lower() == parquet.SUFFIX:
+        label, table = str(schedule), parquet.read_schedule(Path(schedule))
+    elif isinstance(schedule, str | Path):
         label, table = str(schedule), read_table(InputFile.read(Path(schedule)))
         study = replace(study, notices=(*study.notices, *table.attrs["notices"]))
     started, system = perf_counter(), with_held_voltages(study.system)

@@ -13,7 +13,7 @@ import pytest
 import cosim
 from cosim.io.results.tables import LISTS, SERIES
 from cosim.workflow.results.folder import fill_folder
-from tests.builders import single_bus
+from tests.builders import feeder, hourly, single_bus
 from tests.report.runs import two_islands, village, with_output
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -180,3 +180,11 @@ def test_a_comparison_of_format_1_opens_and_runs():
     again = cosim.run_scenarios(FORMAT_1 / "comparison", jobs=1)
     assert {*old} <= {*again}
     pd.testing.assert_series_equal(again["unserved_mwh"], old["unserved_mwh"], atol=1e-6)
+
+
+def test_objects_changed_after_build_study_do_not_reach_its_files():
+    net, profiles = feeder(), hourly({"load.0.p_mw": [0.25, 0.5]})
+    files = cosim.build_study(net, profiles, load=[{"bus": 2}]).inputs.files
+    net.bus["name"], profiles.iloc[0, 0] = "renamed", 0.75
+    assert b"B2" in files["given-network.json"] and b"renamed" not in files["given-network.json"]
+    assert b",0.25" in files["given-profiles.csv"]

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import cosim
+from cosim.cli.terminal import show_result
 from cosim.verification.replay import REPLAY_ALL_STEPS
 from tests.builders import feeder, hourly, single_bus
 
@@ -138,3 +139,11 @@ def test_the_command_exits_3_on_a_violation_and_its_result_exports(cli, tmp_path
     assert cli("export", tmp_path / "out", "--out", tmp_path / "files").code == 0
     assert (tmp_path / "files" / "storage.0.p_mw.csv").read_text("ascii").startswith("1;0\n2;0\n")
     assert cli("export", tmp_path / "out", "--out", tmp_path / "out").code == 2
+
+
+def test_the_terminals_time_includes_the_load_flows(capsys):
+    result = cosim.simulate(single_bus([1], generator=[{"max_p_mw": 2}]))
+    assert result.summary["check_seconds"] > 0
+    result.summary.update(solve_seconds=1.0, check_seconds=2.5)
+    show_result(result, "out")
+    assert "profiles in 3.50 s" in capsys.readouterr().out

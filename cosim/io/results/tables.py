@@ -2,21 +2,24 @@
 
 import csv
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.io.results import typed_csv
+from cosim.io.results import parquet, typed_csv
 from cosim.model.result import FORMAT, Result
 
 SERIES = {"schedule": 9, "profiles": 9, "balance": 9, "vm_pu": 7, "loading_percent": 4}
 """With the decimals that are kept of a table too large to write exactly."""
 LISTS = ("assets", "buses", "branches", "links", "violations", "shedding")
 LAYOUTS = "tables.json"
+LARGE_CSV_BYTES = 300_000_000
+
+SeriesFormat = Literal["csv", "parquet"]
 
 
 def write_json(data: Any, path: Path) -> None:
@@ -24,16 +27,29 @@ def write_json(data: Any, path: Path) -> None:
     path.write_text(text + "\n", encoding="utf-8", errors="replace", newline="\n")
 
 
-def write_tables(result: Result, folder: Path) -> None:
+def write_tables(result: Result, folder: Path, series: SeriesFormat = "csv") -> None:
     """Fill a folder that exists."""
     write_json(result.summary, folder / "summary.json")
-    layouts = {
-        name: typed_csv.write_series(getattr(result, name), folder / f"{name}.csv", decimals)
-        for name, decimals in SERIES.items()
-    }
+    layouts = {}
+    for name, decimals in SERIES.items():
+        frame, path = getattr(result, name), folder / f"{name}.{series}"
+        if series == "parquet":
+            layouts[name] = parquet.write_series(frame, path)
+        else:
+            layouts[name] = typed_csv.write_series(frame, path, decimals)
     for name in LISTS:
         layouts[name] = typed_csv.write_list(getattr(result, name), folder / f"{name}.csv")
     write_json(layouts, folder / LAYOUTS)
+
+
+def size_notices(series: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """For time series that are to be written as CSV."""
+    csv_bytes = sum(series[name].size * (decimals + 3) for name, decimals in SERIES.items())
+    if csv_bytes > LARGE_CSV_BYTES:
+        yield (
+            f"As CSV, the time series take up to {csv_bytes / 1e6:,.0f} MB. Parquet is smaller, "
+            'exact, and much quicker to write and read: set series = "parquet" under [output].'
+        )
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -65,9 +81,15 @@ def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
         layouts = json.loads((folder / LAYOUTS).read_text(encoding="utf-8-sig"))
     tables = {}
     for name in (*SERIES, *LISTS):
-        read = typed_csv.read_series if name in SERIES else typed_csv.read_list
-        with _reading(folder / f"{name}.csv"):
-            tables[name] = read(folder / f"{name}.csv", layouts[name])
+        read, path = typed_csv.read_list, folder / f"{name}.csv"
+        with _reading(folder / LAYOUTS):
+            if name in SERIES and dict(layouts[name]).get("format") == "parquet":
+                parquet.check_installed()
+                read, path = parquet.read_series, path.with_suffix(parquet.SUFFIX)
+            elif name in SERIES:
+                read = typed_csv.read_series
+        with _reading(path):
+            tables[name] = read(path, layouts[name])
     return tables
 
 
@@ -75,7 +97,9 @@ def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, NotImplementedError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0][:120]
         raise InputError(
             f"{path} is missing or is not as cosim wrote it ({cause}). "

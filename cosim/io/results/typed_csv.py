@@ -21,12 +21,17 @@ Layout = dict[str, Any]
 """``rows``, ``columns``, the ``types`` of the columns that are not floats, and ``zones``."""
 
 
-def write_series(frame: pd.DataFrame, path: Path, decimals: int) -> Layout:
-    """Numbers over time, with ``time`` as the first column."""
+def series_layout(frame: pd.DataFrame) -> Layout:
     index = pd.DatetimeIndex(frame.index)
     layout = _layout(frame) | {"unit": index.unit, "frequency": index.freqstr}
     if index.tz is not None:
         layout["zones"]["time"] = _zone_name(index.tz)
+    return layout
+
+
+def write_series(frame: pd.DataFrame, path: Path, decimals: int) -> Layout:
+    """Numbers over time, with ``time`` as the first column."""
+    index, layout = pd.DatetimeIndex(frame.index), series_layout(frame)
     if frame.size <= MAX_EXACT_CELLS:
         with path.open("w", encoding="utf-8", newline="") as text:
             csv.writer(text, lineterminator="\n").writerow(["time", *frame.columns])
@@ -52,6 +57,11 @@ def read_series(path: Path, layout: Layout) -> pd.DataFrame:
     parser = "high" if "decimals" in layout else "round_trip"
     types = defaultdict(lambda: "float64", layout["types"], time="str")
     frame = pd.read_csv(path, index_col="time", dtype=types, float_precision=parser)
+    return as_laid_out(frame, layout)
+
+
+def as_laid_out(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """A time series that was just read, with the index that it was written with."""
     _check_shape(frame, layout)
     times = _times(frame.index, layout["zones"].get("time"), layout["unit"])
     frame.index = pd.DatetimeIndex(times, freq=layout["frequency"], name="time")

@@ -120,6 +120,8 @@ def _checks(view: RunView) -> list[Block]:
 
 def _inputs(view: RunView, provenance: Mapping[str, Any], study_text: str) -> list[Block]:
     command = _SIMULATIONS.get(view.result.summary["method"], "cosim run FOLDER --out OTHER")
+    if view.result.inputs.settings.get("output", {}).get("series") == "parquet":
+        command = command.replace("schedule.csv", "schedule.parquet")
     versions = ", ".join(f"{name} {version}" for name, version in provenance["versions"].items())
     facts = Facts([("To run it again", command), ("Versions", versions)])
     if len(study_text) > _MOST_STUDY_CHARACTERS:

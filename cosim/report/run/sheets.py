@@ -15,14 +15,17 @@ _LISTS = ("assets", "buses", "branches", "violations", "shedding")
 _SERIES = ("balance", "schedule", "vm_pu", "loading_percent", "profiles")
 
 
-def run_sheets(result: Result, provenance: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+def run_sheets(
+    result: Result, provenance: Mapping[str, Any], series_suffix: str = "csv"
+) -> dict[str, pd.DataFrame]:
     """Named and headed as the CSV files are. A table that does not fit is named in the summary."""
     sheets, room = {}, MAX_CELLS
     summary = list(_flattened(result.summary))
     for name in (*_LISTS, *_SERIES):
         table: pd.DataFrame = getattr(result, name)
         if table.size > room or len(table) > MAX_ROWS or table.shape[1] >= MAX_COLUMNS:
-            summary.append(("left out", f"{name}, which is too large: see {name}.csv"))
+            suffix = series_suffix if name in _SERIES else "csv"
+            summary.append(("left out", f"{name}, which is too large: see {name}.{suffix}"))
         elif table.size:
             sheets[name] = table.reset_index(names="time") if name in _SERIES else table
             room -= table.size

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from cosim.io.results.tables import SeriesFormat
 from cosim.io.sections import Section
 
 FigureFormat = Literal["png", "svg", "pdf"]
@@ -16,3 +17,4 @@ class OutputSection(Section):
     report: bool = True
     workbook: bool = True
     latex: bool = True
+    series: SeriesFormat = "csv"

@@ -96,13 +96,13 @@ def fill_folder(
     result: Result, folder: Path, *, documents: bool = True, workbook: bool = True
 ) -> None:
     """Write a result's files to a folder that exists."""
-    write_tables(result, folder)
-    # The folder is one run, and running it again must not start a comparison.
     settings = result.inputs.settings
+    wanted = OutputSection.model_validate(settings.get("output", {}))
+    write_tables(result, folder, wanted.series)
+    # The folder is one run, and running it again must not start a comparison.
     one_run = {key: settings[key] for key in settings if key not in ScenarioSections.model_fields}
     provenance = write_study(replace(result.inputs, settings=one_run), folder)
     if documents:
-        wanted = OutputSection.model_validate(settings.get("output", {}))
         wanted = wanted.model_copy(update={"workbook": workbook and wanted.workbook})
         _write_documents(result, folder, wanted, provenance)
 
@@ -133,6 +133,6 @@ def _write_documents(
         from cosim.report.run.sheets import run_sheets
         from cosim.report.workbook import write_workbook
 
-        write_workbook(run_sheets(result, provenance), folder / "results.xlsx")
+        write_workbook(run_sheets(result, provenance, wanted.series), folder / "results.xlsx")
     if wanted.latex:
         (folder / "summary.tex").write_text(summary_latex(view), encoding="utf-8", newline="\n")
