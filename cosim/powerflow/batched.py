@@ -13,9 +13,9 @@ from cosim.powerflow.solvers.equations import LoadFlowEquations
 from cosim.powerflow.solvers.gradients import Adjoint
 from cosim.powerflow.solvers.results import Results
 
-CHUNK_VALUES = 32_768
+CHUNK_VALUES = 65_536
 """Node voltages solved together: few enough to stay in the processor's cache."""
-LEAST_CHUNK = 32
+LEAST_CHUNK = 48
 KEPT_ROLES = 64
 """Assignments of roles whose factors are kept. Many committable units could fill any memory."""
 

@@ -11,7 +11,7 @@ from cosim.powerflow.solvers.compensation import Compensation
 from cosim.powerflow.solvers.impedance import Impedance
 
 TOLERANCE_PU = 1e-9
-"""On the last sweep's change. What is left after it is several times smaller."""
+"""On the error that is left after the last sweep."""
 MAX_SWEEPS = 60
 
 
@@ -72,17 +72,18 @@ class FixedPoint:
         v = v0 = self._no_load(slack_pu[:, :1] if (slack_pu == slack_pu[:, :1]).all() else slack_pu)
         drawn = self._moved_current(case) if len(self._moved) else None
         sweeps = self._compensation and self._compensation.start(case, self._moving)
-        conj_s, s_mva, curves_mva = np.conj(case.s_mva), case.s_mva, np.zeros_like(case.asked_mva)
+        s_mva, curves_mva = case.s_mva, np.zeros_like(case.asked_mva)
         # The heaviest step is the slowest as a rule, so the rest are tested only after it.
-        probe, change = int(np.argmax(np.abs(s_mva.sum(axis=0)))), np.full(case.steps, np.inf)
-        for sweep in range(int(MAX_SWEEPS / self._damping)):
+        probe, left = int(np.argmax(np.abs(s_mva.sum(axis=0)))), np.full(case.steps, np.inf)
+        moved, plain, last = 0.0, self.is_plain, int(MAX_SWEEPS / self._damping) - 1
+        for sweep in range(last + 1):
             if injections.vary:
                 wide = np.broadcast_to(v, s_mva.shape)
                 wanted_mva = injections.on_curves_mva(case, wide)
                 curves_mva += (self._damping if sweep else 1) * (wanted_mva - curves_mva)
                 s_mva = injections.at(case, wide, curves_mva)
-                conj_s = np.conj(s_mva)
-            current = conj_s * _over_conjugate(v)
+            current = s_mva / v
+            np.conj(current, out=current)
             if sweeps:
                 sweeps.add_current(current, v)
             before, v = v, self._z.times(current)
@@ -91,16 +92,20 @@ class FixedPoint:
                 v -= self._z_moved @ np.einsum("sij,js->is", drawn, v[self._moved])
             if sweeps:
                 sweeps.correct(v, s_mva)
-            if sweep and not np.abs(v[:, probe] - before[:, probe]).max() >= TOLERANCE_PU:
+            earlier, moved = (
+                moved,
+                float(np.abs(v[:, probe] - before[:, probe * bool(sweep)]).max()),
+            )
+            # Plain sweeps shrink the error by a steady factor, which tells what is left of it.
+            share = min(max(2 * moved / earlier, 0.05), 1.0) if plain and earlier > 0 else 1.0
+            if sweep and (sweep == last or not share * moved >= TOLERANCE_PU):
                 before -= v
-                change = np.abs(before).max(axis=0)
-                probe = int(np.argmax(np.fmax(change, 0)))
-                if not change[probe] >= TOLERANCE_PU:
+                left = share * np.abs(before).max(axis=0)
+                if not left.max(where=left == left, initial=0) >= TOLERANCE_PU:
                     break
-        else:
-            if change.min() == np.inf:
-                change = np.abs(v - before).max(axis=0)
-        return v, change < TOLERANCE_PU
+                probe = int(np.nanargmax(left))
+                moved = float(left[probe] / share)
+        return v, left < TOLERANCE_PU
 
     def adjoint(
         self, s_mva: ComplexArray, v: ComplexArray, covector: ComplexArray
@@ -116,9 +121,3 @@ class FixedPoint:
             if change.max(initial=0.0) < 1e-8:
                 return multiplier / np.conj(v)
         return None
-
-
-def _over_conjugate(v: ComplexArray) -> ComplexArray:
-    """``1 / conj(v)``, without a complex division, which NumPy does not vectorise."""
-    squares = np.square(v.view(np.float64))
-    return v * np.reciprocal(squares[:, ::2] + squares[:, 1::2])
