@@ -1,4 +1,4 @@
-"""An hourly year of load flows, giving voltages and loadings, against two peers."""
+"""The load flow's kernel: an hourly year of voltages and loadings, against power-grid-model."""
 
 import copy
 from dataclasses import replace
@@ -13,6 +13,7 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 import cosim
 from benchmarks.harness import Row, best_of, require
 from benchmarks.power_grid_model_peer import PowerGridModelYear
+from cosim.model.assets import Generator, Renewable
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 from cosim.powerflow.flow import LoadFlow, Setpoints
@@ -68,11 +69,45 @@ def pandapower_year(system: System, schedule: Schedule) -> tuple[float, np.ndarr
     return seconds, writer.output["res_bus.vm_pu"].to_numpy()
 
 
-def against_power_grid_model(work: str, system: System, target: float) -> Row:
+def with_generators(system: System, flow: LoadFlow) -> System:
+    """Three that hold their buses' median voltages, from the bus that varies most downwards."""
+    assert system.network is not None
+    order = np.argsort(-np.nan_to_num(flow.vm_pu.std(axis=0)))
+    added = tuple(
+        Generator(
+            index=100 + k,
+            bus=int(system.network.bus.index[bus]),
+            control="voltage",
+            p_mw=0.1,
+            vm_pu=float(np.median(flow.vm_pu[:, bus])),
+        )
+        for k, bus in enumerate(order[[0, len(order) // 3, 2 * len(order) // 3]])
+    )
+    return replace(system, generators=system.generators + added)
+
+
+def with_powers_given(system: System, flow: LoadFlow) -> System:
+    """The peer has no generator that holds a voltage, so it is given the reactive powers."""
+    held = [(k, unit) for k, unit in enumerate(system.generators) if unit.control == "voltage"]
+    plants = tuple(
+        Renewable(
+            index=10_000 + k,
+            bus=unit.bus,
+            available_mw=flow.source_p_mw[:, k],
+            q_mvar=flow.source_q_mvar[:, k],
+        )
+        for k, unit in held
+    )
+    slacks = tuple(unit for unit in system.generators if unit.control != "voltage")
+    return replace(system, generators=slacks, renewables=system.renewables + plants)
+
+
+def against_power_grid_model(work: str, system: System) -> tuple[Row, LoadFlow]:
     schedule = Schedule.from_profiles(system)
     repeats = 7 if len(system.assets) < 100 else 2
     seconds, flow = best_of(repeats, lambda: ours(system, schedule))
-    peer = PowerGridModelYear(system, schedule)
+    given = with_powers_given(system, flow)
+    peer = PowerGridModelYear(given, Schedule.from_profiles(given))
     method = peer.fastest_method()
     their_seconds, (vm_pu, loading_percent) = best_of(repeats, lambda: peer.solve(method))
     vm_error = np.nanmax(np.abs(flow.vm_pu - vm_pu))
@@ -80,24 +115,16 @@ def against_power_grid_model(work: str, system: System, target: float) -> Row:
     loading_error = np.nanmax(np.abs(flow.loading_percent[:, lines] - loading_percent))
     require(vm_error < 1e-5 and loading_error < 0.01, f"{vm_error} pu, {loading_error} %")
     name = f"power-grid-model ({method.name})"
-    return Row(work, name, seconds, their_seconds, at_least=target, agreement=f"{vm_error:.0e} pu")
+    return Row(work, name, seconds, their_seconds, at_least=5, agreement=f"{vm_error:.0e} pu"), flow
 
 
 def rows() -> list[Row]:
-    system = cigre_year()
-    schedule = Schedule.from_profiles(system)
-    first = against_power_grid_model("Hourly year of load flows, CIGRE island", system, 3)
-    their_seconds, vm_pu = pandapower_year(system, schedule)
-    error = np.abs(ours(system, schedule).vm_pu - vm_pu).max()
-    require(error < 1e-7, f"{error} pu")
-    peer = "pandapower run_timeseries"
-    found = [
-        replace(first, peer=peer, theirs=their_seconds, at_least=300, agreement=f"{error:.0e} pu"),
-        first,
-    ]
-    for code in SIMBENCH:
-        system = simbench_year(code)
+    found = []
+    for code in (None, *SIMBENCH):
+        system = cigre_year() if code is None else simbench_year(code)
         assert system.network is not None
-        work = f"Hourly year of load flows, SimBench, {len(system.network.bus):,} buses"
-        found.append(against_power_grid_model(work, system, 1))
+        work = f"Kernel, hourly year, {len(system.network.bus):,} buses"
+        plain, flow = against_power_grid_model(work, system)
+        work = "The same with three generators that hold their voltage"
+        found += [plain, against_power_grid_model(work, with_generators(system, flow))[0]]
     return found
