@@ -10,6 +10,7 @@ import pandas as pd
 from cosim.dispatch.options import Plan
 from cosim.errors import Faults
 from cosim.io.files import InputFile
+from cosim.io.networks.elements import listed
 from cosim.io.results import parquet
 from cosim.io.series.read import read_table
 from cosim.model.arrays import IntArray
@@ -79,6 +80,12 @@ def simulate(
         with faults.catch(label):
             system = with_scheduled_controls(system, table)
         faults.raise_any()
+    if free := [control.key for control in system.controls if control.optimised]:
+        notice = (
+            f'In a simulation, what is "optimised" stays as saved: {listed(free)}. '
+            "Use cosim run, or give a column for each with --schedule."
+        )
+        study = replace(study, notices=(*study.notices, notice))
     simulator = make_simulator(system, study.options.simulator)
     topology = topology_of(system, simulator)
     if isinstance(table, pd.DataFrame):

@@ -10,7 +10,7 @@ from cosim.io.networks.connectivity import nodes_and_islands, positions
 from cosim.io.networks.elements import BUS_COLUMNS, label, labels, listed, numbers
 from cosim.io.networks.faults import network_faults
 from cosim.io.networks.units import PLACEHOLDER_KA, unit_slips
-from cosim.model.arrays import IntArray
+from cosim.model.arrays import columns
 from cosim.model.assets import Generator, GridTie, Source
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
@@ -26,7 +26,7 @@ def diagnose(system: System, notices: list[str]) -> None:
     live = net.bus["in_service"].to_numpy(dtype=bool)
     at = net.bus.index.get_indexer([asset.bus for asset in system.assets])
     sources = [(s, int(k)) for s, k in zip(system.sources, at, strict=False) if live[k]]
-    faults = [*network_faults(net), *_setpoint_faults(net, sources, node)]
+    faults = [*network_faults(net), *setpoint_faults(system)]
     held = [island[k] for source, k in sources if _can_be_slack(source)]
     if not held:
         faults.append(
@@ -54,9 +54,13 @@ def _can_be_slack(source: Source) -> bool:
     return isinstance(source, Generator) and source.control == "slack"
 
 
-def _setpoint_faults(
-    net: PandapowerNet, sources: list[tuple[Source, int]], node: IntArray
-) -> Iterator[str]:
+def setpoint_faults(system: System) -> Iterator[str]:
+    """Voltage setpoints that are not in per unit, or that differ at one node."""
+    assert system.network is not None
+    net = system.network.net
+    node, live = nodes_and_islands(net)[0], net.bus["in_service"].to_numpy(dtype=bool)
+    at = net.bus.index.get_indexer([source.bus for source in system.sources])
+    sources = [(s, int(k)) for s, k in zip(system.sources, at, strict=True) if live[k]]
     tied = {node[k] for source, k in sources if isinstance(source, GridTie)}
     holders: dict[int, list[Source]] = defaultdict(list)
     for source, k in sources:
@@ -68,12 +72,23 @@ def _setpoint_faults(
             holders[node[k]].append(source)
             if not 0.5 <= source.vm_pu <= 1.5:
                 yield f"{source.label}: vm_pu is {source.vm_pu:g}. Give it in per unit, near 1."
-    for units in holders.values():
-        if not np.allclose([unit.vm_pu for unit in units], units[0].vm_pu):
-            wishes = listed(f"{unit.label} at {unit.vm_pu:g} pu" for unit in units)
+    controls = {control.element: control for control in system.controls}
+    for units in (units for units in holders.values() if len(units) > 1):
+        own = [controls.get(unit.key) for unit in units]
+        free = [control is not None and control.optimised for control in own]
+        wanted = (c.setting if c else unit.vm_pu for unit, c in zip(units, own, strict=True))
+        vm_pu = columns(wanted, system.steps)
+        differs = ~np.isclose(vm_pu, vm_pu[:, :1]).all(axis=1)
+        if differs.any() or any(free) != all(free):
+            step = int(differs.argmax())
+            wishes = listed(
+                f"{unit.label} at {value:g} pu" + " and optimised" * optimised
+                for unit, value, optimised in zip(units, vm_pu[step], free, strict=True)
+            )
+            when = f" at {system.time.label(step)}" * bool(step)
             yield (
-                f"{label(net, 'bus', units[0].bus)} has conflicting voltage setpoints: {wishes}. "
-                "Give them the same vm_pu."
+                f"{label(net, 'bus', units[0].bus)} has conflicting voltage setpoints{when}: "
+                f"{wishes}. Give them the same vm_pu."
             )
 
 

@@ -22,6 +22,11 @@ from cosim.resources.pv import Site
 
 _TABLES = ("load", "sgen", "gen", "storage", "asymmetric_load", "asymmetric_sgen")
 _ELEMENT = re.compile(rf"({'|'.join(_TABLES)})\.(\d{{1,18}})\.([pq])", re.IGNORECASE)
+_CONTROL = re.compile(
+    r"(?:trafo|trafo3w)\.\d{1,18}\.tap_pos|shunt\.\d{1,18}\.step"
+    r"|(?:gen|ext_grid|storage)\.\d{1,18}\.vm_pu",
+    re.IGNORECASE,
+)
 _LIKE_ELEMENT = re.compile(r"([a-z_]+) ?\. ?(\d+) ?\. ?(\S+)")
 _CODES = (-999.0, -999.9, -999.99, -9900.0, -9999.0, -9999.9, -99999.0, -999999.0)
 _HIGH_CODES = (9999.0, 9999.9, 99999.0, 999999.0)
@@ -52,6 +57,14 @@ class Column:
         if match is None or self.unit is None:
             return None
         return match[1].lower(), int(match[2]), "p_mw" if match[3] in "pP" else "q_mvar"
+
+    @cached_property
+    def control(self) -> tuple[str, int, str] | None:
+        """The same for a tap's position, a shunt's step or a voltage setpoint."""
+        if not _CONTROL.fullmatch(self.header):
+            return None
+        table, index, key = self.header.lower().split(".")
+        return table, int(index), key
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +101,7 @@ class Table:
         faults = [
             fault
             for name in self.texts
-            if _ELEMENT.fullmatch(split_header(name)[0])
+            if _ELEMENT.fullmatch(split_header(name)[0]) or _CONTROL.fullmatch(name)
             for fault in self.text_fault(name).faults
         ]
         for column in self.columns:
@@ -99,7 +112,9 @@ class Table:
                         f"{place}: a column that binds itself needs a unit that converts to "
                         f"{needed}, not {column.unit.written}. Rename it, and bind it in the study."
                     )
-            elif match := _LIKE_ELEMENT.fullmatch(column.header.casefold()):
+            elif not column.control and (
+                match := _LIKE_ELEMENT.fullmatch(column.header.casefold())
+            ):
                 table = get_close_matches(match[1], _TABLES, 1, 0.7)
                 key = get_close_matches(match[3], ("p_mw", "q_mvar", "p", "q"), 1, 0.7)
                 if table and key:

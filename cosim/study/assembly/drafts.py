@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
+from cosim.model.arrays import FloatArray
 from cosim.model.network import PandapowerNet, element_label, element_names
 from cosim.study.assembly.network_edits import ISLAND_GENERATOR
 
@@ -38,6 +39,8 @@ class Draft:
     nominal_mw: float = float("nan")
     """What a per-unit profile multiplies."""
     profiled: bool = False
+    voltage: FloatArray | Literal["optimised"] | None = None
+    """Its voltage setpoint, where that is not constant."""
     values: dict[str, Any] = field(default_factory=dict)
     """By study key."""
     given: set[str] = field(default_factory=set)

@@ -12,6 +12,7 @@ from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.network import Element, PandapowerNet
 from cosim.model.time import TimeAxis
 from cosim.study.assembly.availability import not_negative
+from cosim.study.assembly.curves import apply_curves
 from cosim.study.assembly.drafts import ASYMMETRIC, Draft, Drafts
 from cosim.study.assembly.sources import load_power_mw, renewable_kind, renewable_power_mw
 from cosim.study.profiles.columns import Profiles
@@ -52,6 +53,21 @@ def bind_columns(drafts: Drafts, profiles: Profiles, faults: Faults) -> None:
         draft.profiled |= column == "p_mw"
         if column == "q_mvar":
             draft.values.pop("mvar_per_mw", None)
+    for where, table, index, column, values in profiles.bound_controls():
+        if column == "vm_pu" and index in drafts[table]:
+            _set_voltage(drafts[table][index], values)
+        elif column == "vm_pu":
+            hint = did_you_mean("", map(str, drafts[table]))
+            faults.add(f"{where}: there is no {table} with the index {index}. {hint}")
+
+
+def _set_voltage(draft: Draft, vm_pu: PerStep | str) -> None:
+    if isinstance(vm_pu, str):
+        draft.voltage = "optimised"
+    elif isinstance(vm_pu, np.ndarray):
+        draft.voltage, draft.values["vm_pu"] = vm_pu.astype(float), float(vm_pu[0])
+    else:
+        draft.voltage, draft.values["vm_pu"] = None, vm_pu
 
 
 def add_element(entry: Entry, table: str, drafts: Drafts, net: PandapowerNet | None) -> Draft:
@@ -93,6 +109,9 @@ def apply_entry(
             with faults.catch():
                 values[key] = profiles.series(values[key], key)
     with faults.catch():
+        if values.get("vm_pu") not in (None, "optimised"):
+            values["vm_pu"] = profiles.series(values["vm_pu"], "vm_pu")
+    with faults.catch():
         if "available_mw" in values and not faults.found:
             values["available_mw"] = _available_mw(entry, values["available_mw"], profiles)
     with faults.catch():
@@ -121,6 +140,10 @@ def _available_mw(entry: Entry, values: PerStep, profiles: Profiles) -> PerStep:
 def _set_values(draft: Draft, given: dict[str, Any]) -> None:
     values, given = draft.values, dict(given)
     draft.given |= set(given)
+    if draft.family in ("sgen", "storage"):
+        apply_curves(draft, given)
+    if (vm_pu := given.pop("vm_pu", None)) is not None:
+        _set_voltage(draft, vm_pu)
     for first, second in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):
         for key in second if first & set(given) else ():
             values.pop(key, None)

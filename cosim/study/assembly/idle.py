@@ -17,8 +17,8 @@ _MOST_NAMED = 10
 _DOTTED = re.compile(r"(\w+) ?\. ?([^.]+?) ?\. ?([^\W\d].*)")
 _TABLE_NAMES = {"bus", "ev", "dump", *BUS_COLUMNS, *TABLES}
 _NO_SUCH_FIELD = (
-    "Only p_mw and q_mvar of load, sgen, gen and storage bind themselves, by index. "
-    "Any other column has to be named by a key of the study"
+    "Only p_mw and q_mvar of load, sgen, gen and storage bind themselves, by index, and tap_pos, "
+    "step and a source's vm_pu. Any other column has to be named by a key of the study"
 )
 
 
@@ -115,9 +115,9 @@ def unbound_notices(drafts: Drafts, profiles: Profiles) -> Iterator[str]:
         for column in file.table.columns:
             if column in profiles.referred_to:
                 continue
-            if column.element is None:
+            if (target := column.element or column.control) is None:
                 by_cause[_NO_SUCH_FIELD] += filter(_names_a_field, [column.header])
-            elif cause := _why_passed_over(drafts, *column.element):
+            elif cause := _why_passed_over(drafts, *target):
                 by_cause[cause].append(column.header)
         for cause, headers in by_cause.items():
             if headers:
@@ -135,6 +135,8 @@ def _why_passed_over(drafts: Drafts, table: str, index: int, field: str) -> str 
         return None
     if not draft.in_service:
         return "The element is out of service"
+    if field == "vm_pu" and "vm_pu" in draft.given:
+        return "An entry of the study gives that voltage instead"
     rivals = {"p_mw": {"p_mw", "available_mw"}, "q_mvar": {"q_mvar", "power_factor"}}
     if draft.given & rivals.get(field, set()):
         return "An entry of the study gives that power instead"

@@ -1,7 +1,6 @@
 """A study's network, with its changes."""
 
 import numpy as np
-import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.files import Files
@@ -9,12 +8,14 @@ from cosim.io.networks.describe import elements_of
 from cosim.io.networks.elements import label, labels, numbers
 from cosim.io.networks.faults import check_references
 from cosim.io.networks.load import copy_of_net, open_network
+from cosim.io.networks.taps import position_fault
 from cosim.model.network import PandapowerNet
 from cosim.study.schema.base import Select
 from cosim.study.schema.network import Edit, IslandSection, NetworkSection
 from cosim.study.select import find_bus, select
 
 _SECTIONS = ("bus", "line", "trafo", "trafo3w", "switch", "shunt", "other")
+_NO_COLUMNS = ("as_switch", "control", "max_moves_per_day", "cost_per_move")
 ISLAND_GENERATOR = "island generator"
 """The ``type`` of a generator that replaces an external grid."""
 
@@ -48,41 +49,13 @@ def _apply(net: PandapowerNet, table: str, edit: Edit) -> list[int]:
         keys = ", ".join(key for key in type(edit).model_fields if key != "select")
         raise InputError(f"this entry changes nothing. Set one of: {keys}.")
     for column, value in values.items():
-        if column == "as_switch" or value is None:
+        if column in _NO_COLUMNS or value is None or isinstance(value, list | str):
             continue
         for row in rows if column in ("tap_pos", "step") else ():
-            if fault := (_tap_fault if column == "tap_pos" else _step_fault)(
-                net[table].loc[row], value
-            ):
+            if fault := position_fault(table, net[table].loc[row], np.array([value])):
                 raise InputError(f"{column}: {label(net, table, row)} {fault}")
         net[table].loc[rows, column] = value
     return rows
-
-
-def _tap_fault(trafo: pd.Series, position: int) -> str:
-    """pandapower ignores the position of a tap changer that is not fully described."""
-
-    def has(column: str) -> bool:
-        return bool(pd.notna(trafo.get(column)) and trafo.get(column))
-
-    stepped = has("tap_step_percent") or has("tap_step_degree")
-    described = has("tap_changer_type") and has("tap_side") and pd.notna(trafo.get("tap_neutral"))
-    if not (has("tap_dependency_table") or (stepped and described)):
-        return (
-            "has no tap changer. Choose another, or give it tap_changer_type, tap_side, "
-            "tap_neutral and tap_step_percent in the network."
-        )
-    low, high = (float(trafo.get(column, "nan")) for column in ("tap_min", "tap_max"))
-    if position < min(low, high) or position > max(high, low):
-        return f"has the positions {low:g} to {high:g}, and not {position}. Choose one of them."
-    return ""
-
-
-def _step_fault(shunt: pd.Series, step: int) -> str:
-    most = shunt["max_step"]
-    return (
-        f"has the steps 0 to {most:g}, and not {step}. Choose one of them." if step > most else ""
-    )
 
 
 def _replace_by_switches(net: PandapowerNet, lines: list[int]) -> None:

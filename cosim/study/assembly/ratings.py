@@ -83,6 +83,7 @@ def _yield_to_the_study(units: list[Draft], reactive: bool) -> Iterator[str]:
         draft
         for draft in units
         if "sn_mva" not in draft.given
+        and "curves" not in draft.values
         and draft.given.intersection(_POWER_KEYS)
         and _most_mw(draft) > _rating(draft)
         and (draft.table == "gen" or not (reactive or draft.values.get("grid_forming")))

@@ -1,6 +1,7 @@
 """The System of a study."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any
@@ -19,6 +20,7 @@ from cosim.model.system import Reserve, System
 from cosim.study.assembly import assets
 from cosim.study.assembly.availability import is_consumer, negative_plants
 from cosim.study.assembly.chargers import make_chargers
+from cosim.study.assembly.curves import settle_curves
 from cosim.study.assembly.drafts import ASYMMETRIC, TABLES, Draft, Drafts, drafts_from_net
 from cosim.study.assembly.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.study.assembly.forecast import forecast_sections, with_forecast
@@ -31,6 +33,8 @@ from cosim.study.assembly.ratings import apply_saved_ratings
 from cosim.study.assembly.simbench_batteries import assume_charging, battery_notices
 from cosim.study.assembly.simbench_profiles import Shapes
 from cosim.study.assembly.size_limit import check_study_size
+from cosim.study.assembly.tap_controls import tap_controls
+from cosim.study.assembly.voltage_controls import voltage_controls
 from cosim.study.profiles.columns import Profiles, load_profiles
 from cosim.study.schema.network import NetworkSection
 from cosim.study.schema.study import StudySpec
@@ -75,6 +79,8 @@ def _system(
     faults.add(*magnitude_faults(drafts), *negative_plants(drafts))
     faults.raise_any()
     notices += apply_saved_ratings(drafts, net, spec.dispatch.reactive)
+    limits = spec.network or NetworkSection()
+    faults.add(*settle_curves(drafts, net is not None, limits.freeze_controls))
     place_angles(drafts, net)
     if net is not None:
         notices += expose_switch_currents(net, voltage_source_buses(drafts))
@@ -93,7 +99,7 @@ def _system(
         with faults.catch(place(("dump", number))):
             fields = {**dump.model_dump(), "bus": bus_of(net, dump.bus)}
             dumps.append(DumpLoad(index=next(load_indices), **fields))
-    steps, limits = len(profiles.time), spec.network or NetworkSection()
+    steps = len(profiles.time)
     saved = {} if net is None else net.user_pf_options
     system = System(
         time=profiles.time,
@@ -107,9 +113,7 @@ def _system(
         network=None
         if net is None
         else describe_network(net, limits.vm_min_pu, limits.vm_max_pu, limits.max_loading_percent),
-        reactive_limits=ReactiveLimits.LATCHED
-        if saved.get("enforce_q_lims")
-        else ReactiveLimits.REPORTED,
+        reactive_limits=_reactive_limits(limits.enforce_q_limits, saved.get("enforce_q_lims")),
         distributed_slack=bool(saved.get("distributed_slack")),
         objective=spec.dispatch.weights(),
         reserve=Reserve(**spec.reserve.model_dump()) if spec.reserve else None,
@@ -119,6 +123,7 @@ def _system(
     if system.network and (system.network.vm_min_pu > system.network.vm_max_pu).any():
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
+    system = _with_controls(system, limits, drafts, profiles, notices)
     system = with_network_dispatch(system, spec, drafts, notices)
     faults.add(*_system_faults(system), *endless_profit(system, spec))
     faults.raise_any()
@@ -127,6 +132,23 @@ def _system(
     notices += [*_notices(drafts, system), *operating_notices(system, spec)]
     notices += unbound_notices(drafts, profiles)
     return system
+
+
+def _reactive_limits(enforced: bool | None, saved: object) -> ReactiveLimits:
+    if enforced is None and saved:
+        return ReactiveLimits.LATCHED
+    return ReactiveLimits.ENFORCED if enforced else ReactiveLimits.REPORTED
+
+
+def _with_controls(
+    system: System, section: NetworkSection, drafts: Drafts, profiles: Profiles, notices: list[str]
+) -> System:
+    controls = voltage_controls(system, drafts, section.freeze_controls, notices)
+    if system.network is not None:
+        controls = tap_controls(section, system.network, {}, profiles, notices) + controls
+    elif unused := [bound[0] for bound in profiles.bound_controls() if bound[3] != "vm_pu"]:
+        notices.append(f"{unused[0]}: it is not used, as taps and shunts need a [network].")
+    return replace(system, controls=controls)
 
 
 def plants_and_loads(

@@ -77,13 +77,17 @@ class Profiles:
 
     def bound(self) -> list[Bound]:
         """Columns that name their element: (place for messages, table, index, field, values)."""
-        return self._bound
+        return [bound for bound in self._bound if bound[3] in ("p_mw", "q_mvar")]
+
+    def bound_controls(self) -> list[Bound]:
+        """The same for positions and voltage setpoints."""
+        return [bound for bound in self._bound if bound[3] not in ("p_mw", "q_mvar")]
 
     @cached_property
     def _bound(self) -> list[Bound]:
         faults, found = Faults(), dict[tuple[str, int, str], Bound]()
         faults.add(*(fault for file in self.files for fault in file.table.element_faults()))
-        named = [(file, column, key) for file, column in self.columns() if (key := column.element)]
+        named = [(file, c, key) for file, c in self.columns() if (key := c.element or c.control)]
         check_size("[time]", self.grid.steps, len(named) or 1)
         for file, column, key in named:
             where = file.table.reading.place(column=column.header)

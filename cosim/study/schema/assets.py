@@ -6,8 +6,17 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from cosim.io.sections import Count, NonNegative, Positive, Section, expecting
-from cosim.study.schema.base import BusRef, Percent, Select, Series, Share, Voltage
+from cosim.study.schema.base import BusRef, Percent, Select, Series, Share
+from cosim.study.schema.controls import (
+    PowerFactor,
+    VoltageSetpoint,
+    VoltVarCurve,
+    VoltWattCurve,
+    WattVarCurve,
+)
 from cosim.study.schema.series import LoadSource, RenewableSource
+
+Droop = Annotated[float, Field(ge=0.01, le=100)]
 
 
 class Entry(Section):
@@ -26,6 +35,11 @@ class InverterEntry(Entry):
     max_q_mvar: float | None = None
     sn_mva: Positive | None = None
     min_power_factor: Share | None = None
+    volt_var: VoltVarCurve | None = None
+    volt_watt: VoltWattCurve | None = None
+    watt_var: WattVarCurve | None = None
+    power_factor: PowerFactor | None = None
+    priority: Literal["reactive", "active"] | None = None
 
 
 class YieldSection(Section):
@@ -50,7 +64,8 @@ class GeneratorEntry(Entry):
     sn_mva: Positive | None = None
     control: Literal["slack", "voltage", "power"] | None = None
     grid_forming: bool | None = None
-    vm_pu: Voltage | None = None
+    droop_percent: Droop | None = None
+    vm_pu: VoltageSetpoint | None = None
     p_mw: Series | None = None
     q_mvar: Series | None = None
     fuel_l_per_mwh: Positive | None = None
@@ -94,7 +109,7 @@ class GridEntry(Entry):
     max_export_mw: NonNegative | None = None
     min_q_mvar: float | None = None
     max_q_mvar: float | None = None
-    vm_pu: Voltage | None = None
+    vm_pu: VoltageSetpoint | None = None
     import_price_per_mwh: Series | None = None
     export_price_per_mwh: Series | None = None
     co2_kg_per_mwh: Series | None = None
@@ -136,7 +151,8 @@ class StorageEntry(InverterEntry):
     surplus_only: bool | None = None
     care: CareSection | None = None
     grid_forming: bool | None = None
-    vm_pu: Voltage | None = None
+    droop_percent: Droop | None = None
+    vm_pu: VoltageSetpoint | None = None
     p_mw: Series | None = None
 
 

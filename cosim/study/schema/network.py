@@ -6,6 +6,7 @@ from pydantic import Field
 
 from cosim.io.sections import Count, NonNegative, Positive, Section
 from cosim.study.schema.base import BusRef, Select, Voltage
+from cosim.study.schema.controls import Positions, ShuntControl, TapControl
 
 
 class IslandSection(Section):
@@ -39,12 +40,19 @@ class LineEdit(ServiceEdit):
     as_switch: bool = False
 
 
-class TrafoEdit(ServiceEdit):
-    tap_pos: int | None = None
+class SteppedEdit(ServiceEdit):
+    max_moves_per_day: Count | None = None
+    cost_per_move: NonNegative | None = None
 
 
-class ShuntEdit(ServiceEdit):
-    step: Count | None = None
+class TrafoEdit(SteppedEdit):
+    tap_pos: Positions | None = None
+    control: TapControl | None = None
+
+
+class ShuntEdit(SteppedEdit):
+    step: Positions | None = None
+    control: ShuntControl | None = None
 
 
 class OtherEdit(Edit):
@@ -62,6 +70,8 @@ class NetworkSection(Section):
     vm_min_pu: Voltage | None = None
     vm_max_pu: Voltage | None = None
     max_loading_percent: Positive | None = None
+    freeze_controls: bool = False
+    enforce_q_limits: bool | None = None
     island: IslandSection | None = None
     bus: list[ServiceEdit] = Field(default_factory=list)
     line: list[LineEdit] = Field(default_factory=list)

@@ -87,7 +87,7 @@ def test_a_rating_that_a_sizing_will_choose_may_be_0():
 
 @pytest.mark.parametrize(
     "header",
-    ["load.0.scaling", "ext_grid.0.vm_pu", "motor.0.pn_mech_mw", "load.House.p_mw", "ward.7.ps_mw"],
+    ["load.0.scaling", "bus.0.vm_pu", "motor.0.pn_mech_mw", "load.House.p_mw", "ward.7.ps_mw"],
 )
 def test_a_column_that_names_a_field_and_binds_to_nothing_is_named(header):
     assert said(study(columns={header: 1.0}), f'"{header}" binds to nothing')
