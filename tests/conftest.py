@@ -101,3 +101,15 @@ def cli(capsys):
 def paper_day():
     """The result of cigre-s1. Shared, so never change it."""
     return cosim.run(cosim.load_study("cigre-s1"))
+
+
+@pytest.fixture
+def voltages():
+    """pandapower's load flow of a net."""
+    import pandapower as pp
+
+    def call(net):
+        pp.runpp(net, numba=False, tolerance_mva=1e-10)
+        return net.res_bus["vm_pu"].to_numpy()
+
+    return call

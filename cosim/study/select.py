@@ -21,7 +21,7 @@ class HasBuses(Protocol):
 def select(
     choice: int | str | list[int | str] | Match,
     elements: Sequence[Element],
-    net: HasBuses | None,
+    network: HasBuses | None,
     what: str,
 ) -> list[int]:
     """The indices chosen. Each index and pattern must match, so that a slip is not ignored."""
@@ -30,7 +30,7 @@ def select(
         found: set[int] = set()
         for one in wanted if isinstance(wanted, list) else [wanted]:
             if field == "bus":
-                bus = find_bus(net, one)
+                bus = find_bus(network, one)
                 hits = {e.number for e in elements if bus in e.buses}
                 hint = "Choose another bus."
             elif isinstance(one, int):
@@ -62,17 +62,19 @@ def _pattern(text: str) -> re.Pattern[str]:
     return re.compile(escaped.replace(r"\*", ".*").replace(r"\?", "."), re.IGNORECASE | re.DOTALL)
 
 
-def find_bus(net: HasBuses | None, bus: int | str) -> int:
+def find_bus(network: HasBuses | None, bus: int | str) -> int:
     """The index of a bus that is given by index or by name."""
-    if net is None:
+    if network is None:
         raise InputError("bus: this study has no network. Remove the key, or add a [network].")
     if isinstance(bus, int):
-        if bus not in net.bus.index:
-            hint = did_you_mean("", map(str, net.bus.index))
+        if bus not in network.bus.index:
+            hint = did_you_mean("", map(str, network.bus.index))
             raise InputError(f"bus: no bus has the index {bus}; a name goes in quotes. {hint}")
         return bus
-    names = element_names(net.bus)
-    found = [int(index) for index, name in zip(net.bus.index, names, strict=True) if name == bus]
+    names = element_names(network.bus)
+    found = [
+        int(index) for index, name in zip(network.bus.index, names, strict=True) if name == bus
+    ]
     if len(found) > 1:
         raise InputError(f'bus: the buses {found} are all called "{bus}". Give the index instead.')
     if not found:

@@ -37,7 +37,7 @@ WORK = (
     "cosim.workflow.sizing.size",
     "cosim.workflow.scenarios.batch.Workers",
     "cosim.workflow.comparison.compare.write_comparison",
-    "cosim.workflow.starter.convert.open_network",
+    "cosim.io.networks.convert.open_network",
 )
 
 

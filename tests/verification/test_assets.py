@@ -17,7 +17,7 @@ from cosim.model.assets import (
 from cosim.model.schedule import Schedule
 from cosim.model.system import Columns, Reserve, System
 from cosim.model.time import TimeAxis
-from cosim.model.violations import describe_violation, find_violations
+from cosim.model.violations import Rule, describe_violation, find_violations
 from cosim.powerflow.topology import Topology
 from cosim.verification.assets import asset_violations
 
@@ -229,7 +229,7 @@ def test_a_grid_forming_battery_has_its_rating_without_reactive_dispatch():
 )
 def test_a_violation_is_described_without_exponents(value, limit, words):
     found = find_violations(
-        TimeAxis.regular(1), ["line.0"], [""], quantity="loading", unit="%",
+        TimeAxis.regular(1), ["line.0"], [""], quantity=Rule.LOADING, unit="%",
         values=np.array([[value]]), side="max", limit=limit, tolerance=0,
     )  # fmt: skip
     assert words in describe_violation(next(found.itertuples()))

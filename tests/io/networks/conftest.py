@@ -13,15 +13,3 @@ def read():
         return open_network(name, Files(None, {name: data}))
 
     return call
-
-
-@pytest.fixture
-def voltages():
-    """pandapower's load flow of a net."""
-    import pandapower as pp
-
-    def call(net):
-        pp.runpp(net, numba=False, tolerance_mva=1e-10)
-        return net.res_bus["vm_pu"].to_numpy()
-
-    return call

@@ -82,7 +82,8 @@ FORMS = {"committable": True, "grid_forming": True}
     ],
 )
 def test_pointed_out(place, sections, words):
-    (notice,) = read(place, **sections).notices
+    # On the network, a battery without a rating forms the grid, and has a notice of its own.
+    (notice,) = (n for n in read(place, **sections).notices if "storage.0" not in n)
     assert words in notice
 
 
