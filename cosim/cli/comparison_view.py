@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Literal
 
-import pandas as pd
 from rich import box
 from rich.table import Table
 
 from cosim.cli.terminal import MOST_LISTED, console, say
 from cosim.report.comparison import documents
 from cosim.report.comparison.data import Comparison
+from cosim.report.page import PageTable
 from cosim.report.text import cell_text, is_numeric, plain
 
 MOST_ROWS = 30
@@ -43,8 +43,8 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
     say(f"Results are in {out}")
 
 
-def _show_table(shown: pd.DataFrame, whole: str) -> None:
-    table, decimals = Table(box=box.SIMPLE_HEAD), documents.decimals(shown)
+def _show_table(source: PageTable, whole: str) -> None:
+    table, shown, decimals = Table(box=box.SIMPLE_HEAD), source.frame, source.decimals
     for heading, column in shown.items():
         justify: Literal["left", "right"] = "right" if is_numeric(column) else "left"
         table.add_column(plain(heading), justify=justify, overflow="fold")

@@ -77,6 +77,7 @@ def _size_many(study: "Study", out: Path, jobs: int | None, scheduler: str | Non
 
 def _show(result: "SizingResult", out: Path) -> None:
     from cosim.cli.terminal import number, say
+    from cosim.model.verdict import NO_AC_CHECK
     from cosim.report.sizing.page import copper_plate_missed, verdict
 
     summary = result.summary
@@ -105,7 +106,7 @@ def _show(result: "SizingResult", out: Path) -> None:
     if missed := copper_plate_missed(summary):
         say(missed)
     for notice in summary["notices"]:
-        if "no AC check" not in notice:
+        if notice != NO_AC_CHECK:
             say(f"Note: {notice}", "yellow")
     say(f"Results are in {out}")
 

@@ -46,3 +46,5 @@ def not_tiny(value: float) -> float:
 Positive = Annotated[float, Field(gt=0), AfterValidator(not_tiny)]
 NonNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=0)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Share = Annotated[float, Field(gt=0, le=1), AfterValidator(not_tiny)]

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
 from cosim.model.result import Inputs, Result
+from cosim.model.sizing_summary import SizingSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +55,7 @@ class SizingResult:
     (True, 24)
     """
 
-    summary: dict[str, Any]
+    summary: SizingSummary
     design: pd.DataFrame
     costs: pd.DataFrame
     cash_flow: pd.DataFrame

@@ -68,6 +68,13 @@ class Summary(TypedDict, total=False):
     referee: dict[str, Any] | None
 
 
-def by_name(summary: Summary) -> Mapping[str, Any]:
+class Provenance(TypedDict):
+    """``provenance.json``. Each input has ``file``, ``source``, ``bytes`` and ``sha256``."""
+
+    inputs: list[dict[str, Any]]
+    versions: dict[str, str]
+
+
+def by_name(summary: Mapping[str, object]) -> Mapping[str, Any]:
     """The same figures, for a key that is worked out when the program runs."""
     return summary

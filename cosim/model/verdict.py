@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+NO_AC_CHECK = "The study has no network, so no AC check was made."
 _MOST_NAMED = 5
 _STATUSES = {
     "ok": "within all limits",

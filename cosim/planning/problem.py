@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
@@ -20,8 +19,7 @@ from cosim.planning.economics.appraisal import (
     Value,
     appraise,
 )
-
-Goal = Literal["cost", "emissions", "fuel", "nonrenewable_import"]
+from cosim.planning.settings import Goal
 
 FIGURES: dict[Goal, str] = {
     "cost": "lcoe_per_kwh",

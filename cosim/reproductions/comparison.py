@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 
 import pandas as pd
+
+from cosim.io.results.tables import write_tables
+from cosim.model.result import Result
 
 
 class Standing(StrEnum):
@@ -79,6 +83,19 @@ def unpublished(figure: str, computed: float, digits: int = 2, reason: str = "")
     return Line(figure, None, float(computed), Standing.NOT_PUBLISHED, reason, digits)
 
 
+def not_reproducible(
+    figure: str, published: float | None, reason: str, ours: float | None = None, digits: int = 2
+) -> Line:
+    return Line(figure, published, ours, Standing.NOT_REPRODUCIBLE, reason, digits)
+
+
+def saved(result: Result, folder: Path) -> Result:
+    """The same result, once its tables are in this new folder."""
+    folder.mkdir()
+    write_tables(result, folder)
+    return result
+
+
 @dataclass(frozen=True)
 class LineGroup:
     title: str
@@ -99,17 +116,8 @@ class Reproduction:
 
     def table(self) -> pd.DataFrame:
         rows = [
-            (
-                section.title,
-                line.figure,
-                line.published,
-                line.computed,
-                line.difference_percent,
-                line.status.value,
-                line.reason,
-                line.reference,
-            )
+            {"section": section.title, **vars(line), "difference_percent": line.difference_percent}
             for section in self.sections
             for line in section.lines
         ]
-        return pd.DataFrame(rows, columns=list(COLUMNS))
+        return pd.DataFrame(rows, columns=list(COLUMNS)).astype({"status": str})

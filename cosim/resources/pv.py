@@ -57,34 +57,6 @@ def linear_power_pu(
     return np.maximum(irradiance_w_per_m2, 0) / STC_W_PER_M2 * np.maximum(derating, 0)
 
 
-def noct_power_pu(
-    irradiance_w_per_m2: FloatArray,
-    air_c: PerStep,
-    noct_c: float = 45.0,
-    gamma_per_c: float = -0.004,
-) -> FloatArray:
-    """The modules' DC power by the NOCT model. The defaults suit crystalline silicon.
-
-    Parameters
-    ----------
-    irradiance_w_per_m2 : array
-        In the plane of the modules. [W/m2]
-    air_c : float or array
-        The temperature of the air. [degC]
-    noct_c : float, default 45
-        The cells' temperature at 800 W/m2 in air of 20 degC. [degC]
-    gamma_per_c : float, default -0.004
-        The temperature coefficient of power. [1/degC]
-
-    Returns
-    -------
-    array
-        The power. [per unit of the modules' rating]
-    """
-    cell_c = noct_cell_temperature_c(irradiance_w_per_m2, air_c, noct_c)
-    return linear_power_pu(irradiance_w_per_m2, cell_c, gamma_per_c)
-
-
 @dataclass(frozen=True)
 class Site:
     """A place on Earth. North is positive."""

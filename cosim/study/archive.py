@@ -16,17 +16,18 @@ from cosim.io.files import InputFile
 from cosim.io.results.tables import write_json
 from cosim.io.safe_text import safe_name
 from cosim.model.result import FORMAT, Inputs
+from cosim.model.summary import Provenance
 from cosim.study.settings import parse_settings, with_files_renamed
 
 STUDY, INPUTS, PROVENANCE = "study.toml", "inputs", "provenance.json"
-_LIBRARIES = (
+LIBRARIES = (
     "numpy", "scipy", "pandas", "pandapower", "highspy", "clarabel", "pvlib", "demandlib", "pymoo",
     "simbench",
 )  # fmt: skip
 _HEADING = "# The study as it was run, with any changes from --set. Its files are in inputs/.\n"
 
 
-def write_study(inputs: Inputs, folder: Path) -> dict[str, Any]:
+def write_study(inputs: Inputs, folder: Path) -> Provenance:
     """Write study.toml, inputs/ and provenance.json, and return what the last one holds."""
     taken, copies, listed = set[str](), dict[str, str](), []
     for name, data in inputs.files.items():
@@ -41,7 +42,7 @@ def write_study(inputs: Inputs, folder: Path) -> dict[str, Any]:
     settings = with_files_renamed(_plain(inputs.settings), lambda name: copies.get(name, name))
     text = _HEADING + tomli_w.dumps({"format": FORMAT, **settings})
     (folder / STUDY).write_text(text, encoding="utf-8", errors="replace", newline="\n")
-    provenance = {"inputs": listed, "versions": dict(_versions())}
+    provenance: Provenance = {"inputs": listed, "versions": dict(_versions())}
     write_json(provenance, folder / PROVENANCE)
     return provenance
 
@@ -72,7 +73,7 @@ def _plain(value: Any) -> Any:
 @cache
 def _versions() -> dict[str, str]:
     versions = {"cosim": __version__, "Python": platform.python_version()}
-    for name in _LIBRARIES:
+    for name in LIBRARIES:
         try:
             versions[name] = metadata.version(name)
         except metadata.PackageNotFoundError:

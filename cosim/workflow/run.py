@@ -16,7 +16,7 @@ from cosim.model.network import element_label
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT, Result
 from cosim.model.summary import Summary
-from cosim.model.verdict import verdict_keys
+from cosim.model.verdict import NO_AC_CHECK, verdict_keys
 from cosim.model.violations import Rule, join_violations
 from cosim.powerflow.flow import Simulator
 from cosim.powerflow.simulators import as_dispatched, make_simulator, topology_of
@@ -104,7 +104,7 @@ def evaluate(
     started, system, schedule, flow = perf_counter(), study.system, plan.schedule, None
     notices, found, agreement = [*study.notices, *plan.notices], [], None
     if simulator is None or system.network is None:
-        notices.append("The study has no network, so no AC check was made.")
+        notices.append(NO_AC_CHECK)
     else:
         replayed = replay(system, schedule, simulator, study.options.referee, progress)
         schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)

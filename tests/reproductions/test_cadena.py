@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.planning.search.designs import Runner
+from cosim.planning.search.designs import DesignRunner
 from cosim.reproductions.cadena import figures as cadena
 from cosim.reproductions.cadena import site as cadena_site
 from cosim.workflow.sizing.problem import sizing_problem
@@ -29,7 +29,7 @@ def test_diesel_on_the_surrogate_is_that_of_a_separate_implementation(year):
     """Its figures are means of ten years. Table 2.12 is no check, as the yields follow it."""
     study = cosim.build_study(profiles=year, **cadena_site.settings())
     points = np.array([[0.0, 0, 0], [3020, 0, 0], [3020, 0, 900]])
-    (run,) = Runner.of(sizing_problem(study), study.options)(points)
+    (run,) = DesignRunner.of(sizing_problem(study), study.options)(points)
     assert run.operation.fuel_l == pytest.approx([1176e3, 667e3, 332e3], rel=0.02)
 
 

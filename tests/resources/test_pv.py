@@ -11,7 +11,8 @@ SITE = pv.Site(60, 0)
 
 def test_noct_by_hand():
     # The cell is at 30 + 800 * 25 / 800 = 55 degC.
-    power = pv.noct_power_pu(np.array([800.0, 0, -3]), 30, 45, -0.004)
+    sun = np.array([800.0, 0, -3])
+    power = pv.linear_power_pu(sun, pv.noct_cell_temperature_c(sun, 30, 45), -0.004)
     assert power == pytest.approx([0.8 * (1 - 0.004 * 30), 0, 0])
 
 

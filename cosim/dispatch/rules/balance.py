@@ -85,18 +85,8 @@ def balance(
     )
     if spare_mw.max() > island.rounding_mw:
         generator_mw = generator_mw * (1 - share(spare_mw, total(generator_mw)))
-    return Block(
-        steps,
-        on,
-        generator_mw,
-        import_mw,
-        export_mw,
-        battery_mw,
-        curtailed_mw,
-        shed_mw,
-        dump_mw,
-        short_mw + spare_mw,
-    )
+    powers_mw = generator_mw, import_mw, export_mw, battery_mw, curtailed_mw, shed_mw, dump_mw
+    return Block(steps, on, *powers_mw, breach_mw=short_mw + spare_mw)
 
 
 def _price(asset: Asset) -> float:

@@ -34,23 +34,23 @@ class Bank:
         """MWh that leave the store for each MW discharged through a step."""
         self.stored_h = wide(step_h * field_of(units, "charge_efficiency"))
         self._retention = np.array([unit.retention(step_h) for unit in units]).reshape(-1, 1)
-        self._leaks = bool((self._retention < 1).any())
+        self._self_discharges = bool((self._retention < 1).any())
         outside = (self.energy_mwh < self.floor_mwh) | (self.energy_mwh > self.ceiling_mwh)
-        self._strays = self._leaks or bool(outside.any())
+        self._outside_window = self._self_discharges or bool(outside.any())
         self._surplus_only = field_of(units, "surplus_only") > 0
         self._any_surplus_only = bool(self._surplus_only.any())
         self._island, self._none = island, np.zeros(shape)
         self._timetable_mw: FloatArray | None = None
-        self.upkeep_mw: FloatArray | None = None
+        self.trickle_mw: FloatArray | None = None
         """The charge that makes up for self-discharge at the floor; a load like any other."""
 
     def open(self, step: int, renewable_mw: FloatArray) -> None:
         """Work out how far each battery can go either way in this step."""
         energy_mwh, none = self.energy_mwh, self._none
-        if self._leaks:
+        if self._self_discharges:
             energy_mwh = self.energy_mwh = energy_mwh * self._retention
         usable_mwh, room_mwh = energy_mwh - self.floor_mwh, energy_mwh - self.ceiling_mwh
-        if self._strays:
+        if self._outside_window:
             usable_mwh, room_mwh = np.maximum(usable_mwh, none), np.minimum(room_mwh, none)
         self.lasting_mw = usable_mwh / self._drawn_h
         """The discharge that would empty each battery in one step."""
@@ -62,9 +62,9 @@ class Bank:
             surplus_mw = renewable_mw - self._island.total_wanted_mw[step]
             allowed = share(surplus_mw, -total(low_mw * self._surplus_only))
             low_mw = np.where(self._surplus_only, low_mw * allowed, low_mw)
-        if self._leaks:
-            self.upkeep_mw = np.clip((self.floor_mwh - energy_mwh) / self.stored_h, 0, -low_mw)
-            low_mw = low_mw + self.upkeep_mw
+        if self._self_discharges:
+            self.trickle_mw = np.clip((self.floor_mwh - energy_mwh) / self.stored_h, 0, -low_mw)
+            low_mw = low_mw + self.trickle_mw
         self._set_range(low_mw, high_mw)
 
     def keep_to(self, timetable_mw: FloatArray) -> FloatArray:
@@ -90,8 +90,8 @@ class Bank:
     def run(self, requested_mw: FloatArray) -> FloatArray:
         """Close the step, and return each battery's power."""
         p_mw = self.split(requested_mw)
-        if self.upkeep_mw is not None:
-            p_mw = p_mw - self.upkeep_mw
+        if self.trickle_mw is not None:
+            p_mw = p_mw - self.trickle_mw
         # Efficiencies are at most 1, so the larger product is the one for this direction.
         self.energy_mwh = self.energy_mwh - np.maximum(p_mw * self._drawn_h, p_mw * self.stored_h)
         return p_mw

@@ -34,9 +34,9 @@ class Controller:
 
     def fork(self) -> Self:
         """A controller in the same state, for trying steps out."""
-        twin = copy(self)
-        twin.fleet, twin.bank, twin.strategy = map(copy, (self.fleet, self.bank, self.strategy))  # type: ignore[assignment]
-        return twin
+        clone = copy(self)
+        clone.fleet, clone.bank, clone.strategy = map(copy, (self.fleet, self.bank, self.strategy))  # type: ignore[assignment]
+        return clone
 
     def blocks(self) -> Iterator[Block]:
         """All steps, without losses."""
@@ -51,18 +51,21 @@ class Controller:
         island, fleet, bank, strategy = self.island, self.fleet, self.bank, self.strategy
         given, reserve = island.conditions(steps, losses_mw), island.system.reserve
         beyond_mw = given.net_mw - given.import_mw if island.system.grids else given.net_mw
-        lacking_mw = beyond_mw if margin_mw is None else beyond_mw + margin_mw[:, None]
+        deficit_mw = beyond_mw if margin_mw is None else beyond_mw + margin_mw[:, None]
         on = np.empty((len(fleet.rated_mw), *given.net_mw.shape), dtype=bool)
         generator_mw = np.empty(on.shape)
         battery_mw = np.empty((len(bank.energy_mwh), *given.net_mw.shape))
 
-        for k, powers in enumerate(zip(*given, lacking_mw, strict=True)):
+        for k, powers in enumerate(zip(*given, deficit_mw, strict=True)):
             number = steps.start + k
             step = Step(number, *powers, fleet.open(number), bank)  # type: ignore[call-arg]
             bank.open(number, step.renewable_mw)
-            if bank.upkeep_mw is not None:
-                upkeep_mw = total(bank.upkeep_mw)
-                step.net_mw, step.lacking_mw = step.net_mw + upkeep_mw, step.lacking_mw + upkeep_mw
+            if bank.trickle_mw is not None:
+                trickle_mw = total(bank.trickle_mw)
+                step.net_mw, step.deficit_mw = (
+                    step.net_mw + trickle_mw,
+                    step.deficit_mw + trickle_mw,
+                )
             surplus_mw = strategy.prepare(step)
             if reserve is None:
                 choice, requested_mw = strategy.decide(step)

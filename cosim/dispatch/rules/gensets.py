@@ -72,19 +72,19 @@ class Gensets:
         self.low_mw, self.high_mw = self.min_mw, self.rated_mw
         """Each unit's range in this step, should it run."""
 
-        self._island, self._built = island, self.rated_mw > 0
+        self._island, self._installed = island, self.rated_mw > 0
         # A unit that is the slack throughout has no place among the choices.
         committable = (field_of(units, "committable") > 0) & ~np.c_[island.slack.all(axis=0)]
         self._always = ~committable & (island.size(units) > 0)
         ramped = [min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units]
         self.ramped = any(ramped)
         # What a unit with a ramp limit can give depends on its own past, so it is like no other.
-        likeness = [
+        unit_types = [
             k if ramped[k] else (self.rated_mw[k].tobytes(), self.min_mw[k].tobytes())
             for k in range(len(units))
         ]
-        self._rows, self.complete = _combinations(committable[:, 0], likeness)
-        self.table = self._table(np.broadcast_to(self._always, shape), ~self._built)
+        self._rows, self.complete = _combinations(committable[:, 0], unit_types)
+        self.table = self._table(np.broadcast_to(self._always, shape), ~self._installed)
         """With no unit held on or off."""
         self._tables: dict[bytes, Combinations] = {}
 
@@ -98,7 +98,7 @@ class Gensets:
         self.p_mw = columns(known, 1).T * island.size(units)
         """The last outputs. Kept up only if ``ramped``, and NaN where unknown."""
         least_h = np.maximum(self._up_h, self._down_h)
-        self._remembers = self.ramped or bool(
+        self._tracks_hours = self.ramped or bool(
             (least_h > np.minimum(self._hours, time.step_h)).any()
         )
         self._free = (~(island.slack & committable.T).any(axis=1) & island.supplied).tolist()
@@ -109,13 +109,13 @@ class Gensets:
 
     def open(self, step: int) -> Combinations:
         """The table of this step, after minimum times, ramps and the duty of a slack."""
-        if not self._remembers and self._free[step]:
+        if not self._tracks_hours and self._free[step]:
             return self.table
-        owing = self._hours < np.where(self.on, self._up_h, self._down_h) - 1e-9
-        owing &= self._remembers
-        held_on = (owing & self.on) | self._island.slack[step, :, None]
-        held_on = (held_on & self._built) | self._always
-        held_off = (owing & ~self.on) | ~self._built
+        locked = self._hours < np.where(self.on, self._up_h, self._down_h) - 1e-9
+        locked &= self._tracks_hours
+        held_on = (locked & self.on) | self._island.slack[step, :, None]
+        held_on = (held_on & self._installed) | self._always
+        held_off = (locked & ~self.on) | ~self._installed
         if self.ramped:
             # A start or a stop may jump to or from the minimum load, if that is more.
             held_on |= self.p_mw > np.maximum(self._fall_mw, self.min_mw) + self.rounding_mw
@@ -131,7 +131,7 @@ class Gensets:
         return self._tables[key]
 
     def close(self, on: BoolArray) -> None:
-        if self._remembers:
+        if self._tracks_hours:
             self._hours = np.where(on == self.on, self._hours, 0) + self._island.system.time.step_h
         self.on = on
 
@@ -146,11 +146,11 @@ def outputs_mw(
     return least_mw + span_mw * share(asked_mw - total(least_mw), total(span_mw))
 
 
-def _combinations(committable: BoolArray, likeness: Sequence[Hashable]) -> tuple[BoolArray, bool]:
+def _combinations(committable: BoolArray, unit_types: Sequence[Hashable]) -> tuple[BoolArray, bool]:
     """(rows, generators), and whether that is all of them. Of like units the first go first."""
     alike: dict[Hashable, list[int]] = {}
     for unit in np.flatnonzero(committable).tolist():
-        alike.setdefault(likeness[unit], []).append(unit)
+        alike.setdefault(unit_types[unit], []).append(unit)
     groups = list(alike.values())
     if prod(len(group) + 1 for group in groups) > MAX_ROWS:
         count = np.arange(committable.sum() + 1)

@@ -12,7 +12,8 @@ from cosim.model.assets import Asset
 from cosim.model.schedule import charge_on_arrival_mw
 from cosim.model.system import System
 
-Factors = Mapping[tuple[str, Literal["power", "energy"]], FloatArray]
+SizedRating = Literal["power", "energy"]
+Factors = Mapping[tuple[str, SizedRating], FloatArray]
 """As ``Sizes`` in the formulation, with one factor for each design."""
 
 
@@ -58,16 +59,12 @@ class Island:
         peak_mw = np.abs(self.system.available_mw).max(axis=0) @ self.size(self.system.renewables)
         return max(1e3 * (self.system.scale_mw + float(peak_mw.max())), 10 * self.system.ample_mw)
 
-    def size(
-        self, assets: Sequence[Asset], rating: Literal["power", "energy"] = "power"
-    ) -> FloatArray:
+    def size(self, assets: Sequence[Asset], rating: SizedRating = "power") -> FloatArray:
         """(assets, designs), or (assets, 1) if none of them is sized."""
         factors = [self.factors.get((asset.key, rating), 1.0) for asset in assets]
         return columns(factors, max(map(np.size, factors), default=1)).T
 
-    def rating(
-        self, assets: Sequence[Asset], name: str, by: Literal["power", "energy"] = "power"
-    ) -> FloatArray:
+    def rating(self, assets: Sequence[Asset], name: str, by: SizedRating = "power") -> FloatArray:
         """A field that grows with the size, shaped as ``size``."""
         return np.minimum(field_of(assets, name), self.ample_mw) * self.size(assets, by)
 

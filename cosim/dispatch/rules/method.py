@@ -41,21 +41,23 @@ def follow_rule(
         )
         for member in members
     ]
-    sheet = _ScheduleBuilder.blank(system, topology, state)
+    builder = _ScheduleBuilder.blank(system, topology, state)
     rounds, unsettled = 1, 0
     if simulator is None:
         for member, controller in zip(members, controllers, strict=True):
             for block in controller.blocks():
-                sheet.write(member, controller.island, block)
+                builder.write(member, controller.island, block)
     else:
         for start in range(0, system.steps, WINDOW_STEPS):
             steps = slice(start, min(start + WINDOW_STEPS, system.steps))
-            controllers, taken, left = _cover_losses(sheet, simulator, members, controllers, steps)
+            controllers, taken, left = _cover_losses(
+                builder, simulator, members, controllers, steps
+            )
             rounds, unsettled = max(rounds, taken), unsettled + left
     notices = rule_notices(system, rule, options, controllers)
     if unsettled:
         notices.append(f"The losses did not settle in {unsettled} steps; the slack takes the rest.")
-    return Plan(sheet.schedule, rounds, notices=tuple(notices), free_end=True)
+    return Plan(builder.schedule, rounds, notices=tuple(notices), free_end=True)
 
 
 def _island(system: System, topology: Topology, member: BoolArray) -> Island:
@@ -122,7 +124,7 @@ class _ScheduleBuilder:
 
 
 def _cover_losses(
-    sheet: _ScheduleBuilder,
+    builder: _ScheduleBuilder,
     simulator: Simulator,
     members: list[BoolArray],
     controllers: list[Controller],
@@ -132,7 +134,7 @@ def _cover_losses(
 
     Returns the controllers after these steps, the rounds taken and the steps left unsettled.
     """
-    system, whole = sheet.system, sheet.schedule
+    system, whole = builder.system, builder.schedule
     window = system.window(steps.start, steps.stop)
     part = replace(whole, p_mw=whole.p_mw[steps], q_mvar=whole.q_mvar[steps], on=whole.on[steps])
     losses_mw = np.zeros((len(members), window.steps))
@@ -145,7 +147,7 @@ def _cover_losses(
         tried = [controller.fork() for controller in controllers]
         for k, (member, controller) in enumerate(zip(members, tried, strict=True)):
             block = controller.run(steps, losses_mw[k], assumed_mw[k] - losses_mw[k])
-            sheet.write(member, controller.island, block)
+            builder.write(member, controller.island, block)
         setpoints = Setpoints.of(window, part, simulator.topology)
         flow = simulator.run(setpoints)
         found = settled(window, simulator.topology, part, setpoints.roles, flow)

@@ -1,7 +1,6 @@
 """What a study asks for that a rule cannot honour."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 
 import numpy as np
 
@@ -21,10 +20,7 @@ _MISSED: dict[RuleName, str] = {
 
 
 def rule_notices(
-    system: System,
-    rule: RuleName,
-    options: Options,
-    controllers: Sequence[Controller],
+    system: System, rule: RuleName, options: Options, controllers: Sequence[Controller]
 ) -> list[str]:
     notices = [*_settings(system, rule, options.rules), *_batteries(system)]
     if options.rolling is not None or system.forecast is not None:
@@ -42,10 +38,10 @@ def rule_notices(
 
 def _settings(system: System, rule: RuleName, options: RuleOptions) -> Iterator[str]:
     readers = {"max_load_percent": rule, "setpoint_soc_percent": "cycle_charging"}
-    for field in fields(options):
-        reader = readers.get(field.name, "genset_table")
-        if reader != rule and getattr(options, field.name) != field.default:
-            yield f"[dispatch.rules] {field.name} belongs to {reader}; {rule} does not use it."
+    for key, field in RuleOptions.model_fields.items():
+        reader = readers.get(key, "genset_table")
+        if reader != rule and getattr(options, key) != field.default:
+            yield f"[dispatch.rules] {key} belongs to {reader}; {rule} does not use it."
     if rule == "genset_table" and options.turbines:  # noqa: SIM102
         if not any(plant.kind == "wind" for plant in system.renewables):
             yield '[dispatch.rules] turbines has no effect, as no plant has kind = "wind".'

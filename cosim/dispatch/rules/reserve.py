@@ -21,7 +21,7 @@ class ReserveCheck:
         self._demand_mw = island.wanted_mw[: len(system.loads), step.number].sum()
         self._steps_long = max(rule.duration_h / system.time.step_h, 1e-9)
         self._stored_mw = bank.lasting_mw
-        net_mw = step.lacking_mw + step.import_mw
+        net_mw = step.deficit_mw + step.import_mw
         self._of_bank_mw = self._beyond_units_mw(net_mw, surplus_mw)
         # Judged on the energy left after the deepest discharge that the rule may ask for.
         deepest_mw = bank.split(np.maximum(net_mw, surplus_mw))
@@ -45,7 +45,7 @@ class ReserveCheck:
         return total(np.minimum(lasting_mw, self._step.bank.max_discharge_mw))
 
     def limit(self, choice: IntArray, requested_mw: FloatArray) -> FloatArray:
-        """The wish, cut so as to leave the bank its part of the reserve. Load goes first."""
+        """The request, cut so as to leave the bank its part of the reserve. Load goes first."""
         step = self._step
         spare_mw = total(self._stored_mw) - self._of_bank_mw.take(choice) * self._steps_long
         short_mw = step.net_mw - step.import_mw - step.table.high_mw.take(choice)

@@ -26,7 +26,7 @@ class Step:
     curtailable_mw: FloatArray
     import_mw: FloatArray
     export_mw: FloatArray
-    lacking_mw: FloatArray
+    deficit_mw: FloatArray
     """The net load beyond the import limit, on which every yes or no is decided."""
     table: Combinations
     bank: Bank
@@ -35,7 +35,7 @@ class Step:
 
 
 Decision = tuple[IntArray, FloatArray]
-"""The choice from the table, and the power wished of the bank."""
+"""The choice from the table, and the power requested of the bank."""
 
 
 class Strategy(ABC):
@@ -61,12 +61,12 @@ class LoadFollowing(Strategy):
     """Batteries, then imports, then generators, which give no more than the load lacks."""
 
     def decide(self, step: Step) -> Decision:
-        choice = step.table.pick(step.lacking_mw - step.bank.high_mw, step.allowed)
+        choice = step.table.pick(step.deficit_mw - step.bank.high_mw, step.allowed)
         return choice, step.net_mw - step.table.low_mw.take(choice)
 
 
 class CycleCharging(Strategy):
-    """As load following, but once needed, generators run hard until the setpoint is reached."""
+    """As load following, but a generator that is needed runs at full load up to the setpoint."""
 
     def __init__(self, island: Island, options: RuleOptions, fleet: Gensets, bank: Bank) -> None:
         super().__init__(island, options, fleet, bank)
@@ -86,17 +86,17 @@ class CycleCharging(Strategy):
         bank, table, rounding_mw = step.bank, step.table, self.island.rounding_mw
         to_setpoint_mw = (self._setpoint_mwh - total(bank.energy_mwh)) / self._stored_h
         charge_mw = np.maximum(np.minimum(to_setpoint_mw, -bank.low_mw), 0)
-        needed = step.lacking_mw - bank.high_mw > self._idle_mw
-        goes_on = (charge_mw > rounding_mw) & (step.lacking_mw + charge_mw > self._idle_mw)
+        needed = step.deficit_mw - bank.high_mw > self._idle_mw
+        goes_on = (charge_mw > rounding_mw) & (step.deficit_mw + charge_mw > self._idle_mw)
         charging = self._charging = needed | (self._charging & goes_on)
 
-        need_mw = np.where(charging, np.maximum(step.lacking_mw, 2 * rounding_mw), 0)
+        need_mw = np.where(charging, np.maximum(step.deficit_mw, 2 * rounding_mw), 0)
         choice = table.pick(need_mw, step.allowed)
         left_mw = step.net_mw - step.import_mw
-        hard_mw = np.maximum(-charge_mw, np.minimum(left_mw - table.max_mw.take(choice), 0))
+        at_full_load_mw = np.maximum(-charge_mw, np.minimum(left_mw - table.max_mw.take(choice), 0))
         short_mw = left_mw - table.high_mw.take(choice)
         following_mw = step.net_mw - table.low_mw.take(choice)
-        cycling_mw = np.minimum(np.maximum(hard_mw, short_mw), following_mw)
+        cycling_mw = np.minimum(np.maximum(at_full_load_mw, short_mw), following_mw)
         return choice, np.where(charging, cycling_mw, following_mw)
 
     def review(self, step: Step, battery_mw: FloatArray) -> None:
@@ -120,7 +120,7 @@ class Timetable(Strategy):
 
     def decide(self, step: Step) -> Decision:
         table = step.table
-        choice = table.pick(step.lacking_mw - self._kept_mw, step.allowed)
+        choice = table.pick(step.deficit_mw - self._kept_mw, step.allowed)
         least_mw = step.net_mw - step.import_mw - table.high_mw.take(choice)
         outlets_mw = step.export_mw + step.curtailable_mw + self._dump_mw
         most_mw = step.net_mw - table.low_mw.take(choice) + outlets_mw
@@ -155,19 +155,14 @@ class GensetTable(Strategy):
         per_turbine = is_wind[:, None] / options.turbines if options.turbines else 0.0
         self._turbine = island.size(plants) * per_turbine
         limit_mw = np.inf if options.battery_reserve_mw is None else options.battery_reserve_mw
-        self._credit_mw = np.minimum(
-            total(bank.max_discharge_mw * (bank.capacity_mwh > 0)), limit_mw
-        )
+        rated_mw = total(bank.max_discharge_mw * (bank.capacity_mwh > 0))
+        self._credit_mw = np.minimum(rated_mw, limit_mw)
 
     def decide(self, step: Step) -> Decision:
-        table, bank, options, rounding_mw = (
-            step.table,
-            step.bank,
-            self.options,
-            self.island.rounding_mw,
-        )
-        lacking_mw, renewable_mw = step.lacking_mw, step.renewable_mw
-        net_mw = lacking_mw + step.import_mw
+        table, bank = step.table, step.bank
+        options, rounding_mw = self.options, self.island.rounding_mw
+        deficit_mw, renewable_mw = step.deficit_mw, step.renewable_mw
+        net_mw = deficit_mw + step.import_mw
         turbine_mw = self.island.available_mw[:, step.number] @ self._turbine
         risk_mw = np.maximum(turbine_mw, options.renewable_reserve_percent / 100 * renewable_mw)
         credit_mw = self._credit_mw
@@ -186,15 +181,14 @@ class GensetTable(Strategy):
         allowed = table.rated_mw >= floor_mw - rounding_mw
         if step.allowed is not None:
             allowed &= step.allowed
-        n_mw = np.maximum(net_mw, table.low_mw.take(table.pick(lacking_mw, allowed)))
-        first = table.pick(
-            lacking_mw, allowed & (table.rated_mw >= rating_needed_mw(n_mw, n_mw - net_mw))
-        )
+        n_mw = np.maximum(net_mw, table.low_mw.take(table.pick(deficit_mw, allowed)))
+        holding = table.rated_mw >= rating_needed_mw(n_mw, n_mw - net_mw)
+        first = table.pick(deficit_mw, allowed & holding)
         low_mw = table.low_mw.take(first)
 
         surplus_mw = np.maximum(low_mw - net_mw, 0)
         relieved = surplus_mw <= rounding_mw
-        kept_mw = np.where(relieved & (bank.high_mw >= lacking_mw - rounding_mw), 0, low_mw)
+        kept_mw = np.where(relieved & (bank.high_mw >= deficit_mw - rounding_mw), 0, low_mw)
         n_mw = np.maximum(net_mw - bank.high_mw, kept_mw)
         needed_mw = rating_needed_mw(n_mw, surplus_mw)
         again = table.pick(n_mw - step.import_mw, allowed & (table.rated_mw >= needed_mw))

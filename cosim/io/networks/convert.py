@@ -14,6 +14,7 @@ from cosim.io.networks.faults import check_references, network_faults
 from cosim.io.networks.ledger.audit import audit
 from cosim.io.networks.ledger.entries import notes_of, phrases_of
 from cosim.io.networks.load import open_network
+from cosim.io.networks.pandapower_json import json_of
 from cosim.io.networks.reading import NetworkReading, quietly
 from cosim.io.results.folder import check_writable_file, write_whole_file
 from cosim.model.network import PandapowerNet
@@ -36,8 +37,6 @@ class Conversion:
 
 def convert_network(source: str, out: Path) -> Conversion:
     """Write a network file, or a bundled network, to ``out``, even if it has no load flow."""
-    import pandapower as pp
-
     if out.suffix.lower() != ".json":
         raise InputError(f"{out}: the result is pandapower JSON. Give a name that ends in .json.")
     check_writable_file(out)
@@ -55,7 +54,7 @@ def convert_network(source: str, out: Path) -> Conversion:
         else:
             _compare(reading, vm_pu, findings, warnings)
     with quietly():
-        write_whole_file(out, pp.to_json(net).encode("utf-8"))
+        write_whole_file(out, json_of(net))
     counts = {table: len(net[table]) for table in ("bus", *BUS_COLUMNS) if len(net.get(table, ()))}
     notes, left_out = reading.notes + notes_of(unused), reading.left_out + phrases_of(unused)
     return Conversion(reading.kind, counts, notes, findings, warnings, left_out)
@@ -91,11 +90,8 @@ def _compare(
     if solved is None:
         findings.append("The file holds no solved voltages to compare with.")
         return
-    if len(
-        lost := solved.index.difference(vm_pu.index).intersection(
-            net.bus.index[net.bus["in_service"]]
-        )
-    ):
+    live = net.bus.index[net.bus["in_service"]]
+    if len(lost := solved.index.difference(vm_pu.index).intersection(live)):
         warnings.append(
             f"The file has a voltage for {len(lost)} buses that are unsupplied here, such as "
             f"{label(net, 'bus', lost[0])}."

@@ -1,4 +1,4 @@
-"""Faults and likely slips in a study's network."""
+"""Faults and likely mistakes in a study's network."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from cosim.errors import InputError
 from cosim.io.networks.connectivity import nodes_and_islands, positions
 from cosim.io.networks.elements import BUS_COLUMNS, label, labels, listed, numbers
 from cosim.io.networks.faults import network_faults
-from cosim.io.networks.units import PLACEHOLDER_KA, unit_slips
+from cosim.io.networks.units import PLACEHOLDER_KA, unit_mistakes
 from cosim.model.arrays import columns
 from cosim.model.assets import Generator, GridTie, Source
 from cosim.model.network import PandapowerNet
@@ -19,7 +19,7 @@ from cosim.model.system import System
 def diagnose(system: System, notices: list[str]) -> None:
     """Raise InputError for what cannot be solved, and add a notice for what looks wrong."""
     if system.network is None:
-        notices += unit_slips(system, None)
+        notices += unit_mistakes(system, None)
         return
     net = system.network.net
     node, island = nodes_and_islands(net)
@@ -44,8 +44,8 @@ def diagnose(system: System, notices: list[str]) -> None:
             + (f" Cut off, with any load counted as shed: {listed(cut_off)}." if cut_off else "")
         )
     notices += _missing_ratings(system, net)
-    notices += _voltage_slips(net)
-    notices += unit_slips(system, node)
+    notices += _voltage_mismatches(net)
+    notices += unit_mistakes(system, node)
 
 
 def _can_be_slack(source: Source) -> bool:
@@ -81,14 +81,14 @@ def setpoint_faults(system: System) -> Iterator[str]:
         differs = ~np.isclose(vm_pu, vm_pu[:, :1]).all(axis=1)
         if differs.any() or any(free) != all(free):
             step = int(differs.argmax())
-            wishes = listed(
+            given = listed(
                 f"{unit.label} at {value:g} pu" + " and optimised" * optimised
                 for unit, value, optimised in zip(units, vm_pu[step], free, strict=True)
             )
             when = f" at {system.time.label(step)}" * bool(step)
             yield (
                 f"{label(net, 'bus', units[0].bus)} has conflicting voltage setpoints{when}: "
-                f"{wishes}. Give them the same vm_pu."
+                f"{given}. Give them the same vm_pu."
             )
 
 
@@ -109,7 +109,7 @@ def _missing_ratings(system: System, net: PandapowerNet) -> Iterator[str]:
         )
 
 
-def _voltage_slips(net: PandapowerNet) -> Iterator[str]:
+def _voltage_mismatches(net: PandapowerNet) -> Iterator[str]:
     kv = numbers(net.bus, "vn_kv")
     for table in ("line", "trafo", "trafo3w"):
         if not len(frame := net[table]):

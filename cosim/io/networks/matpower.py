@@ -12,7 +12,7 @@ import pandas as pd
 from cosim.errors import Faults, InputError
 from cosim.io.networks.elements import listed
 from cosim.io.networks.empty import empty_net
-from cosim.io.networks.ledger.entries import Entry, notes_of, phrases_of
+from cosim.io.networks.ledger.entries import Omission, notes_of, phrases_of
 from cosim.io.networks.ledger.matpower import audit_case
 from cosim.io.networks.matlab import COLUMNS, parse_case
 from cosim.io.networks.matpower_costs import add_costs
@@ -87,9 +87,9 @@ def _convert(case: dict[str, Any], kind: str) -> NetworkReading:
     return NetworkReading(net, kind, notes + notes_of(unused), solved, phrases_of(unused))
 
 
-def _reference_angles(net: PandapowerNet, bus: pd.DataFrame) -> Iterator[Entry]:
+def _reference_angles(net: PandapowerNet, bus: pd.DataFrame) -> Iterator[Omission]:
     if net.gen["bus"][net.gen["slack"]].map(bus.VA).nunique() > 1:
-        yield Entry(
+        yield Omission(
             "The reference buses have different angles, and are all set to 0 degrees.",
             "the angles of the reference buses",
         )

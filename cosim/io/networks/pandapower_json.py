@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.io.networks.pandapower_tables import Foreign, net_from_parts
+from cosim.io.networks.pandapower_tables import UnbuiltObject, net_from_parts
 from cosim.io.networks.reading import NetworkReading, check_bus_count
 from cosim.model.network import PandapowerNet
 
@@ -85,10 +85,8 @@ def _table(key: str, part: Any) -> Any:
 
 def _time_series(part: Any) -> Any:
     """One of SimBench's tables, whose millions of numbers are not looked at one by one."""
-    if not isinstance(part, dict) or (part.get("_class"), part.get("orient")) != (
-        "DataFrame",
-        "split",
-    ):
+    form = (part.get("_class"), part.get("orient")) if isinstance(part, dict) else None
+    if form != ("DataFrame", "split"):
         return _table("", part)
     content = json.loads(part["_object"]) if isinstance(part["_object"], str) else part["_object"]
     return pd.DataFrame(content["data"], content["index"], content["columns"])
@@ -111,7 +109,7 @@ def _geo_frame(features: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _plain(value: Any) -> Any:
-    """Numbers, text, lists and mappings. Any other object becomes a ``Foreign``."""
+    """Numbers, text, lists and mappings. Any other object becomes a ``UnbuiltObject``."""
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if not isinstance(value, dict):
@@ -131,7 +129,7 @@ def _plain(value: Any) -> Any:
             return _plain(content)
     if kind.endswith("Characteristic") and isinstance(content, str):
         content = json.loads(content)
-    return Foreign(kind, _plain(content) if kind.endswith("Characteristic") else None)
+    return UnbuiltObject(kind, _plain(content) if kind.endswith("Characteristic") else None)
 
 
 def read_object(text: Any) -> Any:
@@ -139,7 +137,7 @@ def read_object(text: Any) -> Any:
     try:
         return _plain(json.loads(text))
     except (ValueError, TypeError):
-        return Foreign("object")
+        return UnbuiltObject("object")
 
 
 def json_of(net: PandapowerNet) -> bytes:

@@ -16,13 +16,13 @@ from cosim.io.networks.columns import Cells, complete_columns, integer_index, ty
 from cosim.io.networks.elements import BUS_COLUMNS, listed
 from cosim.io.networks.empty import empty_net
 from cosim.io.networks.ledger import catalogue, entries
-from cosim.io.networks.ledger.entries import Entry, in_service, notes_of, phrases_of
+from cosim.io.networks.ledger.entries import Omission, in_service, notes_of, phrases_of
 from cosim.io.networks.reading import MAX_BUS_INDEX, NetworkReading, check_bus_count
 from cosim.model.network import PandapowerNet
 
 
 @dataclass(frozen=True)
-class Foreign:
+class UnbuiltObject:
     """Where a file holds a Python object, which is never built."""
 
     kind: str
@@ -35,7 +35,7 @@ def net_from_parts(
     """``parts`` holds plain data and untyped tables; ``dtypes`` is what the file declares."""
     import pandapower as pp
 
-    net, found, faults = empty_net(), list[Entry](), Faults()
+    net, found, faults = empty_net(), list[Omission](), Faults()
     parts = {key: part for key, part in parts.items() if not key.startswith("_")}
     version = _take_parameters(net, parts, found)
     geodata = {table: parts.pop(f"{table}_geodata", None) for table in ("bus", "line")}
@@ -86,7 +86,7 @@ def _is_simple(part: Any) -> bool:
     )
 
 
-def _take_parameters(net: PandapowerNet, parts: dict[str, Any], found: list[Entry]) -> str:
+def _take_parameters(net: PandapowerNet, parts: dict[str, Any], found: list[Omission]) -> str:
     """Move the single values to ``net``, and return the version of pandapower that wrote them."""
     name = parts.pop("name", None)
     net.name = name if isinstance(name, str) else ""
@@ -98,7 +98,7 @@ def _take_parameters(net: PandapowerNet, parts: dict[str, Any], found: list[Entr
             net[key] = value
     in_kw = any("p_kw" in part for part in parts.values() if isinstance(part, pd.DataFrame))
     if "version" not in parts:
-        found.append(Entry(f"The file states no version, and is read with {net.f_hz:g} Hz."))
+        found.append(Omission(f"The file states no version, and is read with {net.f_hz:g} Hz."))
     written = str(parts.pop("version", None) or ("1.6" if in_kw else _version_by_columns(parts)))
     numbers = [
         re.match(r"\d+(\.\d+)*", str(text))
@@ -115,11 +115,11 @@ def _take_parameters(net: PandapowerNet, parts: dict[str, Any], found: list[Entr
     net.version, net.format_version = numbers[0][0], oldest
     types, options = parts.pop("std_types", None), parts.pop("user_pf_options", None)
     for table, named in types.items() if isinstance(types, dict) else ():
-        if isinstance(named, dict) and not _foreign_kinds(named):
+        if isinstance(named, dict) and not _object_kinds(named):
             net.std_types[table] = named
         else:
             note = f"The standard types for {table:.40} are left out, as they are not data."
-            found.append(Entry(note))
+            found.append(Omission(note))
     found += entries.take_options(net, options)
     return written
 
@@ -132,11 +132,11 @@ def _version_by_columns(parts: dict[str, Any]) -> str:
     return "3.0.0" if "tap_changer_type" in parts.get("trafo", ()) else "2.14.0"
 
 
-def _drop_programs(parts: dict[str, Any], found: list[Entry]) -> None:
+def _drop_programs(parts: dict[str, Any], found: list[Omission]) -> None:
     for key, part in list(parts.items()):
         if key == "profiles" and parts.pop(key):
             note = "The time series in the file are left out. Give them under [profiles]."
-            found.append(Entry(note))
+            found.append(Omission(note))
         if not isinstance(part, pd.DataFrame):
             continue
         if not ("object" in part or key == "controller" or key in catalogue.DERIVED_TABLES):
@@ -154,14 +154,14 @@ def _drop_programs(parts: dict[str, Any], found: list[Entry]) -> None:
             found.append(entries.unknown_part(key))
 
 
-def _foreign_kinds(value: Any) -> Counter[str]:
-    if isinstance(value, Foreign):
+def _object_kinds(value: Any) -> Counter[str]:
+    if isinstance(value, UnbuiltObject):
         return Counter([value.kind])
     found = Counter[str]()
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            if isinstance(item, Foreign | dict | list):
-                found += _foreign_kinds(item)
+            if isinstance(item, UnbuiltObject | dict | list):
+                found += _object_kinds(item)
     return found
 
 
@@ -170,7 +170,7 @@ def _table(
     raw: pd.DataFrame,
     known: pd.DataFrame | None,
     dtypes: Mapping[str, Any],
-    found: list[Entry],
+    found: list[Omission],
 ) -> pd.DataFrame:
     if raw.columns.has_duplicates:
         twice = listed(raw.columns[raw.columns.duplicated()])
@@ -179,11 +179,11 @@ def _table(
     index, faults, columns = integer_index(key, raw.index, element), Faults(), {}
     standards = {} if known is None else dict(zip(known.columns, known.dtypes, strict=True))
     for column, cells in zip(raw.columns, raw.to_numpy(dtype=object).T, strict=True):
-        if kinds := _foreign_kinds(cells.tolist()):
+        if kinds := _object_kinds(cells.tolist()):
             idle = catalogue.part_has_no_effect(key) or catalogue.column_has_no_effect(key, column)
             note = f"Python objects ({listed(kinds):.80}) in {key}.{column} are left out."
-            found.append(Entry(note, "" if idle else f"the objects in {key}.{column}"))
-            cells = np.fromiter((None if _foreign_kinds(c) else c for c in cells), dtype=object)
+            found.append(Omission(note, "" if idle else f"the objects in {key}.{column}"))
+            cells = np.fromiter((None if _object_kinds(c) else c for c in cells), dtype=object)
         with faults.catch():
             types = standards.get(column), dtypes.get(column)
             columns[column] = typed(key, str(column), Cells(index, cells), *types, element)
@@ -245,7 +245,7 @@ def _restore_capability_curves(net: PandapowerNet) -> None:
     net.update(units)
 
 
-def _restore_curves(net: PandapowerNet, curves: Any, found: list[Entry]) -> None:
+def _restore_curves(net: PandapowerNet, curves: Any, found: list[Omission]) -> None:
     """Before version 3, tap-dependent impedances were objects, here rebuilt from their points."""
     from pandapower.control import Characteristic, SplineCharacteristic
 
@@ -254,7 +254,7 @@ def _restore_curves(net: PandapowerNet, curves: Any, found: list[Entry]) -> None
     for index, curve in curves["object"].items():
         kind = getattr(curve, "kind", "object")
         if kind not in ("Characteristic", "SplineCharacteristic"):
-            found.append(Entry(f"Characteristic {index} ({kind:.40}) is left out."))
+            found.append(Omission(f"Characteristic {index} ({kind:.40}) is left out."))
             continue
         x, y = ([float(v) for v in curve.state[key]] for key in ("x_vals", "y_vals"))
         if kind == "Characteristic":

@@ -19,7 +19,7 @@ _SURPLUS = 500.0
 _HINT = "Are kW given as MW?"
 
 
-def unit_slips(system: System, node: IntArray | None) -> Iterator[str]:
+def unit_mistakes(system: System, node: IntArray | None) -> Iterator[str]:
     """``node`` is each bus's, where there is a network."""
     load_mw = [float(np.max(load.p_mw)) for load in system.loads]
     plant_mw = [float(np.max(plant.available_mw)) for plant in system.renewables]
@@ -56,7 +56,7 @@ def unit_slips(system: System, node: IntArray | None) -> Iterator[str]:
         names = listed((f"{members[k].label} with {peak_mw[k]:g} MW" for k in odd), 3)
         yield f"Far more than the network can carry at its bus: {names}. {_HINT}"
     elif len(net.trafo) and not len(net.trafo3w):
-        yield from _level_slips(system, np.array(load_mw), at[: len(load_mw)])
+        yield from _overloaded_levels(system, np.array(load_mw), at[: len(load_mw)])
 
 
 def _carried_mva(net: PandapowerNet, node: IntArray) -> FloatArray:
@@ -74,7 +74,7 @@ def _carried_mva(net: PandapowerNet, node: IntArray) -> FloatArray:
     return np.where(total > 0, total, np.inf)
 
 
-def _level_slips(system: System, load_mw: FloatArray, at: IntArray) -> Iterator[str]:
+def _overloaded_levels(system: System, load_mw: FloatArray, at: IntArray) -> Iterator[str]:
     """Many small loads can each fit their cable, and together dwarf their transformers."""
     assert system.network is not None
     net = system.network.net
@@ -83,10 +83,8 @@ def _level_slips(system: System, load_mw: FloatArray, at: IntArray) -> Iterator[
     mva = numbers(net.trafo, "sn_mva") * numbers(net.trafo, "parallel") * numbers(net.trafo, "df")
     fed_kv = kv[net.bus.index.get_indexer([source.bus for source in system.sources])]
     for level in np.setdiff1d(low, fed_kv):
-        demand_mw, rated_mva = (
-            load_mw[kv[at] == level].sum(),
-            mva[(high == level) | (low == level)].sum(),
-        )
+        demand_mw = load_mw[kv[at] == level].sum()
+        rated_mva = mva[(high == level) | (low == level)].sum()
         if demand_mw > _OVERLOAD * rated_mva:
             yield (
                 f"The loads at {level:g} kV reach {demand_mw:g} MW, and their transformers are "

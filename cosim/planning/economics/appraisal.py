@@ -4,35 +4,40 @@ Sizes and operating figures may be arrays with one entry for each of many design
 spent at year 0 and running costs at the end of each year. Prices are those of year 0.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from cosim.io.sections import NonNegative, Section
 from cosim.model.arrays import FloatArray
 
 Value = float | FloatArray
 """One design's figure, or one for each of many designs."""
+Rate = Annotated[float, Field(gt=-50, le=100)]
 
 HOURS_PER_YEAR = 8760.0
 PROJECT = "project"
 """Stands for a component in the costs that belong to none."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Finance:
-    years: int = 25
-    discount_percent: float = 5.0
-    escalation_percent: float = 0.0
+class Finance(Section):
+    """The [economics] section."""
+
+    years: Annotated[int, Field(ge=1, le=100)] = 25
+    discount_percent: Rate = 5.0
+    escalation_percent: Rate = 0.0
     """The yearly rise of every price."""
-    load_growth_percent: float = 0.0
-    carbon_price_per_t: float = 0.0
-    fixed_capital: float = 0.0
-    fixed_cost_per_year: float = 0.0
-    grid_fee_per_year: float = 0.0
-    fixed_co2_kg: float = 0.0
+    load_growth_percent: Rate = 0.0
+    carbon_price_per_t: NonNegative = 0.0
+    fixed_capital: NonNegative = 0.0
+    fixed_cost_per_year: NonNegative = 0.0
+    grid_fee_per_year: NonNegative = 0.0
+    fixed_co2_kg: NonNegative = 0.0
+    currency: Annotated[str, Field(max_length=12)] = ""
 
     @property
     def year(self) -> FloatArray:
@@ -114,6 +119,18 @@ class Operation:
     """By asset key: a generator's running hours, or a battery's (charge + discharge) / 2 E."""
 
 
+def combined(operations: Sequence[Operation], combine: Callable[[list[Any]], Value]) -> Operation:
+    """Each figure is ``combine`` of its values in ``operations``. A cost that one lacks is 0."""
+
+    def figure(values: list[Any]) -> Any:
+        if not isinstance(values[0], Mapping):
+            return combine(values)
+        keys = dict.fromkeys(key for value in values for key in value)
+        return {key: figure([value.get(key, 0.0) for value in values]) for key in keys}
+
+    return Operation(**figure([vars(one) for one in operations]))
+
+
 class Purchase(NamedTuple):
     """A component at its size."""
 
@@ -134,8 +151,8 @@ class Payment(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
-    """Figures a year are means over the project."""
+class Appraisal(Operation):
+    """The project's mean year of running, with the figures of its whole life."""
 
     finance: Finance
     payments: tuple[Payment, ...]
@@ -148,13 +165,6 @@ class Appraisal:
     lcoe_per_kwh: Value
     co2_kg_per_kwh: Value
     """Over the life cycle: making the plant and running it."""
-    served_mwh: Value
-    unserved_mwh: Value
-    fuel_l: Value
-    co2_kg: Value
-    nonrenewable_import_mwh: Value
-    curtailed_mwh: Value = nan
-    losses_mwh: Value = 0.0
 
 
 def replacements(life_years: Value, years: int) -> Value:
@@ -203,15 +213,12 @@ def appraise(
     def mixed(values: Sequence[Value], weights: FloatArray) -> Value:
         return sum(w * value for w, value in zip(weights, values, strict=True))
 
-    def mean(name: str) -> Value:
-        return mixed([getattr(one, name) for one in operations], blend.mean(axis=1))
-
+    mean = combined(operations, lambda values: mixed(values, blend.mean(axis=1)))
     payments = [Payment(PROJECT, "capital", 0.0, finance.fixed_capital)]
     life_years: dict[str, Value] = {}
     embodied_kg: dict[str, Value] = {PROJECT: finance.fixed_co2_kg}
     for bought in purchases:
-        use = mixed([one.use.get(bought.asset, 0.0) for one in operations], blend.mean(axis=1))
-        life = life_years[bought.name] = bought.prices.life(use)
+        life = life_years[bought.name] = bought.prices.life(mean.use.get(bought.asset, 0.0))
         payments += ownership(bought, life, finance)
         made = 1 + replacements(life, finance.years)
         embodied_kg[bought.name] = made * bought.prices.co2_kg * bought.size
@@ -238,7 +245,7 @@ def appraise(
     npc = sum(present.values(), 0.0)
     served = [one.served_mwh for one in operations]
     discounted_mwh = mixed(served, blend @ finance.discount(finance.year))
-    life_cycle_kg = sum(embodied_kg.values(), 0.0) / finance.years + mean("co2_kg")
+    life_cycle_kg = sum(embodied_kg.values(), 0.0) / finance.years + mean.co2_kg
     return Appraisal(
         finance=finance,
         payments=made_payments,
@@ -247,14 +254,8 @@ def appraise(
         embodied_kg=embodied_kg,
         npc=npc,
         lcoe_per_kwh=_per_kwh(npc, discounted_mwh),
-        co2_kg_per_kwh=_per_kwh(life_cycle_kg, mean("served_mwh")),
-        served_mwh=mean("served_mwh"),
-        unserved_mwh=mean("unserved_mwh"),
-        fuel_l=mean("fuel_l"),
-        co2_kg=mean("co2_kg"),
-        nonrenewable_import_mwh=mean("nonrenewable_import_mwh"),
-        curtailed_mwh=mean("curtailed_mwh"),
-        losses_mwh=mean("losses_mwh"),
+        co2_kg_per_kwh=_per_kwh(life_cycle_kg, mean.served_mwh),
+        **vars(mean),
     )
 
 

@@ -12,10 +12,11 @@ from cosim.dispatch.rules.options import RULE_NAMES, RuleName
 from cosim.model.arrays import FloatArray
 from cosim.model.violations import POWER_TOLERANCE
 from cosim.planning.design import Design, factors, with_load
-from cosim.planning.economics.appraisal import Appraisal
-from cosim.planning.problem import FIGURES, Goal, Problem, design_row
+from cosim.planning.economics.appraisal import Appraisal, combined
+from cosim.planning.problem import FIGURES, Problem, design_row
 from cosim.planning.search.space import Scores, Space
-from cosim.planning.search.years import Year, dispatched_year, ruled_year, stacked
+from cosim.planning.search.years import Year, dispatched_year, rule_based_year, stacked
+from cosim.planning.settings import Goal
 
 KILO = 1e3
 """Points are in kW and kWh, for which the dynamic arithmetic algorithm's moves were made."""
@@ -24,14 +25,14 @@ RULE_BATCH = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class Runner:
+class DesignRunner:
     """Runs designs on a single bus. This is what goes to each worker."""
 
     problem: Problem
     options: Options
 
     @classmethod
-    def of(cls, problem: Problem, options: Options) -> "Runner":
+    def of(cls, problem: Problem, options: Options) -> "DesignRunner":
         return cls(replace(problem, system=replace(problem.system, network=None)), options)
 
     @property
@@ -61,12 +62,10 @@ class Runner:
         if not self.by_rule:
             (point,) = points
             return [dispatched_year(one, options) for one in problem.systems(self.design(point))]
-        scaled, rule = (
-            factors(problem.components, self.sizes(points)),
-            cast(RuleName, options.method),
-        )
+        scaled = factors(problem.components, self.sizes(points))
+        rule = cast(RuleName, options.method)
         return [
-            ruled_year(with_load(problem.system, growth), scaled, rule, options.rules)
+            rule_based_year(with_load(problem.system, growth), scaled, rule, options.rules)
             for growth in problem.finance.load_factors
         ]
 
@@ -76,7 +75,7 @@ class DesignScorer:
 
     def __init__(
         self,
-        runner: Runner,
+        runner: DesignRunner,
         goals: Sequence[Goal],
         run_all: Callable[[list[FloatArray]], list[list[Year]]] | None = None,
     ) -> None:
@@ -113,9 +112,8 @@ class DesignScorer:
             demand_mwh = np.maximum(operation.served_mwh + operation.unserved_mwh, tolerance_mwh)
             excess_mwh = unpriced_mwh
             if problem.max_unserved_percent is not None:
-                excess_mwh = (
-                    operation.unserved_mwh - demand_mwh * problem.max_unserved_percent / 100
-                )
+                allowed_mwh = demand_mwh * problem.max_unserved_percent / 100
+                excess_mwh = operation.unserved_mwh - allowed_mwh
             shed.append(np.where(excess_mwh > tolerance_mwh, excess_mwh / demand_mwh, 0))
             breach.append(breach_mwh / demand_mwh)
         faults = {"unserved load": np.max(shed, axis=0), "operating limits": np.max(breach, axis=0)}
@@ -133,14 +131,5 @@ class DesignScorer:
         ends = np.cumsum([len(rows) for rows in self._rows])
         call = int(np.searchsorted(ends, row, side="right"))
         at = row - int(ends[call])
-
-        def picked(value: FloatArray | dict[str, FloatArray]) -> object:
-            if isinstance(value, dict):
-                return {key: picked(part) for key, part in value.items()}
-            return float(value[at])
-
-        operations = [
-            replace(year.operation, **{n: picked(v) for n, v in vars(year.operation).items()})  # type: ignore[arg-type]
-            for year in self._years[call]
-        ]
+        operations = [combined([y.operation], lambda v: float(v[0][at])) for y in self._years[call]]
         return self._problem.appraise(design.sizes, operations)

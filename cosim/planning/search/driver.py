@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil, prod
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,23 +11,23 @@ import pandas as pd
 from cosim.model.arrays import FloatArray
 from cosim.model.progress import Progress, silent
 from cosim.planning.search.library import nsga2, particle_swarm
-from cosim.planning.search.space import Scores, Search, Settings, Space
+from cosim.planning.search.space import Scores, Search, Space
 from cosim.planning.search.swarms import accelerated_pso, dynamic_arithmetic, grey_wolf
+from cosim.planning.settings import SearchName, SearchSettings
 
-SearchName = Literal["exhaustive", "nsga2", "pso", "apso", "gwo", "daoa"]
 Score = Callable[[FloatArray], Scores]
 
 TABLE_BATCH = 8192
 """Points of the exhaustive table that are scored together."""
 
 
-def exhaustive(space: Space, settings: Settings) -> Search:
+def exhaustive(space: Space, settings: SearchSettings) -> Search:
     grid = space.grid(settings.levels)
     for start in range(0, len(grid), TABLE_BATCH):
         yield grid[start : start + TABLE_BATCH]
 
 
-SEARCHES: dict[SearchName, Callable[[Space, Settings], Search]] = {
+SEARCHES: dict[SearchName, Callable[[Space, SearchSettings], Search]] = {
     "exhaustive": exhaustive,
     "nsga2": nsga2,
     "pso": particle_swarm,
@@ -38,13 +37,13 @@ SEARCHES: dict[SearchName, Callable[[Space, Settings], Search]] = {
 }
 
 
-def default_settings(name: SearchName) -> Settings:
+def default_settings(name: SearchName) -> SearchSettings:
     """The dynamic arithmetic algorithm hardly refines a design, so it needs many more draws."""
-    return Settings(agents=200) if name == "daoa" else Settings()
+    return SearchSettings(agents=200) if name == "daoa" else SearchSettings()
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class ScoredDesigns:
     """Each distinct point, in the order in which it was scored."""
 
     points: FloatArray
@@ -59,13 +58,17 @@ class Trials:
         return int(np.lexsort((*self.scores.objectives.T[::-1], self.scores.fault))[0])
 
 
-def table_size(space: Space, settings: Settings) -> int:
+def table_size(space: Space, settings: SearchSettings) -> int:
     return prod(map(len, space.axes(settings.levels)))
 
 
 def search(
-    name: SearchName, score: Score, space: Space, settings: Settings, progress: Progress = silent
-) -> Trials:
+    name: SearchName,
+    score: Score,
+    space: Space,
+    settings: SearchSettings,
+    progress: Progress = silent,
+) -> ScoredDesigns:
     """``score`` is given allowed points only, and none of them twice."""
     rounds = settings.iterations
     if name == "exhaustive":
@@ -81,22 +84,19 @@ def search(
             if new := [key for key in dict.fromkeys(keys) if key not in known]:
                 known.update(zip(new, np.column_stack(score(np.array(new))), strict=True))
             scores = _scores([known[key] for key in keys])
-            sound = scores.objectives[scores.fault == 0, 0]
+            feasible = scores.objectives[scores.fault == 0, 0]
             stalled = 0 if scores.merit.min() < best_merit else stalled + 1
-            best_merit, best = (
-                min(best_merit, scores.merit.min()),
-                np.fmin.reduce(np.r_[best, sound]),
-            )
-            history.append(
-                (len(history) + 1, len(known), best, sound.mean() if len(sound) else np.nan)
-            )
+            best_merit = min(best_merit, scores.merit.min())
+            best = np.fmin.reduce(np.r_[best, feasible])
+            mean = feasible.mean() if len(feasible) else np.nan
+            history.append((len(history) + 1, len(known), best, mean))
             progress(len(history), rounds)
             if name != "exhaustive" and stalled == settings.patience:
                 break
             points = searching.send(scores)
     progress(rounds, rounds)
     table = pd.DataFrame(history, columns=["iteration", "designs", "best", "mean"])
-    return Trials(np.array(list(known)), _scores(list(known.values())), table)
+    return ScoredDesigns(np.array(list(known)), _scores(list(known.values())), table)
 
 
 def _scores(rows: list[FloatArray]) -> Scores:

@@ -1,17 +1,17 @@
 """NSGA-II and PSO from pymoo, which is imported only when one of them runs."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray
-from cosim.planning.search.space import BEHIND, Search, Settings, Space
+from cosim.planning.search.space import INFEASIBLE_MERIT, Search, Space
+from cosim.planning.settings import SearchSettings
 
 
-def nsga2(space: Space, settings: Settings) -> Search:
+def nsga2(space: Space, settings: SearchSettings) -> Search:
     """Offspring are snapped to the grid, so that the population holds distinct designs."""
-    _quiet()
+    _hide_compile_warning()
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.repair import Repair
 
@@ -21,43 +21,41 @@ def nsga2(space: Space, settings: Settings) -> Search:
             return (snapped - space.low) / np.where(space.span > 0, space.span, 1.0)
 
     algorithm = NSGA2(pop_size=settings.agents, repair=Snap())
-    return _asked(algorithm, space, settings, lambda scores: scores.objectives[:, [0, -1]], 2)
+    return _ask_and_tell(algorithm, space, settings, [0, -1])
 
 
-def particle_swarm(space: Space, settings: Settings) -> Search:
-    _quiet()
+def particle_swarm(space: Space, settings: SearchSettings) -> Search:
+    _hide_compile_warning()
     from pymoo.algorithms.soo.nonconvex.pso import PSO
 
     algorithm = PSO(pop_size=settings.agents)
-    return _asked(algorithm, space, settings, lambda scores: scores.objectives[:, :1], 1)
+    return _ask_and_tell(algorithm, space, settings, [0])
 
 
-def _quiet() -> None:
+def _hide_compile_warning() -> None:
     from pymoo.config import Config
 
     Config.warnings["not_compiled"] = False
 
 
-def _asked(
-    algorithm: Any,
-    space: Space,
-    settings: Settings,
-    objectives: Callable[[Any], FloatArray],
-    count: int,
+def _ask_and_tell(
+    algorithm: Any, space: Space, settings: SearchSettings, used: list[int]
 ) -> Search:
-    """pymoo works in the unit cube, where a variable without a range does no harm."""
+    """``used`` are the columns of the objectives that the algorithm minimises.
+
+    pymoo works in the unit cube, where a variable without a range does no harm.
+    """
     from pymoo.core.problem import Problem
     from pymoo.problems.static import StaticProblem
 
-    problem = Problem(n_var=len(space.low), n_obj=count, n_ieq_constr=1, xl=0.0, xu=1.0)
+    problem = Problem(n_var=len(space.low), n_obj=len(used), n_ieq_constr=1, xl=0.0, xu=1.0)
     algorithm.setup(problem, termination=("n_gen", settings.iterations), seed=settings.seed)
     while algorithm.has_next():
         # There is no offspring once a small grid has nothing new to offer.
         if (population := algorithm.ask()) is None or not len(population):
             return
         scores = yield space.low + space.span * population.get("X")
-        scored = StaticProblem(
-            problem, F=np.minimum(objectives(scores), BEHIND), G=scores.fault[:, None]
-        )
+        objectives = np.minimum(scores.objectives[:, used], INFEASIBLE_MERIT)
+        scored = StaticProblem(problem, F=objectives, G=scores.fault[:, None])
         algorithm.evaluator.eval(scored, population)
         algorithm.tell(infills=population)

@@ -1,4 +1,4 @@
-"""Where a search may look, how it is set, and what it is told."""
+"""Where a search may look, and what it is told."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.model.arrays import FloatArray
 
-BEHIND = 1e30
+INFEASIBLE_MERIT = 1e30
 """Above the objective of any design that meets its limits."""
 
 
@@ -51,23 +51,6 @@ class Space:
         return np.stack(mesh, axis=-1).reshape(-1, len(self.low))
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    seed: int = 0
-    agents: int = 40
-    iterations: int = 40
-    patience: int | None = None
-    """Stop after this many iterations without a better design."""
-    levels: int = 11
-    """Of a continuous variable in the exhaustive table."""
-    pull: float = 0.5
-    """Accelerated PSO: the share of the way to the best point that a particle goes."""
-    scatter: float = 0.5
-    """Accelerated PSO: the width of the first random move, as a share of each range."""
-    a0: float = 2.0
-    """Grey wolf: the first value of the coefficient that falls to zero."""
-
-
 class Scores(NamedTuple):
     objectives: FloatArray
     """(points, objectives), all to be minimised. Only NSGA-II looks beyond the first."""
@@ -77,8 +60,8 @@ class Scores(NamedTuple):
     @property
     def merit(self) -> FloatArray:
         """One number to minimise, which puts every faulty point behind all others."""
-        first = np.minimum(self.objectives[:, 0], BEHIND)
-        return np.where(self.fault > 0, BEHIND * (1 + self.fault), first)
+        first = np.minimum(self.objectives[:, 0], INFEASIBLE_MERIT)
+        return np.where(self.fault > 0, INFEASIBLE_MERIT * (1 + self.fault), first)
 
 
 Search = Generator[FloatArray, Scores, None]

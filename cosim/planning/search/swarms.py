@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from cosim.planning.search.space import Search, Settings, Space
+from cosim.planning.search.space import Search, Space
+from cosim.planning.settings import SearchSettings
 
 COOLING = 0.95
 
 
-def accelerated_pso(space: Space, settings: Settings) -> Search:
+def accelerated_pso(space: Space, settings: SearchSettings) -> Search:
     """A swarm with no velocity and no personal best, as in Agha Kassab (2024)::
 
     x <- (1 - pull) x + pull best + scatter range 0.95^k (U - 0.5)
@@ -23,7 +24,7 @@ def accelerated_pso(space: Space, settings: Settings) -> Search:
         x = space.clip(x + settings.pull * (best - x) + width * (random.random(x.shape) - 0.5))
 
 
-def grey_wolf(space: Space, settings: Settings) -> Search:
+def grey_wolf(space: Space, settings: SearchSettings) -> Search:
     """Each wolf goes to the mean of three aims, one for each of the best points so far::
 
     aim = leader - a (2 r1 - 1) |2 r2 leader - x|,   a = a0 (1 - k / K)
@@ -43,7 +44,7 @@ def grey_wolf(space: Space, settings: Settings) -> Search:
         x = space.clip(aims.mean(axis=0))
 
 
-def dynamic_arithmetic(space: Space, settings: Settings) -> Search:
+def dynamic_arithmetic(space: Space, settings: SearchSettings) -> Search:
     """The variant of Mojela (2026). Each coordinate makes one of four moves::
 
         x - MOA r1 range,   x + MOA r2 range                    each with chance MOP / 2
@@ -54,12 +55,12 @@ def dynamic_arithmetic(space: Space, settings: Settings) -> Search:
     """
     random = np.random.default_rng(settings.seed)
     x = space.draw(settings.agents, random)
-    best, best_merit, finder = x[0], np.inf, 0
+    best, best_merit, best_agent = x[0], np.inf, 0
     for k in range(1, settings.iterations + 1):
         merit = (yield x).merit
         if merit.min() < best_merit:
-            finder = int(merit.argmin())
-            best, best_merit = x[finder], merit[finder]
+            best_agent = int(merit.argmin())
+            best, best_merit = x[best_agent], merit[best_agent]
         done = k / settings.iterations
         moa, mop = 0.2 + 0.8 * done**1.5, 0.5 * (1 - done)
         chance, r1, r2, r3, r4 = random.random((5, *x.shape))
@@ -73,4 +74,4 @@ def dynamic_arithmetic(space: Space, settings: Settings) -> Search:
             best + moa * r3 * (best - x) / (1 + r2),
         )
         x = space.clip(moved + 0.05 * (r4 - 0.5) * (best - x))
-        x[finder] = best
+        x[best_agent] = best

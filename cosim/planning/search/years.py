@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +18,12 @@ from cosim.model.schedule import charge_on_arrival_mw
 from cosim.model.state import State
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE, Rule
-from cosim.planning.economics.appraisal import Operation, Value
+from cosim.planning.economics.appraisal import Operation, Value, combined
 from cosim.planning.problem import operation_of, year_factor
 from cosim.powerflow.topology import Topology
 from cosim.verification.assets import asset_violations
+
+_SUMMED = ("generator_mw", "import_mw", "battery_mw", "curtailed_mw", "shed_mw", "dump_mw")
 
 
 class Year(NamedTuple):
@@ -52,26 +53,21 @@ def dispatched_year(system: System, options: Options) -> Year:
 def stacked(years: Sequence[Year], counts: Sequence[int]) -> Year:
     """Several as one, each standing for as many designs as ``counts`` says."""
 
-    def joined(values: Sequence[Any]) -> Any:
-        if isinstance(values[0], dict):
-            keys = dict.fromkeys(key for value in values for key in value)
-            return {key: joined([value.get(key, 0.0) for value in values]) for key in keys}
+    def joined(values: Sequence[Value]) -> FloatArray:
         return np.concatenate(list(map(np.broadcast_to, values, counts)))
 
     operations, unpriced_mwh, breach_mwh = zip(*years, strict=True)
-    names = [field.name for field in fields(Operation)]
-    operation = Operation(**{n: joined([getattr(one, n) for one in operations]) for n in names})
-    return Year(operation, joined(unpriced_mwh), joined(breach_mwh))
+    return Year(combined(operations, joined), joined(unpriced_mwh), joined(breach_mwh))
 
 
-def ruled_year(system: System, factors: Factors, rule: RuleName, options: RuleOptions) -> Year:
+def rule_based_year(system: System, factors: Factors, rule: RuleName, options: RuleOptions) -> Year:
     """What ``dispatched_year`` gives for each design, without ever holding a whole schedule."""
     island = Island.single_bus(system, factors)
     controller = Controller(island, rule, options, State.initial(system))
-    books = _Totals(island, controller.fleet.on)
+    totals = _Totals(island, controller.fleet.on)
     for block in controller.blocks():
-        books.add(block)
-    return books.year(controller.bank.capacity_mwh, controller.reserve_missed_mw)
+        totals.add(block)
+    return totals.year(controller.bank.capacity_mwh, controller.reserve_missed_mw)
 
 
 class _Totals:
@@ -98,14 +94,7 @@ class _Totals:
 
     def add(self, block: Block) -> None:
         by_asset, overall, units = self._by_asset, self._overall, self._island.system.generators
-        for name in (
-            "generator_mw",
-            "import_mw",
-            "battery_mw",
-            "curtailed_mw",
-            "shed_mw",
-            "dump_mw",
-        ):
+        for name in _SUMMED:
             by_asset[name] = by_asset[name] + getattr(block, name).sum(axis=1)
         by_asset["moved_mw"] += np.abs(block.battery_mw).sum(axis=1)
         by_asset["on"] += block.on.sum(axis=1, dtype=np.int32)

@@ -1,6 +1,6 @@
 """Joint sizing and dispatch on a copper plate, over the full year or its representative days."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,50 +12,30 @@ from cosim.model.accounts import account
 from cosim.model.arrays import FloatArray
 from cosim.model.progress import Progress, silent
 from cosim.planning.design import apply_design
-from cosim.planning.problem import FIGURES, Problem, design_row
-from cosim.planning.sizing.days import Days, count_days, pick_days
+from cosim.planning.problem import Problem, design_row
+from cosim.planning.settings import SizingSettings
+from cosim.planning.sizing.days import count_days, pick_days
 from cosim.planning.sizing.feedback import Feedback, figure, limits_of
-from cosim.planning.sizing.fronts import Front, explore, undominated
+from cosim.planning.sizing.fronts import optimum_and_front, pareto_rows
 from cosim.planning.sizing.model import SizingModel
-from cosim.planning.sizing.solver import Point, SizingObjective, Solver
+from cosim.planning.sizing.proposal import SizingProposal
+from cosim.planning.sizing.solver import SizingObjective, SizingSolution, Solver
 from cosim.powerflow.topology import Topology
-
-
-@dataclass(frozen=True, kw_only=True)
-class Approach:
-    representative_days: int | None = None
-    front: Front | None = None
-    cascade: bool = False
-    max_rounds: int = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Sized:
-    """Every point but ``on_days`` is one of the full year."""
-
-    chosen: Point
-    aim: SizingObjective
-    front: pd.DataFrame | None
-    on_days: Point | None
-    """The chosen design as the representative days saw it."""
-    days: Days | None
-    rounds: int
-    """Of sizing on representative days."""
 
 
 class CopperPlate:
     def __init__(
-        self, problem: Problem, topology: Topology, options: Options, approach: Approach
+        self, problem: Problem, topology: Topology, options: Options, settings: SizingSettings
     ) -> None:
         self._problem, self._topology = problem, topology
-        self._options, self._approach = options, approach
+        self._options, self._settings = options, settings
         self.feedback = Feedback(limits_of(problem))
-        wanted = approach.representative_days
+        wanted = settings.representative_days
         self._day_count = wanted if wanted and wanted + 1 < count_days(problem.system) else None
 
     @cached_property
     def year(self) -> Solver:
-        model = SizingModel(self._problem, self._topology, uncontrolled=self._approach.cascade)
+        model = SizingModel(self._problem, self._topology, uncontrolled=self._settings.cascade)
         return Solver(model, self._options, may_fail=self._day_count is not None)
 
     def _on_days(self) -> Solver:
@@ -65,52 +45,50 @@ class CopperPlate:
         model = SizingModel(self._problem, self._topology, days=days, load_margin=margin)
         return Solver(model, self._options)
 
-    def size(self, progress: Progress = silent) -> Sized:
+    def size(self, progress: Progress = silent) -> SizingProposal:
         """Representative days take on those days on which the full year finds a design short."""
-        front, feedback = self._approach.front, self.feedback
+        front, feedback = self._settings.front, self.feedback
         if self._day_count is None:
-            chosen, points = explore(self.year, feedback.limits, front, progress)
-            return Sized(chosen, chosen.aim, self._table(points), None, None, 0)
+            chosen, points = optimum_and_front(self.year, feedback.limits, front, progress)
+            return self._proposal(chosen, points)
         sized = None
-        for number in range(1, self._approach.max_rounds + 1):
+        for number in range(1, self._settings.max_rounds + 1):
             solver = self._on_days()
             try:
-                chosen, points = explore(solver, feedback.limits, front, progress)
+                chosen, points = optimum_and_front(solver, feedback.limits, front, progress)
             except InputError:
                 # A tightened limit may be out of reach; the last design then stands.
                 if sized is None:
                     raise
                 break
             checked = {point: self._rechecked(point) for point in (chosen, *points)}
-            table = self._table([checked[point] for point in points])
-            sized = Sized(checked[chosen], chosen.aim, table, chosen, solver.model.days, number)
-            short = [
-                year for planned, year in checked.items() if _sheds_more_than_planned(planned, year)
-            ]
+            assert solver.model.days is not None
+            on_days = len(solver.model.days.chosen), chosen.appraisal
+            sized = self._proposal(checked[chosen], [checked[point] for point in points])
+            sized = replace(sized, objective=chosen.objective, on_days=on_days, rounds=number)
+            short = [year for days, year in checked.items() if _sheds_more_than_planned(days, year)]
             if short:
-                trouble = sum(self._unserved_mwh(year) for year in short)
-                feedback.add_critical_days(self._problem.system, np.asarray(trouble))
-            missed = feedback.tighten_limits(
-                self._problem, chosen.appraisal, checked[chosen].appraisal
-            )
+                unserved_mwh = sum(self._unserved_mwh(year) for year in short)
+                feedback.add_critical_days(self._problem.system, np.asarray(unserved_mwh))
+            missed = feedback.tighten_limits(self._problem, chosen.appraisal, sized.appraisal)
             if not (short or missed):
                 break
         assert sized is not None
         return sized
 
-    def best_with(self, fixed: dict[str, float]) -> Point:
+    def best_with(self, fixed: dict[str, float]) -> SizingSolution:
         """The least-cost design with some sizes held, on the full year and under no limit."""
         point = self.year.solve(SizingObjective(), fixed)
         assert point is not None
         return point
 
-    def _rechecked(self, point: Point) -> Point:
+    def _rechecked(self, point: SizingSolution) -> SizingSolution:
         """The limits act through their shadow prices, since fixed sizes may not keep them."""
         found = self.year.solve(SizingObjective(point.prices), point.design.sizes)
         assert found is not None
         return replace(found, design=point.design, gap=point.gap)
 
-    def _unserved_mwh(self, point: Point) -> FloatArray:
+    def _unserved_mwh(self, point: SizingSolution) -> FloatArray:
         total = np.zeros(self._problem.system.steps)
         for block, schedule in zip(self.year.model.blocks, point.schedules, strict=True):
             built = apply_design(block.system, self._problem.components, point.design)
@@ -118,17 +96,31 @@ class CopperPlate:
             total += accounts.shed_mwh.sum(axis=1) + accounts.uncharged_mwh.sum(axis=1)
         return total * (total > 1e-6 * self._problem.system.scale_mw)
 
-    def _table(self, points: list[Point]) -> pd.DataFrame | None:
-        if self._approach.front is None:
-            return None
+    def _proposal(self, chosen: SizingSolution, points: list[SizingSolution]) -> SizingProposal:
+        """From solutions of the full year."""
+        model, front, notices = self.year.model, self._settings.front, []
+        if model.relaxed:
+            left_out = ", ".join(model.relaxed)
+            notices.append(f"The sizing model leaves out {left_out}; the design's run does not.")
+        if model.surplus is not None and model.surplus.depends_on_sizes:
+            notices.append("With surplus_only, the sizes are a local optimum, without a proof.")
         points = [point for point in points if point.complete] or points
         rows = [design_row(self._problem.components, p.design.sizes, p.appraisal) for p in points]
-        table = pd.DataFrame(rows, dtype=float).sort_values(FIGURES["cost"], kind="stable")
-        figures = table[[FIGURES["cost"], FIGURES[self._approach.front.against]]].to_numpy()
-        return table[undominated(figures)].reset_index(drop=True)
+        table = pd.DataFrame(rows, dtype=float)
+        return SizingProposal(
+            design=chosen.design,
+            appraisal=chosen.appraisal,
+            objective=chosen.objective,
+            prices=chosen.prices,
+            schedules=None if model.relaxed or self._problem.system.network else chosen.schedules,
+            gap=chosen.gap,
+            front=front and pareto_rows(table, front.against).reset_index(drop=True),
+            against=front.against if front else "emissions",
+            notices=tuple(notices),
+        )
 
 
-def _sheds_more_than_planned(planned: Point, year: Point) -> bool:
+def _sheds_more_than_planned(planned: SizingSolution, year: SizingSolution) -> bool:
     """Whether the year sheds clearly more than the days led one to expect."""
     if not planned.complete:
         return False

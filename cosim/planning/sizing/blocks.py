@@ -75,7 +75,7 @@ def year_blocks(
     parts, weights = [plain], np.array([year_factor(system)])
     if days is not None:
         parts = day_systems(plain, days)
-        weights = days.counts * year_factor(parts[0]) / len(days.stand_in)
+        weights = days.counts * year_factor(parts[0]) / len(days.representative)
     blocks = [
         Period(formulate(program, part, topology, sizes=sizes), year, weight)
         for part, weight in zip(parts, weights.tolist(), strict=True)
@@ -111,10 +111,10 @@ def _daily(unit: Battery, linked: bool) -> Battery:
 
 
 def _link_days(blocks: Sequence[Period], days: Days, number: int, unit: Battery) -> None:
-    """Carry energy through the real order of days, each changing it as its stand-in does::
+    """Carry energy through the real order of days, each changing it as its representative does::
 
-    level[d+1] = retention * level[d] + change[stand_in[d]]
-    low <= level[d] + (e[t] - e[0])[stand_in[d]] <= high
+    level[d+1] = retention * level[d] + change[representative[d]]
+    low <= level[d] + (e[t] - e[0])[representative[d]] <= high
     """
     context = blocks[0].formulation.context
     program, capacity = context.program, context.size(unit, "energy")
@@ -127,8 +127,8 @@ def _link_days(blocks: Sequence[Period], days: Days, number: int, unit: Battery)
     rise, fall = program.variables(len(blocks)), program.variables(len(blocks))
     program.at_most(moved, rise[:, None])
     program.at_most(-moved, fall[:, None])
-    level = program.variables(len(days.stand_in) + 1)
-    before, day = level[:-1], days.stand_in
+    level = program.variables(len(days.representative) + 1)
+    before, day = level[:-1], days.representative
     program.equal(level[1:], unit.retention(24) * before + moved[day, -1])
     program.at_most(before + rise[day], unit.energy_mwh(unit.soc_max_percent) * capacity)
     floor_mwh = unit.energy_mwh(unit.soc_min_percent) * capacity

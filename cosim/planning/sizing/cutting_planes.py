@@ -17,7 +17,7 @@ MAX_STEPS = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class SizeBounds:
     low: FloatArray
     high: FloatArray
     step: FloatArray
@@ -38,9 +38,9 @@ class SizingOptimum(NamedTuple):
     """No sizes beat it, if the function is convex."""
 
 
-def walk(
+def minimise_by_cuts(
     evaluate: Callable[[FloatArray], tuple[float, FloatArray]],
-    box: Box,
+    box: SizeBounds,
     start: FloatArray,
     tolerance: float,
 ) -> SizingOptimum:
@@ -67,17 +67,17 @@ def walk(
         # Where the function is not quite convex, a cut may pass above the best point.
         cuts = -np.abs(at_centre), gains
         reach = np.maximum(radius * np.maximum(box.scale, centre), box.step)
-        sizes, hoped = _lowest(cuts, centre, reach, box)
-        if hoped > -tolerance:
-            sizes, hoped = _lowest(cuts, centre, np.inf * box.scale, box)
-            bound = values[best] + hoped * unit
-            if hoped > -tolerance or not box.step.any():
+        sizes, predicted = _lowest(cuts, centre, reach, box)
+        if predicted > -tolerance:
+            sizes, predicted = _lowest(cuts, centre, np.inf * box.scale, box)
+            bound = values[best] + predicted * unit
+            if predicted > -tolerance or not box.step.any():
                 break
     return SizingOptimum(points[best], values[best], bound)
 
 
 def _lowest(
-    cuts: tuple[FloatArray, FloatArray], centre: FloatArray, reach: FloatArray, box: Box
+    cuts: tuple[FloatArray, FloatArray], centre: FloatArray, reach: FloatArray, box: SizeBounds
 ) -> tuple[FloatArray, float]:
     """Where the highest cut is lowest, and its value there, as a share of the best."""
     program, whole = Program(), box.step > 0

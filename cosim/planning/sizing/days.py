@@ -23,12 +23,12 @@ class Days:
     steps: int
     """In one day."""
     chosen: IntArray
-    stand_in: IntArray
+    representative: IntArray
     """For each day, the position in ``chosen`` of the day that stands for it."""
 
     @property
     def counts(self) -> IntArray:
-        return np.bincount(self.stand_in)
+        return np.bincount(self.representative)
 
 
 def count_days(system: System) -> int:
@@ -57,14 +57,14 @@ def pick_days(system: System, count: int, critical: Collection[int] = ()) -> Day
     label = np.arange(len(rest))
     if len(rest) > count:
         label = cut_tree(linkage(features[rest], "ward"), count)[:, 0]
-    chosen, stand_in = list(alone), np.empty(days, dtype=np.int64)
-    stand_in[alone] = np.arange(len(alone))
+    chosen, representative = list(alone), np.empty(days, dtype=np.int64)
+    representative[alone] = np.arange(len(alone))
     for cluster in np.unique(label):
         members = rest[label == cluster]
         distance = np.square(features[members] - features[members].mean(axis=0)).sum(axis=1)
-        stand_in[members] = len(chosen)
+        representative[members] = len(chosen)
         chosen.append(int(members[distance.argmin()]))
-    return Days(steps, np.array(chosen), stand_in)
+    return Days(steps, np.array(chosen), representative)
 
 
 def day_systems(system: System, days: Days) -> list[System]:
@@ -73,9 +73,9 @@ def day_systems(system: System, days: Days) -> list[System]:
     Chargers must be uncontrolled, since a day may cut through a stay.
     """
 
-    def levelled(p_mw: FloatArray, position: int) -> float:
-        daily = p_mw[: len(days.stand_in) * days.steps].reshape(-1, days.steps)
-        own, members = daily[days.chosen[position]], daily[days.stand_in == position]
+    def energy_factor(p_mw: FloatArray, position: int) -> float:
+        daily = p_mw[: len(days.representative) * days.steps].reshape(-1, days.steps)
+        own, members = daily[days.chosen[position]], daily[days.representative == position]
         if own.sum() <= 0 or own.min() < 0:
             return 1.0
         return float(min(members.sum(axis=1).mean() / own.sum(), p_mw.max() / own.max()))
@@ -88,12 +88,12 @@ def day_systems(system: System, days: Days) -> list[System]:
         }
         changed |= {
             plant.key: replace(
-                plant, available_mw=plant.available_mw * levelled(whole.available_mw, position)
+                plant, available_mw=plant.available_mw * energy_factor(whole.available_mw, position)
             )
             for plant, whole in zip(part.renewables, system.renewables, strict=True)
         }
         for load, whole_load in zip(part.loads, system.loads, strict=True):
-            factor = levelled(whole_load.p_mw, position)
+            factor = energy_factor(whole_load.p_mw, position)
             changed[load.key] = replace(load, p_mw=load.p_mw * factor, q_mvar=load.q_mvar * factor)
         systems.append(with_assets(part, changed))
     return systems

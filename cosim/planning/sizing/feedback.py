@@ -65,6 +65,6 @@ class Feedback:
         """Tighten each missed limit by what the model misjudged. Was any missed?"""
         wanted, missed = limits_of(problem), missed_limits(problem, found)
         for measure, value in missed.items():
-            believed = min(figure(planned, measure), self.limits[measure])
-            self.limits[measure] = max(believed - (value - wanted[measure]), 0.0)
+            predicted = min(figure(planned, measure), self.limits[measure])
+            self.limits[measure] = max(predicted - (value - wanted[measure]), 0.0)
         return bool(missed)

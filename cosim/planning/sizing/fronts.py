@@ -1,31 +1,23 @@
 """The chosen design, and the front of cost against another goal."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from cosim.errors import InputError
 from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.progress import Progress, silent
 from cosim.planning.economics.appraisal import Appraisal
-from cosim.planning.problem import FIGURES, Goal, Problem
+from cosim.planning.problem import FIGURES, Problem
+from cosim.planning.settings import FrontSettings, Goal
 from cosim.planning.sizing.feedback import limits_of
 from cosim.planning.sizing.model import Measure
-from cosim.planning.sizing.solver import Point, SizingObjective, Solver
+from cosim.planning.sizing.solver import SizingObjective, SizingSolution, Solver
 
 AUGMENTATION = 1e-3
 """The weight left on cost when another goal is minimised, so that no money is wasted."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Front:
-    against: Goal = "emissions"
-    method: Literal["epsilon", "weighted"] = "epsilon"
-    points: int = 7
-    cost_weight: float = 1.0
-    """The chosen design minimises the normalised weighted sum with this weight on cost."""
 
 
 def undominated(values: FloatArray, tolerance: float = 1e-7) -> BoolArray:
@@ -40,12 +32,18 @@ def undominated(values: FloatArray, tolerance: float = 1e-7) -> BoolArray:
     return kept
 
 
-def explore(
+def pareto_rows(designs: pd.DataFrame, against: Goal) -> pd.DataFrame:
+    """The rows that no other beats in both cost and ``against``, the cheapest first."""
+    figures = designs[[FIGURES["cost"], FIGURES[against]]].to_numpy()
+    return designs[undominated(figures)].sort_values(FIGURES["cost"])
+
+
+def optimum_and_front(
     solver: Solver,
     limits: Mapping[Measure, float],
-    front: Front | None,
+    front: FrontSettings | None,
     progress: Progress = silent,
-) -> tuple[Point, list[Point]]:
+) -> tuple[SizingSolution, list[SizingSolution]]:
     """The chosen design and the front's points, all within ``limits``."""
     problem = solver.model.problem
     service: dict[Measure, float] = {k: v for k, v in limits.items() if k == "unserved"}
@@ -55,38 +53,41 @@ def explore(
             "[sizing], max_unserved_percent: no design within the components' ranges serves that "
             "much. Raise the limit, or the largest sizes."
         )
-    money, worth = _cost_ratios(cheapest.appraisal)
-    aim = SizingObjective(limits=limits, worth=worth)
+    money, unit_prices = _cost_ratios(cheapest.appraisal)
+    objective = SizingObjective(limits=limits, unit_prices=unit_prices)
     if len(limits) > len(service):
-        cheapest = solver.solve(aim) or _unreachable(solver, aim, cheapest)
+        cheapest = solver.solve(objective) or _unreachable(solver, objective, cheapest)
     if problem.goal == "cost" and front is None:
         return cheapest, []
 
-    aim = _same_service(solver, aim, cheapest)
-    chosen = cheapest if problem.goal == "cost" else _least(solver, aim, problem.goal) or cheapest
+    objective = _same_service(solver, objective, cheapest)
+    chosen = cheapest
+    if problem.goal != "cost":
+        chosen = _least(solver, objective, problem.goal) or cheapest
     if front is None:
         return chosen, []
     goal = front.against
     progress(1, front.points)
-    cleanest = (chosen if goal == problem.goal else _least(solver, aim, goal)) or cheapest
+    cleanest = (chosen if goal == problem.goal else _least(solver, objective, goal)) or cheapest
     spans = [
         cleanest.totals["cost"] - cheapest.totals["cost"],
         cheapest.totals[goal] - cleanest.totals[goal],
     ]
-    if spans[0] <= 1e-7 * money or spans[1] * worth[goal] <= 1e-7 * money:
+    if spans[0] <= 1e-7 * money or spans[1] * unit_prices[goal] <= 1e-7 * money:
         return chosen, [cheapest, cleanest]
 
-    def weighted(w: float) -> Point | None:
+    def weighted(w: float) -> SizingSolution | None:
         """``w (cost - least) / span + (1 - w) (goal - least) / span``, scaled to money."""
         on_goal = (1 - w) / w * spans[0] / spans[1] if w else np.inf
-        cost = min(1.0, worth[goal] / on_goal)
+        cost = min(1.0, unit_prices[goal] / on_goal)
         if cost <= AUGMENTATION:
             return cleanest
-        return solver.solve(replace(aim, weights={"cost": cost, goal: cost * on_goal}))
+        return solver.solve(replace(objective, weights={"cost": cost, goal: cost * on_goal}))
 
-    def capped(share: float) -> Point | None:
+    def capped(share: float) -> SizingSolution | None:
         high, low = (getattr(p.appraisal, FIGURES[goal]) for p in (cheapest, cleanest))
-        return solver.solve(replace(aim, limits={**aim.limits, goal: low + share * (high - low)}))
+        cap = low + share * (high - low)
+        return solver.solve(replace(objective, limits={**objective.limits, goal: cap}))
 
     points = [cleanest]
     for share in np.linspace(0, 1, front.points)[1:-1].tolist():
@@ -100,11 +101,11 @@ def explore(
     return chosen, [*points, cheapest]
 
 
-def aim_near(problem: Problem, appraisal: Appraisal) -> SizingObjective:
+def objective_scaled_by(problem: Problem, appraisal: Appraisal) -> SizingObjective:
     """The problem's goal and limits, scaled by a design that was found in another way."""
-    worth = _cost_ratios(appraisal)[1]
-    weights: dict[Measure, float] = {"cost": AUGMENTATION, problem.goal: worth[problem.goal]}
-    return SizingObjective(weights, limits_of(problem), worth)
+    unit_prices = _cost_ratios(appraisal)[1]
+    weights: dict[Measure, float] = {"cost": AUGMENTATION, problem.goal: unit_prices[problem.goal]}
+    return SizingObjective(weights, limits_of(problem), unit_prices)
 
 
 def _cost_ratios(appraisal: Appraisal) -> tuple[float, dict[Measure, float]]:
@@ -116,7 +117,7 @@ def _cost_ratios(appraisal: Appraisal) -> tuple[float, dict[Measure, float]]:
 
 
 def yearly_totals(appraisal: Appraisal) -> dict[Measure, float]:
-    """What an SizingObjective's weights multiply."""
+    """What a SizingObjective's weights multiply."""
     finance = appraisal.finance
     made_kg = float(sum(appraisal.embodied_kg.values())) / finance.years
     return {
@@ -127,27 +128,33 @@ def yearly_totals(appraisal: Appraisal) -> dict[Measure, float]:
     }
 
 
-def _same_service(solver: Solver, aim: SizingObjective, cheapest: Point) -> SizingObjective:
+def _same_service(
+    solver: Solver, objective: SizingObjective, cheapest: SizingSolution
+) -> SizingObjective:
     """Shedding priced load would be the cheapest way to be clean, so no more of it is allowed."""
     if all(price is None for price in solver.model.problem.system.shed_prices):
-        return aim
-    percent = min(cheapest.unserved_percent + 1e-7, aim.limits.get("unserved", 100.0))
-    return replace(aim, limits={**aim.limits, "unserved": percent})
+        return objective
+    percent = min(cheapest.unserved_percent + 1e-7, objective.limits.get("unserved", 100.0))
+    return replace(objective, limits={**objective.limits, "unserved": percent})
 
 
-def _least(solver: Solver, aim: SizingObjective, goal: Goal) -> Point | None:
-    return solver.solve(replace(aim, weights={"cost": AUGMENTATION, goal: aim.worth[goal]}))
+def _least(solver: Solver, objective: SizingObjective, goal: Goal) -> SizingSolution | None:
+    return solver.solve(
+        replace(objective, weights={"cost": AUGMENTATION, goal: objective.unit_prices[goal]})
+    )
 
 
-def _unreachable(solver: Solver, aim: SizingObjective, cheapest: Point) -> Point:
+def _unreachable(
+    solver: Solver, objective: SizingObjective, cheapest: SizingSolution
+) -> SizingSolution:
     """Raise, with the least that each limited figure can be."""
-    service: dict[Measure, float] = {k: v for k, v in aim.limits.items() if k == "unserved"}
-    free = _same_service(solver, replace(aim, limits=service), cheapest)
+    service: dict[Measure, float] = {k: v for k, v in objective.limits.items() if k == "unserved"}
+    free = _same_service(solver, replace(objective, limits=service), cheapest)
     faults = []
     for goal, figure in FIGURES.items():
-        if goal in aim.limits:
+        if goal in objective.limits:
             best = cheapest if goal == "cost" else _least(solver, free, goal) or cheapest
-            if (least := getattr(best.appraisal, figure)) > aim.limits[goal]:
+            if (least := getattr(best.appraisal, figure)) > objective.limits[goal]:
                 faults.append(
                     f"[sizing], max_{figure}: no design within the components' ranges gets below "
                     f"{least:.4g}. Raise the limit, or the largest sizes."

@@ -15,10 +15,11 @@ from cosim.optimisation.formulation import energy_price
 from cosim.optimisation.linearisation import Linearisation
 from cosim.optimisation.program import Program, Solution
 from cosim.planning.design import Component, Design, apply_design, factors, with_load
-from cosim.planning.economics.appraisal import Operation, unit_cost
-from cosim.planning.problem import Goal, Problem, operation_of
+from cosim.planning.economics.appraisal import Operation, combined, unit_cost
+from cosim.planning.problem import Problem, operation_of
+from cosim.planning.settings import Goal
 from cosim.planning.sizing.blocks import Period, year_blocks
-from cosim.planning.sizing.cutting_planes import Box
+from cosim.planning.sizing.cutting_planes import SizeBounds
 from cosim.planning.sizing.days import Days
 from cosim.planning.sizing.ownership import ownership_totals
 from cosim.planning.sizing.relaxation import relax
@@ -56,7 +57,9 @@ class SizingModel:
             np.array([getattr(part, name) or 0.0 for part in parts], dtype=float)
             for name in ("low", "high", "step")
         )
-        self.box = Box(low, high, step, np.array([self._plausible(part) for part in parts]))
+        self.box = SizeBounds(
+            low, high, step, np.array([self._typical_size(part) for part in parts])
+        )
         self.sizes = program.variables(len(parts), low, high)
         by_name: dict[str, Amount] = {part.name: self.sizes[k] for k, part in enumerate(parts)}
         # A generator that counts as sized gets no binaries for its fuel curve.
@@ -70,8 +73,10 @@ class SizingModel:
         self.networks = [Linearisation(b.formulation) for b in self.blocks] if on_network else []
         for block in () if on_network else self.blocks:
             block.balance_without_losses(topology)
-        ruled = [k for k, unit in enumerate(system.batteries) if unit.surplus_only]
-        self.surplus = SurplusRule(program, self.blocks, ruled, topology) if ruled else None
+        surplus_only = [k for k, unit in enumerate(system.batteries) if unit.surplus_only]
+        self.surplus = (
+            SurplusRule(program, self.blocks, surplus_only, topology) if surplus_only else None
+        )
         self.totals, self.per = self._totals(by_name)
 
         capital = [unit_cost(part.prices, 0.0, problem.finance) for part in parts]
@@ -79,7 +84,7 @@ class SizingModel:
         self.price = max(energy_price(system), by_plant)
         """About what an MWh costs, from fuel or from new plant that runs 1000 h a year."""
 
-    def _plausible(self, part: Component) -> float:
+    def _typical_size(self, part: Component) -> float:
         system = self.problem.system
         asset = next(asset for asset in system.assets if asset.key == part.asset)
         size = system.scale_mw * max(self.problem.finance.load_factors)
@@ -179,14 +184,4 @@ class SizingModel:
                 if unit.key in self._stopping
             }
             years[block.year].append(replace(operation, use={**operation.use, **full_load_h}))
-        return [_added(parts) for parts in years]
-
-
-def _added(parts: Sequence[Operation]) -> Operation:
-    def total(values: list) -> object:  # type: ignore[type-arg]
-        if isinstance(values[0], Mapping):
-            return {key: sum(value[key] for value in values) for key in values[0]}
-        return sum(values)
-
-    names = vars(parts[0])
-    return Operation(**{name: total([getattr(p, name) for p in parts]) for name in names})  # type: ignore[arg-type]
+        return [combined(parts, sum) for parts in years]

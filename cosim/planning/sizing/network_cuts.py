@@ -45,8 +45,8 @@ def settle_network(
         steady = abs(solution.objective - previous) <= ACCURACY * abs(solution.objective)
         if steady and worst_mw <= ACCURACY * model.problem.system.scale_mw:
             break
-        for (_, network), learnt in zip(pairs, flows, strict=True):
-            network.update(*learnt)
+        for (_, network), linearised in zip(pairs, flows, strict=True):
+            network.update(*linearised)
         found, previous = solve(), solution.objective
     return found
 

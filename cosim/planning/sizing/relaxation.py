@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from cosim.model.assets import Asset, Charger, Generator
+from cosim.model.assets import Asset, Generator
 from cosim.model.fuel import LinearFuel, YieldTable
 from cosim.model.schedule import charge_on_arrival_mw
 from cosim.model.system import System
@@ -47,7 +47,7 @@ def relax(
     # The surplus must be known from the sizes alone.
     uncontrolled |= any(battery.surplus_only for battery in system.batteries)
     for charger in system.chargers:
-        fixed = _uncontrolled(charger, system.time.step_h)
+        fixed = replace(charger, limit_mw=charge_on_arrival_mw(charger, system.time.step_h))
         if uncontrolled and not np.allclose(fixed.limit_mw, charger.limit_mw):
             changed[charger.key] = fixed
             relaxed.append("the scheduling of EVs")
@@ -71,7 +71,3 @@ def _stopping(unit: Generator) -> Generator:
         cost_per_mwh=unit.cost_per_mwh + unit.cost_per_running_hour / (unit.max_p_mw or inf),
         cost_per_running_hour=0.0,
     )
-
-
-def _uncontrolled(charger: Charger, step_h: float) -> Charger:
-    return replace(charger, limit_mw=charge_on_arrival_mw(charger, step_h))

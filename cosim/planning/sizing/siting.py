@@ -8,7 +8,7 @@ from cosim.planning.problem import Problem
 from cosim.planning.sizing.days import count_days, pick_days
 from cosim.planning.sizing.feedback import Feedback
 from cosim.planning.sizing.model import SizingModel
-from cosim.planning.sizing.solver import Point, SizingObjective, Solver
+from cosim.planning.sizing.solver import SizingObjective, SizingSolution, Solver
 from cosim.powerflow.simulators import make_simulator
 
 NETWORK_DAYS = 12
@@ -19,7 +19,7 @@ NETWORK_DAYS = 12
 class Siting:
     problem: Problem
     options: Options
-    aim: SizingObjective
+    objective: SizingObjective
     day_count: int = NETWORK_DAYS
     uncontrolled: bool = False
 
@@ -28,7 +28,7 @@ class Siting:
         """Whether the study is so short that the model holds all of it."""
         return count_days(self.problem.system) <= self.day_count + 1
 
-    def best(self, feedback: Feedback, start: Design) -> Point | None:
+    def best(self, feedback: Feedback, start: Design) -> SizingSolution | None:
         """Move one asset at a time to its best bus, with all sizes free, until none moves.
 
         None if the limits cannot be kept at any bus tried.
@@ -36,13 +36,13 @@ class Siting:
         own = {asset.key: asset.bus for asset in self.problem.system.assets}
         choices = {p.asset: (own[p.asset], *p.buses) for p in self.problem.candidates if p.buses}
         buses = {key: start.buses.get(key, own[key]) for key in choices}
-        tried: dict[tuple[int, ...], Point | None] = {}
+        tried: dict[tuple[int, ...], SizingSolution | None] = {}
 
         def rank(placed: dict[str, int]) -> float:
             if (key := tuple(placed.values())) not in tried:
                 tried[key] = self._at(placed, feedback)
             point = tried[key]
-            return float("inf") if point is None else point.objective
+            return float("inf") if point is None else point.objective_value
 
         lowest, moved = rank(buses), True
         while moved:
@@ -55,7 +55,7 @@ class Siting:
                         buses, lowest, moved = trial, value, True
         return tried[tuple(buses.values())]
 
-    def _at(self, buses: dict[str, int], feedback: Feedback) -> Point | None:
+    def _at(self, buses: dict[str, int], feedback: Feedback) -> SizingSolution | None:
         system = apply_design(self.problem.system, (), Design({}, buses))
         simulator = make_simulator(system, self.options.simulator)
         assert simulator is not None
@@ -68,7 +68,11 @@ class Siting:
             load_margin=feedback.load_margin,
         )
         # The copper plate's level of service may be out of the network's reach.
-        limits = {} if self.aim.weights == SizingObjective().weights else dict(self.aim.limits)
-        aim = replace(self.aim, limits=limits | feedback.limits)
-        point = Solver(model, self.options, simulator).solve(aim)
+        limits = (
+            {}
+            if self.objective.weights == SizingObjective().weights
+            else dict(self.objective.limits)
+        )
+        objective = replace(self.objective, limits=limits | feedback.limits)
+        point = Solver(model, self.options, simulator).solve(objective)
         return point and replace(point, design=Design(point.design.sizes, buses))

@@ -13,22 +13,22 @@ from cosim.optimisation.formulation import PRIORITY_WEIGHT, TIE_BREAK_WEIGHT
 from cosim.optimisation.program import Solution, SolverError
 from cosim.planning.design import Design
 from cosim.planning.economics.appraisal import Appraisal
-from cosim.planning.sizing.cutting_planes import Box, walk
+from cosim.planning.sizing.cutting_planes import SizeBounds, minimise_by_cuts
 from cosim.planning.sizing.model import Measure, SizingModel
 from cosim.planning.sizing.network_cuts import settle_network
 from cosim.planning.sizing.whole_units import best_whole
 from cosim.powerflow.flow import Simulator
 
-WALK_FROM_STEPS = 2000
+CUTS_FROM_STEPS = 2000
 """From this length on, the cutting planes save more than they cost."""
-WALK_TOLERANCE = 1e-3
-AMPLE = 3.0
+CUTS_TOLERANCE = 1e-3
+RESTART_FACTOR = 3.0
 """Times the plausible sizes: renewables that could supply all the energy."""
-BREACH_RANK = 30.0
+BREACH_WEIGHT = 30.0
 """A broken limit counts this many times unpriced load."""
-LIMIT_RANK = 100.0
+EXCESS_WEIGHT = 100.0
 """While a limit may be missed, the excess costs this many times its plausible worth."""
-UNSERVED_RANK = 30.0
+UNSERVED_WEIGHT = 30.0
 """The plausible worth of unserved energy, over that of energy."""
 
 
@@ -38,14 +38,14 @@ class SizingObjective:
 
     weights: Mapping[Measure, float] = field(default_factory=lambda: {"cost": 1.0})
     limits: Mapping[Measure, float] = field(default_factory=dict)
-    worth: Mapping[Measure, float] = field(default_factory=dict)
+    unit_prices: Mapping[Measure, float] = field(default_factory=dict)
     """A plausible price of a unit of each limited total, which scales its row."""
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    aim: SizingObjective
-    objective: float
+class SizingSolution:
+    objective: SizingObjective
+    objective_value: float
     """With the penalties on whatever is not complete."""
     design: Design
     appraisal: Appraisal
@@ -79,20 +79,22 @@ class Solver:
         self._faults = _columns(self._breach)
         self._limit_rows: dict[Measure, tuple[IntArray, float]] = {}
         self._excess = {name: self._program.variables() for name in model.totals}
-        self._pinned: IntArray = np.empty(0, dtype=np.int64)
+        self._held_at_zero: IntArray = np.empty(0, dtype=np.int64)
         self._may_fail = may_fail or simulator is not None
         """Whether unpriced load and broken rules are only penalised, and not ruled out."""
         steps = sum(block.system.steps for block in model.blocks)
-        self._long = steps >= WALK_FROM_STEPS
+        self._long = steps >= CUTS_FROM_STEPS
         if self._long:
             # Devex pricing starts at once, which suits many short warm solves.
             self._program.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
-    def solve(self, aim: SizingObjective, fixed: Mapping[str, float] | None = None) -> Point | None:
+    def solve(
+        self, objective: SizingObjective, fixed: Mapping[str, float] | None = None
+    ) -> SizingSolution | None:
         """None if no design keeps the limits. ``fixed`` holds some of the sizes."""
         model = self.model
-        self._set_bounds(self._pinned)
-        self._set_objective(aim)
+        self._set_bounds(self._held_at_zero)
+        self._set_objective(objective)
         names = [part.name for part in model.problem.candidates]
         held = np.array([(fixed or {}).get(name, np.nan) for name in names])
         free = np.isnan(held)
@@ -110,7 +112,7 @@ class Solver:
             return None
         solution, bound = self._separated(*found)
 
-        prices = dict(aim.weights)
+        prices = dict(objective.weights)
         for name, (rows, factor) in self._limit_rows.items():
             shadow = -float(solution.row_duals[rows[0]]) * factor
             prices[name] = prices.get(name, 0.0) + max(shadow, 0.0)
@@ -120,9 +122,9 @@ class Solver:
         gap = None
         if bound is not None:
             gap = max(solution.objective - bound, 0.0) / max(abs(solution.objective), 1e-9)
-        return Point(
-            aim=aim,
-            objective=solution.objective,
+        return SizingSolution(
+            objective=objective,
+            objective_value=solution.objective,
             design=design,
             appraisal=model.problem.appraise(design.sizes, model.operations(schedules, design)),
             schedules=schedules,
@@ -133,28 +135,29 @@ class Solver:
             complete=not self._uses(solution, self._faults),
         )
 
-    def _set_objective(self, aim: SizingObjective) -> None:
+    def _set_objective(self, objective: SizingObjective) -> None:
         model, program = self.model, self._program
         for rows, _ in self._limit_rows.values():
             program.release(rows)
         self._limit_rows = {}
-        objective = sum((w * model.totals[name] for name, w in aim.weights.items()), Expr.of(0.0))
-        for name, limit in aim.limits.items():
+        total = sum((w * model.totals[name] for name, w in objective.weights.items()), Expr.of(0.0))
+        for name, limit in objective.limits.items():
             # Each row reads in MWh of the same worth, so that all have one scale.
-            factor = UNSERVED_RANK if name == "unserved" else aim.worth[name] / model.price
+            unserved = name == "unserved"
+            factor = UNSERVED_WEIGHT if unserved else objective.unit_prices[name] / model.price
             beyond = (model.totals[name] - limit * model.per[name]) * factor
             self._limit_rows[name] = program.at_most(beyond, self._excess[name]), factor
-            objective += LIMIT_RANK * model.price * self._excess[name]
-        faults = BREACH_RANK * self._breach
-        if model.problem.max_unserved_percent is None or "unserved" not in aim.limits:
+            total += EXCESS_WEIGHT * model.price * self._excess[name]
+        faults = BREACH_WEIGHT * self._breach
+        if model.problem.max_unserved_percent is None or "unserved" not in objective.limits:
             faults += model.account("priority_mwh")
         self._set_bounds(self._faults)
         self._faults = _columns(faults)
-        objective += model.price * (
+        total += model.price * (
             PRIORITY_WEIGHT * faults + TIE_BREAK_WEIGHT / 10 * model.account("tie_break_mwh")
         )
         weight = float(np.mean([block.weight for block in model.blocks]))
-        program.minimise(objective, model.price * weight * model.problem.system.time.step_h)
+        program.minimise(total, model.price * weight * model.problem.system.time.step_h)
 
     def _set_bounds(self, cols: IntArray, upper: float | None = None) -> None:
         """Back to those declared, or from zero to ``upper``."""
@@ -169,14 +172,14 @@ class Solver:
         excess = _columns(sum(self._excess.values(), Expr.of(0.0)))
         self._set_bounds(np.r_[self._faults, excess])
         box, surplus, bound, near = self._box, self.model.surplus, None, self._box
-        ruled = surplus is not None and surplus.depends_on_sizes
+        surplus_only = surplus is not None and surplus.depends_on_sizes
         self._last = box.snapped(self._last)
-        if (self._long or ruled) and (box.low < box.high).any():
+        if (self._long or surplus_only) and (box.low < box.high).any():
             whole = bool(box.step.any())
-            exact = whole or ruled
-            tolerance = max(self._options.mip_gap, 1e-6) if exact else WALK_TOLERANCE
-            self._last, floor = self._walk(tolerance, ruled)
-            bound = floor if whole and not ruled and np.isfinite(floor) else None
+            exact = whole or surplus_only
+            tolerance = max(self._options.mip_gap, 1e-6) if exact else CUTS_TOLERANCE
+            self._last, floor = self._minimise_by_cuts(tolerance, surplus_only)
+            bound = floor if whole and not surplus_only and np.isfinite(floor) else None
             near = _whole_held(box, self._last)
         if surplus is not None:
             surplus.hold_near(self._last)
@@ -198,14 +201,16 @@ class Solver:
         self._last = solution[self.model.sizes]
         return solution, found_bound if bound is None else bound
 
-    def _walk(self, tolerance: float, ruled: bool) -> tuple[FloatArray, float]:
+    def _minimise_by_cuts(self, tolerance: float, surplus_only: bool) -> tuple[FloatArray, float]:
         """The best sizes and their bound. The program is left solved at those sizes."""
-        best = walk(self._evaluate, self._box, self._last, tolerance)
+        best = minimise_by_cuts(self._evaluate, self._box, self._last, tolerance)
         solution, surplus = self._held_at(best.sizes), self.model.surplus
-        if ruled and surplus and not self._uses(solution, _columns(surplus.charge_mw)):
+        if surplus_only and surplus and not self._uses(solution, _columns(surplus.charge_mw)):
             # Without a surplus a battery looks useless, and without a battery so does a surplus.
-            other = walk(self._evaluate, self._box, AMPLE * self._box.scale, tolerance)
-            best = min(best, other, key=lambda walked: walked.value)
+            other = minimise_by_cuts(
+                self._evaluate, self._box, RESTART_FACTOR * self._box.scale, tolerance
+            )
+            best = min(best, other, key=lambda optimum: optimum.value)
             self._held_at(best.sizes)
         return best.sizes, best.bound
 
@@ -220,14 +225,14 @@ class Solver:
         slope = solution.reduced_costs[self._size_cols]
         return solution.objective, slope + (surplus.slope(solution, sizes) if surplus else 0.0)
 
-    def _relaxed_in(self, box: Box) -> Solution:
+    def _relaxed_in(self, box: SizeBounds) -> Solution:
         self._program.set_bounds(self._size_cols, box.low, box.high)
         return self._program.solve()
 
-    def _solve_in(self, box: Box) -> tuple[Solution, float | None]:
+    def _solve_in(self, box: SizeBounds) -> tuple[Solution, float | None]:
         """With whole units held at their best, the last LP gives the shadow prices."""
 
-        def relax(part: Box) -> tuple[float, FloatArray] | None:
+        def relax(part: SizeBounds) -> tuple[float, FloatArray] | None:
             try:
                 solution = self._relaxed_in(part)
             except SolverError as error:
@@ -249,18 +254,21 @@ class Solver:
         Prices nearly always see to that. Where they do not, a step keeps its net direction,
         which needs no binaries; the gap says what that may have lost.
         """
-        rivals = [pair for block in self.model.blocks for pair in block.exclusive_pairs]
-        self._pinned, least_mw = self._pinned[:0], 1e-6 * self.model.problem.system.scale_mw
+        exclusive = [pair for block in self.model.blocks for pair in block.exclusive_pairs]
+        self._held_at_zero = self._held_at_zero[:0]
+        least_mw = 1e-6 * self.model.problem.system.scale_mw
         relaxed_objective = solution.objective
         while True:
-            losers = [np.empty(0, dtype=np.int64)]
-            for first, second in rivals:
-                ahead, behind = solution[first], solution[second]
-                both = np.minimum(ahead, behind) > least_mw
-                losers.append(np.where(ahead < behind, first.cols[:, 0], second.cols[:, 0])[both])
-            if not len(cols := np.concatenate(losers)):
+            smaller = [np.empty(0, dtype=np.int64)]
+            for first, second in exclusive:
+                first_mw, second_mw = solution[first], solution[second]
+                both = np.minimum(first_mw, second_mw) > least_mw
+                smaller.append(
+                    np.where(first_mw < second_mw, first.cols[:, 0], second.cols[:, 0])[both]
+                )
+            if not len(cols := np.concatenate(smaller)):
                 break
-            self._pinned = np.r_[self._pinned, cols]
+            self._held_at_zero = np.r_[self._held_at_zero, cols]
             self._set_bounds(cols, 0.0)
             # Burning energy may have been the only way to keep a rule.
             self._set_bounds(_columns(self._breach))
@@ -273,6 +281,6 @@ def _columns(total: Expr) -> IntArray:
     return np.unique(total.cols[total.coefs != 0])
 
 
-def _whole_held(box: Box, sizes: FloatArray) -> Box:
+def _whole_held(box: SizeBounds, sizes: FloatArray) -> SizeBounds:
     whole = box.step > 0
     return replace(box, low=np.where(whole, sizes, box.low), high=np.where(whole, sizes, box.high))

@@ -19,15 +19,21 @@ class SurplusRule:
     """Its sizes are the program's first variables."""
 
     def __init__(
-        self, program: Program, blocks: Sequence[Period], ruled: Sequence[int], topology: Topology
+        self,
+        program: Program,
+        blocks: Sequence[Period],
+        surplus_only: Sequence[int],
+        topology: Topology,
     ) -> None:
-        """``ruled`` numbers the batteries that the rule binds."""
+        """``surplus_only`` numbers the batteries that the rule binds."""
         charges, surpluses = [], []
         for block in blocks:
             system, at, context = block.system, block.system.columns, block.formulation.context
-            for island in set(topology.island[at.batteries][list(ruled)].tolist()):
+            for island in set(topology.island[at.batteries][list(surplus_only)].tolist()):
                 member = topology.island == island
-                units = [block.formulation.batteries[k] for k in ruled if member[at.batteries][k]]
+                units = [
+                    block.formulation.batteries[k] for k in surplus_only if member[at.batteries][k]
+                ]
                 charges.append(side_by_side([u.charge_mw for u in units], system.steps).sum(axis=1))
                 plants = [plant.available_mw * context.size(plant) for plant in system.renewables]
                 cars = [-charger.limit_mw for charger in system.chargers]

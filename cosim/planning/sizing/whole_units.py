@@ -12,12 +12,12 @@ from time import perf_counter
 import numpy as np
 
 from cosim.model.arrays import FloatArray
-from cosim.planning.sizing.cutting_planes import Box
+from cosim.planning.sizing.cutting_planes import SizeBounds
 
 
 def best_whole(
-    relax: Callable[[Box], tuple[float, FloatArray] | None],
-    box: Box,
+    relax: Callable[[SizeBounds], tuple[float, FloatArray] | None],
+    box: SizeBounds,
     gap: float,
     time_limit_s: float,
 ) -> tuple[FloatArray, float] | None:

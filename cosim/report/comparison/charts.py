@@ -156,7 +156,7 @@ def curve_charts(comparison: Comparison) -> dict[str, Chart]:
             # A power holds through its step. Every other curve is dashed, as many coincide.
             series = [
                 Series(name, frame[key].iloc[:-1], "step", dashed=k % 2 == 1)
-                if unit == "MW"
+                if key == "supply_mw"
                 else Series(name, frame[key], dashed=k % 2 == 1)
                 for k, (name, frame) in enumerate(zip(names, frames, strict=True))
             ]

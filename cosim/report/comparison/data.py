@@ -11,6 +11,8 @@ import pandas as pd
 class Figure(NamedTuple):
     name: str
     unit: str = ""
+    decimals: int | None = None
+    """None for as many as the values need."""
 
     @property
     def heading(self) -> str:
@@ -26,9 +28,9 @@ FIGURES = {
     "curtailed_mwh": Figure("Curtailed", "MWh"),
     "losses_mwh": Figure("Losses", "MWh"),
     "co2_kg": Figure("CO₂", "kg"),
-    "vm_min_pu": Figure("Lowest voltage", "pu"),
+    "vm_min_pu": Figure("Lowest voltage", "pu", 4),
     "loading_max_percent": Figure("Highest loading", "%"),
-    "vm_max_pu": Figure("Highest voltage", "pu"),
+    "vm_max_pu": Figure("Highest voltage", "pu", 4),
     "demand_mwh": Figure("Demand", "MWh"),
     "renewable_mwh": Figure("Renewables", "MWh"),
     "renewable_percent": Figure("Renewable share", "%"),

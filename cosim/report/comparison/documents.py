@@ -1,13 +1,21 @@
 """A comparison as a page, as the sheets of a workbook and as a table for a paper."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from cosim.model.verdict import in_cells, qualified
 from cosim.report.charts.description import Chart
 from cosim.report.comparison import charts as comparison_charts
-from cosim.report.comparison.data import FACTOR_HEADINGS, FIGURES, NOISE, VERDICTS, Comparison
+from cosim.report.comparison.data import (
+    FACTOR_HEADINGS,
+    FIGURES,
+    NOISE,
+    VERDICTS,
+    Comparison,
+    Figure,
+)
 from cosim.report.latex import latex_table
 from cosim.report.page import (
     Block,
@@ -26,6 +34,7 @@ from cosim.report.text import (
     counted,
     decimals_for,
     distinguishing_decimals,
+    is_numeric,
     number,
 )
 
@@ -81,9 +90,9 @@ def verdict(comparison: Comparison) -> str:
     if set(counts.index) == {"ok"}:
         found = "no violation found" if left_out else "all within limits"
         return qualified(f"{scenarios}, {found}", left_out, good=True)
-    words = {**VERDICTS, "ok": "with no violation found"} if left_out else VERDICTS
-    parts = [f"{counts[key]:,} {text}" for key, text in words.items() if key in counts]
-    found = ", ".join(parts).replace("limits violated", "with limits violated")
+    words = VERDICTS | {"violated": "with limits violated"}
+    words |= {"ok": "with no violation found"} if left_out else {}
+    found = ", ".join(f"{counts[key]:,} {text}" for key, text in words.items() if key in counts)
     return qualified(f"{scenarios}: {found}", left_out, good=False)
 
 
@@ -113,35 +122,31 @@ def baseline_sentence(comparison: Comparison) -> str:
     return f'Each scenario is set against its own baseline, such as "{names[0]}".'
 
 
-def figure_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
-    """With headings to read, and the first figure's difference beside it."""
+def figure_table(comparison: Comparison, figures: list[str]) -> PageTable:
+    """With the first figure's difference beside it, shown as finely as that figure or finer."""
     table = comparison.table
     columns = {"Scenario": table["scenario"]}
     if 0 < len(comparison.factors) <= _MOST_FACTORS:
         columns = {FACTOR_HEADINGS.get(key, key): table[key] for key in comparison.factors}
+    decimals = {name: _as_written(column) for name, column in columns.items() if is_numeric(column)}
     if (table["status"] != "ok").any() or partly_read(comparison).any():
         columns["Status"] = _statuses(comparison)
     for key in figures:
-        columns[FIGURES[key].heading] = _denoised(table[key])
+        figure, values = FIGURES[key], _denoised(table[key])
+        columns[figure.heading], decimals[figure.heading] = values, _decimals(figure, values)
         if key == figures[0]:
-            unit = FIGURES[key].unit
-            columns[f"Δ ({unit})" if unit else "Δ"] = _denoised(table[f"{key}_diff"])
-    return pd.DataFrame(columns)
+            delta = Figure("Δ", figure.unit).heading
+            columns[delta] = change = _denoised(table[f"{key}_diff"])
+            decimals[delta] = max(decimals[figure.heading], decimals_for(change.abs().max()) - 2)
+    return PageTable(pd.DataFrame(columns), decimals=decimals)
 
 
-def decimals(shown: pd.DataFrame) -> dict[str, int]:
-    """A swept value shows as it was written, and a difference as finely as its figure or finer."""
-    found: dict[str, int] = {}
-    for name, column in shown.select_dtypes(float).items():
-        if "." in name:
-            exact = (n for n in range(12) if column.round(n).equals(column))
-            found[name] = next(exact, column_decimals(column))
-        elif name.startswith("Δ"):
-            of_figure = found.get(shown.columns[shown.columns.get_loc(name) - 1], 0)
-            found[name] = max(of_figure, decimals_for(column.abs().max()) - 2)
-        else:
-            found[name] = 4 if name.endswith("(pu)") else distinguishing_decimals(column.to_numpy())
-    return found
+def _as_written(swept: pd.Series) -> int:
+    return next((n for n in range(12) if swept.round(n).equals(swept)), column_decimals(swept))
+
+
+def _decimals(figure: Figure, values: pd.Series) -> int:
+    return figure.decimals or distinguishing_decimals(values.to_numpy(dtype=float))
 
 
 def _denoised(values: pd.Series) -> pd.Series:
@@ -165,12 +170,12 @@ def comparison_page(comparison: Comparison, charts: Mapping[str, Mapping[str, Ch
     shown = figure_table(comparison, comparison.figures)
     note = f"{baseline_sentence(comparison)} The workbook and the CSV file hold every figure."
     links = [comparison.reports.get(name, "") for name in table["scenario"]]
-    scenarios = PageTable(shown, "", note, decimals(shown), tones, links, shown=25)
+    scenarios = replace(shown, note=note, tones=tones, links=links, shown=25)
     blocks: dict[str, list[Block]] = {title: [*group.values()] for title, group in charts.items()}
     if blocks["Differences"]:
         blocks["Differences"].insert(0, baseline_sentence(comparison))
     if len(comparison.statistics):
-        blocks["Forecast error"].insert(0, _statistics(comparison))
+        blocks["Forecast error"].insert(0, statistics_table(comparison, comparison.figures))
     return Page(
         comparison.name,
         [
@@ -190,59 +195,36 @@ def _tiles(comparison: Comparison) -> list[Tile]:
     tiles = []
     for key in comparison.figures[:4]:
         values, figure = _denoised(comparison.table[key]), FIGURES[key]
-        digits = 4 if figure.unit == "pu" else max(column_decimals(values) - 1, 0)
-        ends = dict.fromkeys(number(v, digits if v else 0) for v in (values.min(), values.max()))
+        digits = figure.decimals or max(column_decimals(values) - 1, 0)
+        ends = [*dict.fromkeys(number(v, digits if v else 0) for v in (values.min(), values.max()))]
         word, at = ("highest", values.idxmax()) if key in _RISKS else ("lowest", values.idxmin())
         ties = int(((values - values[at]).abs() <= NOISE).sum()) - 1
-        detail = f"{word}: {comparison.table.at[at, 'scenario']}" + f" and {ties:,} more" * bool(
-            ties
-        )
-        tiles.append(
-            Tile(figure.name, " to ".join(ends), figure.unit, detail if len(ends) > 1 else "in all")
-        )
+        more = f" and {ties:,} more" if ties else ""
+        detail = f"{word}: {comparison.table.at[at, 'scenario']}{more}" if ends[1:] else "in all"
+        tiles.append(Tile(figure.name, " to ".join(ends), figure.unit, detail))
     return tiles
 
 
-def statistics_table(comparison: Comparison, figures: list[str]) -> pd.DataFrame:
+def statistics_table(comparison: Comparison, figures: list[str]) -> PageTable:
     """A column for each figure, and a row for each statistic of each scenario."""
-    rows = [
-        {
-            "Scenario": name,
-            "Statistic": heading,
-            **{
-                FIGURES[key].heading: value
-                for key, value in _denoised(group.set_index("figure")[column])
-                .reindex(figures)
-                .items()
-            },
-        }
-        for name, group in comparison.statistics.groupby("scenario", sort=False)
-        for column, heading in _STATISTICS.items()
-    ]
-    return pd.DataFrame(rows)
-
-
-def _statistics(comparison: Comparison) -> PageTable:
-    shown = statistics_table(comparison, comparison.figures)
+    rows = []
+    for name, group in comparison.statistics.groupby("scenario", sort=False):
+        for column, heading in _STATISTICS.items():
+            values = _denoised(group.set_index("figure")[column]).reindex(figures)
+            rows.append({"Scenario": name, "Statistic": heading, **values})
+    table, headings = pd.DataFrame(rows), {key: FIGURES[key].heading for key in figures}
+    decimals = {headings[key]: _decimals(FIGURES[key], table[key]) for key in figures}
     note = "The standard error is that of the mean. Failed draws are left out."
-    return PageTable(shown, "Over the draws", note, decimals(shown), shown=4 * len(_STATISTICS))
+    table = table.rename(columns=headings)
+    return PageTable(table, "Over the draws", note, decimals, shown=4 * len(_STATISTICS))
 
 
 def _causes(comparison: Comparison, tones: list[Tone]) -> list[Block]:
-    table = comparison.table.assign(tone=tones)
-    table = table[table["reason"] != ""].sort_values(
-        "tone", key=lambda t: t != "bad", kind="stable"
-    )
-    if not len(table):
-        return []
-    shown = pd.DataFrame(
-        {
-            "Scenario": table["scenario"],
-            "Status": _statuses(comparison)[table.index],
-            "Reason": table["reason"],
-        }
-    )
-    return [PageTable(shown, tones=table["tone"].tolist())]
+    table = comparison.table.assign(tone=tones, status=_statuses(comparison))
+    table = table[table["reason"] != ""]
+    table = table.sort_values("tone", key=lambda tone: tone != "bad", kind="stable")
+    shown = table[["scenario", "status", "reason"]].rename(columns=str.capitalize)
+    return [PageTable(shown, tones=table["tone"].tolist())] if len(table) else []
 
 
 def _inputs(comparison: Comparison) -> list[Block]:
@@ -266,7 +248,7 @@ def comparison_sheets(comparison: Comparison) -> dict[str, pd.DataFrame]:
     table = comparison.table
     differences = [key for key in table if key.endswith("_diff")]
     sheets = {
-        "Overview": figure_table(comparison, comparison.figures),
+        "Overview": figure_table(comparison, comparison.figures).frame,
         "Figures": table.drop(columns=[*differences, "baseline"]),
         "Differences": table[["scenario", "baseline", *differences]],
         "Statistics": comparison.statistics,
@@ -281,8 +263,8 @@ def comparison_latex(comparison: Comparison) -> str:
     if len(comparison.statistics):
         shown = statistics_table(comparison, figures)
         caption = f"{comparison.name}: statistics over the draws of forecast error."
-        return latex_table(shown, caption, comparison.name, decimals(shown))
-    shown = figure_table(comparison, figures)
-    about = (comparison.description or comparison.name).rstrip(".")
-    caption = f"{about}. {baseline_sentence(comparison)}".replace('"', "")
-    return latex_table(shown, caption, comparison.name, decimals(shown))
+    else:
+        shown = figure_table(comparison, figures)
+        about = (comparison.description or comparison.name).rstrip(".")
+        caption = f"{about}. {baseline_sentence(comparison)}".replace('"', "")
+    return latex_table(shown.frame, caption, comparison.name, shown.decimals)

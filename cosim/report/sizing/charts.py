@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cosim.model.sizing_result import SizingResult
+from cosim.model.summary import by_name
 from cosim.report.charts.colours import ALARM, GREY, INK
 from cosim.report.charts.description import Bars, Chart, Lines, Points, Scatter, Series
 from cosim.report.run.power_charts import COLOURS
-from cosim.report.sizing.headings import describe_sizes, headings
+from cosim.report.sizing.headings import describe_sizes, front_points, headings
 from cosim.report.sizing.search_charts import search_charts
 
 CATEGORIES = {
@@ -123,12 +124,11 @@ def _cash_flow(result: SizingResult) -> dict[str, Chart]:
 
 
 def _front(result: SizingResult, front: pd.DataFrame) -> Scatter:
-    summary = result.summary
+    summary = by_name(result.summary)
     against, names = summary["front_against"], headings(summary["currency"])
-    labels = [describe_sizes(row) for row in front.to_dict("records")]
     chosen = [summary[against]], [summary["lcoe_per_kwh"]], [describe_sizes(summary["sizes"])]
     groups = [
-        Points("Copper-plate front", front[against], front["lcoe_per_kwh"], labels, joined=True),
+        front_points("Copper-plate front", front, against),
         Points("Chosen design, as run", *chosen, colour="#e08a1e"),
     ]
     return Scatter("Trade-off front", groups, names[against], names["lcoe_per_kwh"])

@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
+from cosim.report.charts.description import Points
 from cosim.report.text import number
+
+SIZE_ENDINGS = (".size_mw", ".size_mwh")
 
 
 def headings(currency: str) -> dict[str, str]:
@@ -25,6 +30,11 @@ def size_heading(column: str) -> str:
     name, _, field = column.rpartition(".")
     unit = {"size_mw": "MW", "size_mwh": "MWh", "bus": "bus"}.get(field)
     return f"{name} ({unit})" if unit and name else column
+
+
+def front_points(name: str, front: pd.DataFrame, against: str) -> Points:
+    labels = [describe_sizes(row) for row in front.to_dict("records")]
+    return Points(name, front[against], front["lcoe_per_kwh"], labels, joined=True)
 
 
 def describe_sizes(row: Mapping[Any, Any]) -> str:

@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 
 from cosim.model.sizing_result import SizingResult
-from cosim.model.verdict import not_read, qualified
+from cosim.model.sizing_summary import SizingSummary
+from cosim.model.summary import Provenance, by_name
+from cosim.model.verdict import NO_AC_CHECK, not_read, qualified
 from cosim.report.charts.description import Chart
+from cosim.report.latex import latex_table
 from cosim.report.page import (
     Block,
     Facts,
@@ -21,7 +24,7 @@ from cosim.report.page import (
     Tone,
 )
 from cosim.report.sizing.charts import CATEGORIES, cost_matrix
-from cosim.report.sizing.headings import headings, size_heading
+from cosim.report.sizing.headings import SIZE_ENDINGS, headings, size_heading
 from cosim.report.text import counted, number
 
 _OWN_CHARTS = ("costs", "cash_flow", "payback", "front", "monthly_energy", "supply")
@@ -36,16 +39,16 @@ _MISSED = {
 def sizing_page(
     result: SizingResult,
     charts: Mapping[str, Chart],
-    provenance: Mapping[str, Any],
+    provenance: Provenance,
     study_text: str,
-    run_link: str = "",
+    run_link: str,
 ) -> Page:
     summary = result.summary
 
     def drawn(*names: str) -> list[Block]:
         return [charts[name] for name in names if name in charts]
 
-    notes = [note for note in summary["notices"] if "no AC check" not in note]
+    notes = [note for note in summary["notices"] if note != NO_AC_CHECK]
     top: list[Block] = [verdict(summary), _tiles(result)]
     top += [Notice("Notes", details=notes)] if notes else []
     missed = copper_plate_missed(summary)
@@ -72,18 +75,18 @@ def sizing_page(
     return Page(result.name, sections, subtitle, "Sizing report")
 
 
-def input_blocks(provenance: Mapping[str, Any], study_text: str) -> list[Block]:
+def input_blocks(provenance: Provenance, study_text: str) -> list[Block]:
     rows = [(entry["source"], f"SHA-256 {entry['sha256']}") for entry in provenance["inputs"]]
     versions = ", ".join(f"{name} {version}" for name, version in provenance["versions"].items())
     return [Facts([*rows, ("Versions", versions)]), Listing("The study", study_text)]
 
 
-def verdict(summary: Mapping[str, Any]) -> Notice:
+def verdict(summary: SizingSummary) -> Notice:
     left_out = not_read(summary)
     if not summary["holds"]:
         text = qualified("The design does not hold", left_out, good=False)
         return Notice(f"{text}.", "bad", summary["faults"])
-    text = "The design holds on a single bus. The study has no network, so no AC check was made."
+    text = f"The design holds on a single bus. {NO_AC_CHECK}"
     if left_out:
         text = qualified("No violation was found for the design", left_out, good=True) + "."
     elif summary["on_network"]:
@@ -94,7 +97,7 @@ def verdict(summary: Mapping[str, Any]) -> Notice:
     return Notice(text, "warning" if left_out else "good")
 
 
-def copper_plate_missed(summary: Mapping[str, Any]) -> str:
+def copper_plate_missed(summary: SizingSummary) -> str:
     """Empty without a network."""
     if (missed := summary["copper_plate_missed"]) is None:
         return ""
@@ -109,7 +112,7 @@ def copper_plate_missed(summary: Mapping[str, Any]) -> str:
 
 
 def _tiles(result: SizingResult) -> Tiles:
-    summary, baseline = result.summary, result.summary["baseline"] or {}
+    summary, baseline = result.summary, by_name(result.summary["baseline"] or {})
     currency = summary["currency"]
 
     def tile(label: str, key: str, unit: str, divisor: float = 1.0) -> Tile:
@@ -117,7 +120,7 @@ def _tiles(result: SizingResult) -> Tiles:
             return "none" if value is None else number(value / divisor)
 
         before = f"baseline {text(baseline[key])}" if key in baseline else ""
-        return Tile(label, text(summary[key]), unit, before)
+        return Tile(label, text(by_name(summary)[key]), unit, before)
 
     divisor, word = (1e6, "million ") if abs(summary["npc"]) >= 2e6 else (1.0, "")
     tiles = [
@@ -165,6 +168,11 @@ def design_table(result: SizingResult) -> pd.DataFrame:
     return _without_blanks(table, keep=("Size",))
 
 
+def sizing_latex(result: SizingResult) -> str:
+    state = "" if result.summary["holds"] else " (it does not hold)"
+    return latex_table(design_table(result), f"The design of {result.name}{state}.", result.name)
+
+
 def cost_table(result: SizingResult) -> pd.DataFrame:
     matrix = cost_matrix(result).rename(columns=lambda name: CATEGORIES[name][0])
     matrix["Total"] = matrix.sum(axis=1)
@@ -175,11 +183,9 @@ def cost_table(result: SizingResult) -> pd.DataFrame:
 def readable(table: pd.DataFrame, currency: str) -> pd.DataFrame:
     """Sizes and figures under their headings, without figures that are zero throughout."""
     names = headings(currency)
-    sizes = [column for column in table if size_heading(column) != column]
+    sizes = table[[column for column in table if column.endswith((*SIZE_ENDINGS, ".bus"))]]
     figures = _without_blanks(table[[column for column in names if column in table]])
-    return pd.concat(
-        [table[sizes].rename(columns=size_heading), figures.rename(columns=names)], axis=1
-    )
+    return pd.concat([sizes.rename(columns=size_heading), figures.rename(columns=names)], axis=1)
 
 
 def _without_blanks(table: pd.DataFrame, keep: tuple[str, ...] = ()) -> pd.DataFrame:

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
 
 import pandas as pd
 
+from cosim.model.sizing_summary import SearchSummary
 from cosim.report.charts.colours import GREY
 from cosim.report.charts.description import Chart, HeatMap, Lines, Series
 from cosim.report.sizing.headings import headings, size_heading
@@ -14,7 +14,7 @@ MOST_PAIRS = 6
 
 
 def search_charts(
-    tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], currency: str = ""
+    tables: Mapping[str, pd.DataFrame], summary: SearchSummary, currency: str = ""
 ) -> dict[str, Chart]:
     """By file stem, from the tables and the summary of a search."""
     labels = headings(currency)
@@ -37,7 +37,7 @@ def search_charts(
 
 
 def _table_charts(
-    designs: pd.DataFrame, summary: Mapping[str, Any], labels: Mapping[str, str]
+    designs: pd.DataFrame, summary: SearchSummary, labels: Mapping[str, str]
 ) -> dict[str, Chart]:
     """For each pair of sizes, the best design of each cell: its objective and its other figure."""
     sizes = [column for column in summary["chosen"] if designs[column].nunique() > 1]
@@ -49,16 +49,11 @@ def _table_charts(
     if sound.empty:
         return charts
     if len(sizes) == 1:
-        values = designs[sizes[0]].drop_duplicates().sort_values()
+        values = designs[sizes[0]].drop_duplicates().sort_values().to_numpy()
         for figure in figures:
             line = Series(labels[figure], sound.set_index(sizes[0])[figure].reindex(values))
-            charts[f"search_{figure}"] = Lines(
-                f"{_short(labels[figure])} by size",
-                values.to_numpy(),
-                [line],
-                labels[figure],
-                size_heading(sizes[0]),
-            )
+            title, across_label = f"{_short(line.name)} by size", size_heading(sizes[0])
+            charts[f"search_{figure}"] = Lines(title, values, [line], line.name, across_label)
     note = "Grey cells hold no design that meets every requirement." * (len(sound) < len(designs))
     if len(sizes) > 2:
         note = f"Each cell is the design with the best choice of the other sizes. {note}".strip()
@@ -66,12 +61,10 @@ def _table_charts(
         across, down = sorted(set(designs[x])), sorted(set(designs[y]), reverse=True)
         best = sound.drop_duplicates([x, y])
         for figure in figures:
-            cells = best.pivot(index=y, columns=x, values=figure).reindex(
-                index=down, columns=across
-            )
+            cells = best.pivot(index=y, columns=x, values=figure)
             charts[f"search_{figure}_{number}"] = HeatMap(
                 f"{_short(labels[figure])} by {_name(x)} and {_name(y)}",
-                cells.to_numpy(),
+                cells.reindex(index=down, columns=across).to_numpy(),
                 [f"{value:.4g}" for value in down],
                 [f"{value:.4g}" for value in across],
                 labels[figure],

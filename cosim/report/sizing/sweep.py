@@ -1,15 +1,20 @@
 """The report of a sweep over a sizing study."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
 from cosim.model.verdict import in_cells, qualified
 from cosim.report.charts.description import Bars, Chart, Lines, Points, Scatter, Series
+from cosim.report.latex import latex_table
 from cosim.report.page import Block, Notice, Page, PageSection, PageTable, Tone
-from cosim.report.sizing.headings import describe_sizes, headings, size_heading
-from cosim.report.sizing.page import input_blocks, readable
+from cosim.report.sizing.headings import (
+    SIZE_ENDINGS,
+    front_points,
+    headings,
+    size_heading,
+)
+from cosim.report.sizing.page import readable
 from cosim.report.text import counted, is_numeric
 
 MOST_BARS = 40
@@ -27,7 +32,7 @@ def sweep_charts(
     names, solved = headings(currency), table[table["status"] != "failed"]
     if not len(solved):
         return {}
-    sizes = [column for column in solved if column.endswith((".size_mw", ".size_mwh"))]
+    sizes = [column for column in solved if column.endswith(SIZE_ENDINGS)]
     charts: dict[str, Chart] = {}
     for stem, title, keys in (
         ("lcoe", "Cost of energy", ["lcoe_per_kwh"]),
@@ -39,16 +44,7 @@ def sweep_charts(
             if chart := _by_scenario(solved, factors, keys, title, label):
                 charts[stem] = chart
     if fronts and against and len(fronts) <= MOST_LINES:
-        groups = [
-            Points(
-                name,
-                front[against],
-                front["lcoe_per_kwh"],
-                [describe_sizes(row) for row in front.to_dict("records")],
-                joined=True,
-            )
-            for name, front in fronts.items()
-        ]
+        groups = [front_points(name, front, against) for name, front in fronts.items()]
         charts["fronts"] = Scatter("Fronts", groups, names[against], names["lcoe_per_kwh"])
     elif "co2" in charts or len(solved) > MOST_BARS:
         x, y = "co2_kg_per_kwh", "lcoe_per_kwh"
@@ -61,7 +57,7 @@ def _by_scenario(
     table: pd.DataFrame, factors: Sequence[str], keys: Sequence[str], title: str, label: str
 ) -> Chart | None:
     """Lines over the one swept number, if that is all there is; otherwise bars."""
-    half = not keys[0].endswith(("_mw", "_mwh"))
+    half = not keys[0].endswith(SIZE_ENDINGS)
     named = {key: title if half else size_heading(key) for key in keys}
     if len(factors) == 1 and is_numeric(table[factors[0]]) and len(table) > 2:
         table = table.sort_values(factors[0])
@@ -79,8 +75,7 @@ def sweep_page(
     charts: Mapping[str, Chart],
     currency: str,
     links: Sequence[str],
-    provenance: Mapping[str, Any],
-    study_text: str,
+    inputs: Sequence[Block],
 ) -> Page:
     holds = table["holds"].eq(True)
     reasons = [f"{row.scenario}: {row.reason}" for row in table[~holds].itertuples()]
@@ -100,6 +95,11 @@ def sweep_page(
         PageSection("", [verdict]),
         PageSection("Designs", designs),
         PageSection("Charts", list(charts.values())),
-        PageSection("Inputs", input_blocks(provenance, study_text)),
+        PageSection("Inputs", inputs),
     ]
     return Page(name, sections, description, "Sizing comparison")
+
+
+def sweep_latex(name: str, table: pd.DataFrame, currency: str) -> str:
+    shown = pd.concat([table["scenario"].rename("Scenario"), readable(table, currency)], axis=1)
+    return latex_table(shown, f"The designs of {name}.", name)

@@ -8,10 +8,18 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.model.sizing_result import SizingResult
+from cosim.model.summary import by_name
 from cosim.planning.economics.appraisal import Appraisal, Operation, Purchase, appraise
 from cosim.reproductions.agha_kassab import studies
-from cosim.reproductions.agha_kassab.studies import CAMPUS, CONVERTER
-from cosim.reproductions.comparison import Line, LineGroup, Reproduction, Standing, unpublished
+from cosim.reproductions.agha_kassab.studies import CAMPUS, CONVERTER, fitted
+from cosim.reproductions.comparison import (
+    Line,
+    LineGroup,
+    Reproduction,
+    Standing,
+    not_reproducible,
+    unpublished,
+)
 from cosim.resources.wind import cubic_power_pu
 from cosim.study.loading import Study, build_study, load_study
 from cosim.workflow.sizing import size
@@ -44,9 +52,7 @@ def reproduce(folder: Path, data: Path | None) -> Reproduction:
 
 def constants(campus: Study) -> LineGroup:
     def checked(figure: str, reference: float, computed: float, digits: int) -> Line:
-        return Line(
-            figure, None, float(computed), Standing.CROSS_CHECK, FORMULAS, digits, reference
-        )
+        return Line(figure, None, computed, Standing.CROSS_CHECK, FORMULAS, digits, reference)
 
     finance = sizing_problem(campus).finance
     assumed = "the depth of discharge (0.8) and the cycles (3000) are assumed"
@@ -76,7 +82,7 @@ def _appraised(
     prices = {part.name: part.prices for part in problem.components}
     prices["battery"] = replace(prices["battery"], life_years=battery_years)
     bought = [Purchase(name, prices[name], amount) for name, amount in sizes.items()]
-    finance = replace(problem.finance, grid_fee_per_year=grid_fee)
+    finance = problem.finance.model_copy(update={"grid_fee_per_year": grid_fee})
     return appraise(bought, [operation], finance)
 
 
@@ -92,21 +98,14 @@ def published_sizes(campus: Study) -> LineGroup:
     def part(name: str) -> float:
         return float(alone.embodied_kg[name]) / alone.finance.years / (1e3 * LOAD_MWH)
 
+    five_years = "Islanded LCOE with a battery life of five years, EUR/kWh"
+    prose = "the prose says five years, and Table 3 ten"
     lines = [
-        Line(
-            "Islanded LCOE, EUR/kWh", 2.33, float(alone.lcoe_per_kwh), Standing.FITTED, readings, 3
-        ),
-        Line("Islanded LCE, kg/kWh", 0.75, float(alone.co2_kg_per_kwh), Standing.FITTED, load, 3),
-        Line("of which PV", 0.69, part("pv"), Standing.FITTED, load, 3),
-        Line("of which battery", 0.062, part("battery"), Standing.FITTED, readings, 3),
-        Line(
-            "Islanded LCOE with a battery life of five years, EUR/kWh",
-            2.33,
-            float(short_lived.lcoe_per_kwh),
-            Standing.SENSITIVITY,
-            "the prose says five years, and Table 3 ten",
-            3,
-        ),
+        fitted("Islanded LCOE, EUR/kWh", 2.33, float(alone.lcoe_per_kwh), readings, 3),
+        fitted("Islanded LCE, kg/kWh", 0.75, float(alone.co2_kg_per_kwh), load, 3),
+        fitted("of which PV", 0.69, part("pv"), load, 3),
+        fitted("of which battery", 0.062, part("battery"), readings, 3),
+        Line(five_years, 2.33, float(short_lived.lcoe_per_kwh), Standing.SENSITIVITY, prose, 3),
     ]
     sizes = {"pv": 0.7, "battery": 0.7, "pv_converter": 0.7, "battery_converter": 0.1}
     sizes |= {"grid_converter": 0.1, "base_converter": 0.1}
@@ -114,9 +113,7 @@ def published_sizes(campus: Study) -> LineGroup:
         costs = {"import": 327 * price, "export": -174 * 78.78}
         tied = _appraised(campus, sizes, Operation(served_mwh=LOAD_MWH, costs=costs), 800)
         figure, why = f"Connected LCOE, all at {tariff}, EUR/kWh", "see below"
-        lines.append(
-            Line(figure, 0.42, float(tied.lcoe_per_kwh), Standing.NOT_REPRODUCIBLE, why, 3)
-        )
+        lines.append(not_reproducible(figure, 0.42, why, float(tied.lcoe_per_kwh), 3))
     remark = (
         "No tariff gives the connected 0.42 with Table 3's battery life of ten years. The five "
         "years of the prose would, but they miss the islanded LCOE."
@@ -138,18 +135,13 @@ def benchmark_study(campus: Study, file: Path, pv_mw: float | None) -> Study:
         raise InputError(f"{file}: the column Ppv1k needs 8760 numbers. Restore the file.")
     hour = np.arange(8760)
     weight = 1.0 + ((hour // 24 % 7 < 5) & (hour % 24 >= 8) & (hour % 24 < 18))
+    available_mw = CONVERTER * 1095 * sun / sun.sum()
     settings = {key: value for key, value in campus.inputs.settings.items() if key != "profiles"}
     components = {k: dict(v) for k, v in settings["component"].items() if k != "teaching_converter"}
     settings |= {
         "time": {"steps": 8760},
         "load": [{"name": "Base", "p_mw": (LOAD_MWH * weight / weight.sum()).tolist()}],
-        "renewable": [
-            {
-                "name": "PV",
-                "rated_mw": 1.0,
-                "available_mw": (CONVERTER * 1095 * sun / sun.sum()).tolist(),
-            }
-        ],
+        "renewable": [{"name": "PV", "rated_mw": 1.0, "available_mw": available_mw.tolist()}],
         "component": components,
     }
     if pv_mw is None:
@@ -182,7 +174,7 @@ def _checked(figure: str, expected: float, result: SizingResult | None, key: str
     if result is None:
         reason = f"give --data a folder that holds {OUESSANT}"
         return Line(figure, None, None, Standing.NOT_REPRODUCIBLE, reason, digits, expected)
-    value = result.summary[key] if digits else 1e3 * result.summary["sizes"][key]
+    value = by_name(result.summary)[key] if digits else 1e3 * result.summary["sizes"][key]
     return Line(figure, None, value, Standing.CROSS_CHECK, SEPARATE, digits, expected)
 
 
@@ -193,7 +185,5 @@ def _out_of_reach() -> LineGroup:
         "Algorithm 2 (Tables 12, 13)": 'its settings are not published; method = "apso" runs it',
         "Solve times": "other hardware and another solver",
     }
-    lines = [
-        Line(figure, None, None, Standing.NOT_REPRODUCIBLE, why) for figure, why in reasons.items()
-    ]
+    lines = [not_reproducible(figure, None, why) for figure, why in reasons.items()]
     return LineGroup("Out of reach", lines)

@@ -103,11 +103,11 @@ def sweep(folder: Path, name: str, base: Changes, cases: dict[str, Changes]) -> 
     return table
 
 
-def _near(figure: str, published: float, computed: float, digits: int = 2) -> Line:
+def _near(figure: str, published: float | None, computed: float, digits: int = 2) -> Line:
     return Line(figure, published, float(computed), Standing.APPROXIMATE, SUBSTITUTE, digits)
 
 
-def _fitted(figure: str, published: float, computed: float, reason: str, digits: int = 2) -> Line:
+def fitted(figure: str, published: float, computed: float, reason: str, digits: int = 2) -> Line:
     return Line(figure, published, float(computed), Standing.FITTED, reason, digits)
 
 
@@ -131,7 +131,7 @@ def study_a(folder: Path) -> list[LineGroup]:
         "battery, MWh": ("battery.size_mwh", LOAD_FITTED),
     }
     optima = [
-        _fitted(f"{case}: {label}", value, table.at[case, key], reason)
+        fitted(f"{case}: {label}", value, table.at[case, key], reason)
         for case, values in published.items()
         for (label, (key, reason)), value in zip(figures.items(), values, strict=True)
     ]
@@ -144,17 +144,11 @@ def study_a(folder: Path) -> list[LineGroup]:
         _near(f"Local renewables at {case}, %", share, table.at[case, "local_renewable_percent"], 0)
         for case, share in (("40 kVA", 97), ("140 kVA", 35))
     ]
-    grown = "LCOE with 30 % more load"
+    grown, key = "LCOE with 30 % more load", "lcoe_per_kwh"
+    islanded = _rise(table, key, "islanded", "islanded +30 %")
     rises += [
-        _near(f"{grown}, 120 kVA, %", 46, _rise(table, "lcoe_per_kwh", "120 kVA", "load +30 %"), 0),
-        Line(
-            f"{grown}, islanded (published: under 1), %",
-            None,
-            _rise(table, "lcoe_per_kwh", "islanded", "islanded +30 %"),
-            Standing.APPROXIMATE,
-            SUBSTITUTE,
-            1,
-        ),
+        _near(f"{grown}, 120 kVA, %", 46, _rise(table, key, "120 kVA", "load +30 %"), 0),
+        _near(f"{grown}, islanded (published: under 1), %", None, islanded, 1),
     ]
     return [
         LineGroup(
@@ -184,10 +178,9 @@ def study_b(folder: Path) -> list[LineGroup]:
     lcoe = {"PCM": 0.39, "Systovi": 0.67, "lead/Schachner": 0.42, "Li-ion/Piggott": 0.61}
     lce = {"Systovi": 0.11, "PCM": 0.27, "Li-ion/Piggott": 0.13, "lead/Piggott": 0.17}
     lines = [
-        _fitted(f"Mean LCOE, {k}", v, mean("lcoe_per_kwh", k), RESCALED) for k, v in lcoe.items()
-    ]
-    lines += [
-        _fitted(f"Mean LCE, {k}", v, mean("co2_kg_per_kwh", k), RESCALED) for k, v in lce.items()
+        fitted(f"Mean {label}, {part}", value, mean(key, part), RESCALED)
+        for label, key, means in (("LCOE", "lcoe_per_kwh", lcoe), ("LCE", "co2_kg_per_kwh", lce))
+        for part, value in means.items()
     ]
     remark = (
         f"The cheapest is {table['lcoe_per_kwh'].idxmin()} (published: PCM/lead/Schachner), and "
@@ -234,7 +227,7 @@ def study_c(folder: Path) -> LineGroup:
         "battery, kWh": "battery.size_mwh",
     }
     lines = [
-        _fitted(f"{case}: {label}", value, 1e3 * table.at[case, key], PEAK_FITTED, 0)
+        fitted(f"{case}: {label}", value, 1e3 * table.at[case, key], PEAK_FITTED, 0)
         for case, values in published.items()
         for (label, key), value in zip(sizes.items(), values, strict=True)
     ]

@@ -11,19 +11,27 @@ import pandas as pd
 from cosim.dispatch.rules.gensets import Gensets
 from cosim.dispatch.rules.island import Island
 from cosim.io.files import Files
-from cosim.io.results.tables import write_tables
 from cosim.model.arrays import FloatArray
 from cosim.model.state import State
 from cosim.model.summary import by_name
 from cosim.planning.design import Design
 from cosim.planning.economics.appraisal import Operation
-from cosim.planning.search.designs import KILO, DesignScorer, Runner
-from cosim.planning.search.driver import SEARCHES, Trials, search
-from cosim.planning.search.space import Scores, Settings, Space
+from cosim.planning.search.designs import KILO, DesignRunner, DesignScorer
+from cosim.planning.search.driver import SEARCHES, ScoredDesigns, search
+from cosim.planning.search.space import Scores, Space
+from cosim.planning.settings import SearchSettings
 from cosim.report.charts.description import Chart, HeatMap, Lines, Series
 from cosim.report.charts.figures import write_figures
 from cosim.reproductions.cadena import site
-from cosim.reproductions.comparison import Line, LineGroup, Reproduction, Standing, unpublished
+from cosim.reproductions.comparison import (
+    Line,
+    LineGroup,
+    Reproduction,
+    Standing,
+    not_reproducible,
+    saved,
+    unpublished,
+)
 from cosim.study.loading import Study, assemble, build_study
 from cosim.workflow.run import run
 from cosim.workflow.sizing.problem import sizing_problem
@@ -72,7 +80,7 @@ PRICES: dict[str, dict[str, float]] = {
 }
 GRID = Space(np.array([1.0, 0, 1]), np.array([7.0, 100, 7]), np.array([1.0, 10, 1]))
 """Renewables in MW, the wind's share in percent, and the battery in MWh."""
-THESIS_BUDGET = Settings(agents=10, iterations=6)
+AGENTS, ITERATIONS = 10, 6
 RUNS = 10
 
 
@@ -107,9 +115,8 @@ def _combinations() -> LineGroup:
         names = " ".join(np.compress(table.on[row, :, 0], [unit["name"] for unit in units]))
         computed_mw = table.low_mw[row, 0], table.max_mw[row, 0]
         for side, kw, mw in zip(("least", "most"), published_kw, computed_mw, strict=True):
-            lines.append(
-                Line(f"Row {row} ({names}): {side}, kW", kw, 1e3 * mw, Standing.EXACT, digits=1)
-            )
+            figure = f"Row {row} ({names}): {side}, kW"
+            lines.append(Line(figure, kw, 1e3 * mw, Standing.EXACT, digits=1))
     return LineGroup("Table 2.3: the combinations of four gensets", lines)
 
 
@@ -117,9 +124,7 @@ def _cases(study: Study, folder: Path, source: str) -> LineGroup:
     problem, lines = sizing_problem(study), []
     for k, (case, sizes) in enumerate(CASES.items()):
         (system,) = problem.systems(Design(sizes))
-        result = run(replace(study, name=case, system=system))
-        (place := folder / case.lower()).mkdir()
-        write_tables(result, place)
+        result = saved(run(replace(study, name=case, system=system)), folder / case.lower())
         summary, per_year = result.summary, problem.per_year
         output_mw = result.schedule[["gen.0.p_mw", "gen.1.p_mw"]].to_numpy()
         rated_mw = (output_mw > 0) @ np.array([unit.max_p_mw for unit in system.generators])
@@ -172,7 +177,7 @@ def _published_lcoe(study: Callable[..., Study]) -> LineGroup:
             figure = f"{case}, {label}, c/kWh"
             if case != "S1.1":
                 reason = "contradicts the cost table"
-                lines.append(Line(figure, published, cents, Standing.NOT_REPRODUCIBLE, reason))
+                lines.append(not_reproducible(figure, published, reason, cents))
             elif not prices:
                 reason = "it seems to leave out the gensets' O&M"
                 lines.append(Line(figure, published, cents, Standing.APPROXIMATE, reason))
@@ -186,16 +191,16 @@ def _published_lcoe(study: Callable[..., Study]) -> LineGroup:
 
 
 def _sizing(study: Study, folder: Path, source: str) -> list[LineGroup]:
-    judge = DesignScorer(Runner.of(sizing_problem(study), study.options), ("cost", "fuel"))
+    scorer = DesignScorer(DesignRunner.of(sizing_problem(study), study.options), ("cost", "fuel"))
 
     def score(points: FloatArray) -> Scores:
         total_mw, wind_percent, battery_mwh = points.T
         wind_mw = total_mw * wind_percent / 100
-        return judge(KILO * np.column_stack([wind_mw, total_mw - wind_mw, battery_mwh]))
+        return scorer(KILO * np.column_stack([wind_mw, total_mw - wind_mw, battery_mwh]))
 
-    whole = search("exhaustive", score, GRID, Settings())
+    whole = search("exhaustive", score, GRID, SearchSettings())
     table = pd.DataFrame(whole.points, columns=["renewable_mw", "wind_percent", "battery_mwh"])
-    table = table.join(judge.table())
+    table = table.join(scorer.table())
     diesel_alone_l = score(np.zeros((1, 3))).objectives[0, 1]
     table["lcoe_cents"] = 100 * table["lcoe_per_kwh"]
     table["diesel_saved_percent"] = 100 * (1 - table["fuel_l"] / diesel_alone_l)
@@ -205,12 +210,10 @@ def _sizing(study: Study, folder: Path, source: str) -> list[LineGroup]:
     for percent, published in ((0, 33.16), (50, 22.66), (100, 28.56)):
         lowest = table.loc[table["wind_percent"] == percent, "lcoe_cents"].min()
         figure = f"Lowest LCOE with {percent} % wind, c/kWh"
-        lines.append(Line(figure, published, lowest, Standing.NOT_REPRODUCIBLE, reason))
+        lines.append(not_reproducible(figure, published, reason, lowest))
     labels = ("renewables, MW", "wind share, %", "battery, MWh")
     for label, published, size in zip(labels, (3, 50, 3), whole.points[whole.best], strict=True):
-        lines.append(
-            Line(f"Cheapest design: {label}", published, size, Standing.NOT_REPRODUCIBLE, reason, 0)
-        )
+        lines.append(not_reproducible(f"Cheapest design: {label}", published, reason, size, 0))
     remark = (
         "Wind is priced at 1650 $/kW, a tenth of the printed figure. That price is a guess, so a "
         "size that equals the published one is no agreement."
@@ -239,7 +242,7 @@ def _heat_maps(table: pd.DataFrame) -> dict[str, Chart]:
     return charts
 
 
-def _searches(whole: Trials) -> tuple[LineGroup, Chart]:
+def _searches(whole: ScoredDesigns) -> tuple[LineGroup, Chart]:
     rows = {point: row for row, point in enumerate(map(tuple, whole.points.tolist()))}
     lowest = whole.scores.objectives[whole.best, 0]
 
@@ -248,20 +251,19 @@ def _searches(whole: Trials) -> tuple[LineGroup, Chart]:
         return Scores(whole.scores.objectives[at], whole.scores.fault[at])
 
     lines, series = [], []
+    seeded = [SearchSettings(agents=AGENTS, iterations=ITERATIONS, seed=k) for k in range(RUNS)]
     for name in [name for name in SEARCHES if name != "exhaustive"]:
-        runs = (search(name, looked_up, GRID, replace(THESIS_BUDGET, seed=k)) for k in range(RUNS))
+        runs = (search(name, looked_up, GRID, settings) for settings in seeded)
         best = pd.concat([trials.history["best"] for trials in runs], axis=1).ffill()
         gap_percent = 100 * (best / lowest - 1).median(axis=1)
         figure = f"{name}: median LCOE above the table's best, %"
         lines.append(unpublished(figure, gap_percent.iloc[-1]))
         series.append(Series(name, gap_percent))
-    lines.append(
-        Line("Mean time of the GA, s", 32, None, Standing.NOT_REPRODUCIBLE, "unknown hardware", 0)
-    )
+    lines.append(not_reproducible("Mean time of the GA, s", 32, "unknown hardware", digits=0))
     remark = (
         f"Each search has the thesis's budget of 60 designs, and {RUNS} seeds. That is too few to "
         "be sure of the optimum, which the thesis claims; the whole table takes seconds."
     )
-    iterations = np.arange(1, THESIS_BUDGET.iterations + 1)
+    iterations = np.arange(1, ITERATIONS + 1)
     chart = Lines("Convergence", iterations, series, "Median LCOE above the best, %", "Iteration")
     return LineGroup("Figure 2.5: searches on that table", lines, remark), chart

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.reproductions.comparison import Line, LineGroup, Reproduction, Standing, unpublished
+from cosim.reproductions.comparison import (
+    Line,
+    LineGroup,
+    Reproduction,
+    Standing,
+    not_reproducible,
+    unpublished,
+)
 from cosim.reproductions.espitia.week import SITES, Community, Factors, read_sites, solve_week
 
 TITLE = (
@@ -52,13 +59,7 @@ def reproduce(folder: Path, data: Path | None) -> Reproduction:
 
 def _without_data() -> LineGroup:
     lines = [
-        Line(
-            f"{size:g} h of peak demand: {label}",
-            value,
-            None,
-            Standing.NOT_REPRODUCIBLE,
-            "needs --data",
-        )
+        not_reproducible(f"{size:g} h of peak demand: {label}", value, "needs --data")
         for size, values in PUBLISHED.items()
         for label, value in zip(FIGURES.values(), values, strict=True)
     ]
@@ -86,12 +87,10 @@ def demand_experiment(sites: dict[str, Community]) -> tuple[pd.DataFrame, LineGr
         "x 1.25 in the peak hour": Factors(peak_hour_demand=1.25),
     }
     table = _runs(sites.values(), list(cases.values()))
+    figures = {"renewable_percent": "Renewable share, %", "unserved_percent": "Unserved, %"}
     lines = [
         unpublished(f"{row['site']}, demand {case}: {label}", row[key])
-        for key, label in (
-            ("renewable_percent", "Renewable share, %"),
-            ("unserved_percent", "Unserved, %"),
-        )
+        for key, label in figures.items()
         for row, case in zip(table.to_dict("records"), list(cases) * len(sites), strict=True)
     ]
     remark = (
@@ -107,12 +106,11 @@ def resource_experiment(sites: dict[str, Community]) -> tuple[pd.DataFrame, Line
     terms = np.c_[table["solar_share"], table["wind_share"], np.ones(len(table))]
     covered = table["renewable_percent"].to_numpy()
     fit = np.linalg.lstsq(terms, covered)[0]
+    distance = np.abs(terms @ fit - covered)
     lines = [
         unpublished("Renewable share gained by 0.1 of solar share, points", fit[0] / 10),
         unpublished("Renewable share gained by 0.1 of wind share, points", fit[1] / 10),
-        unpublished(
-            "Largest distance from that plane, points", np.abs(terms @ fit - covered).max()
-        ),
+        unpublished("Largest distance from that plane, points", distance.max()),
     ]
     remark = f"The article finds coverage about linear in both. This fits {len(table)} weeks."
     return table, LineGroup("Resources, on Providencia", lines, remark)
@@ -160,9 +158,8 @@ def battery_experiment(sites: dict[str, Community]) -> tuple[pd.DataFrame, LineG
     lines += [
         unpublished(f"Savings moved by {k} from 0 to 2, points", v, 3) for k, v in spreads.items()
     ]
-    verdict = (
-        "as here" if spreads["L_max"] > spreads["L_min"] else "which these runs do not confirm"
-    )
+    confirmed = spreads["L_max"] > spreads["L_min"]
+    verdict = "as here" if confirmed else "which these runs do not confirm"
     remark = (
         "The article's percentages appear to be means over the other factors, so ours are too; "
         "the single case below them shows how much that reading matters. Savings are "
@@ -175,13 +172,8 @@ def battery_experiment(sites: dict[str, Community]) -> tuple[pd.DataFrame, LineG
 def unserved_cost_experiment(sites: dict[str, Community]) -> tuple[pd.DataFrame, LineGroup]:
     cases = [Factors(unserved_over_diesel=ratio) for ratio in (0.8, 0.9, 1.0, 1.1, 1.2)]
     table = _runs(sites.values(), cases)
-    lines = [
-        unpublished(
-            f"{row.site}, at {row.unserved_over_diesel:g} x diesel: Unserved, %",
-            row.unserved_percent,
-        )
-        for row in table.itertuples()
-    ]
+    rows = table[["site", "unserved_over_diesel", "unserved_percent"]].to_numpy()
+    lines = [unpublished(f"{site}, at {x:g} x diesel: Unserved, %", shed) for site, x, shed in rows]
     remark = (
         "The article finds unserved demand at its floor once it costs as much as diesel. At "
         "exactly that cost the two tie, and cosim serves the load. Some is still shed where "

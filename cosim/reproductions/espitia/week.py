@@ -101,12 +101,9 @@ def _columns(file: InputFile, names: list[str]) -> FloatArray:
 def day_system(site: Community, day: int, factors: Factors) -> System:
     demand_mw = factors.demand * site.demand_mw[day]
     demand_mw[demand_mw.argmax()] *= factors.peak_hour_demand
-    pv_mw = (
-        site.modules(factors.solar_share) * MODULE_MW * linear_power_pu(site.irradiance_w_m2[day])
-    )
-    turbine_mw = swept_area_power_mw(
-        site.wind_m_s[day], 75.4, 0.78 * 0.48, 1.28, 1.85, RATED_M_S, 25
-    )
+    sun_pu, speed = linear_power_pu(site.irradiance_w_m2[day]), site.wind_m_s[day]
+    pv_mw = site.modules(factors.solar_share) * MODULE_MW * sun_pu
+    turbine_mw = swept_area_power_mw(speed, 75.4, 0.78 * 0.48, 1.28, 1.85, RATED_M_S, 25)
     wind_mw = site.turbines(factors.wind_share) * turbine_mw
     diesel = Generator(
         min_p_mw=0.2 * site.peak_mw,
@@ -152,9 +149,9 @@ def solve_week(site: Community, factors: Factors) -> dict[str, float]:
         system = day_system(site, day, factors)
         schedule = dispatch(system, Options(mip_gap=1e-6), None).schedule
         broken += len(asset_violations(system, schedule, Topology.single_bus(system)))
-        books = account(system, schedule)
-        energies = books.generated_mwh.sum(), books.discharge_mwh.sum(), books.unserved_mwh
-        totals += books.cost, system.total_demand_mw.sum(), *energies
+        accounts = account(system, schedule)
+        energies = accounts.generated_mwh.sum(), accounts.discharge_mwh.sum(), accounts.unserved_mwh
+        totals += accounts.cost, system.total_demand_mw.sum(), *energies
     cost, demand, diesel, discharged, unserved = totals.tolist()
     return {
         "cost": cost,

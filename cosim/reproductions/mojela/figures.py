@@ -3,9 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from cosim.io.results.tables import write_tables
 from cosim.model.result import Result
-from cosim.reproductions.comparison import Line, LineGroup, Reproduction, Standing, unpublished
+from cosim.reproductions.comparison import (
+    Line,
+    LineGroup,
+    Reproduction,
+    Standing,
+    saved,
+    unpublished,
+)
 from cosim.reproductions.mojela import day
 from cosim.reproductions.mojela import sizing as mojela_sizing
 from cosim.study.loading import build_study
@@ -48,10 +54,8 @@ def reproduce(folder: Path, data: Path | None) -> Reproduction:
 def lp_sections(folder: Path) -> list[LineGroup]:
     def solved(case: str, variant: str, **changes: Any) -> Result:
         name = f"lp-{case.lower().replace(', ', '-').replace(' ', '')}-{variant}"
-        result = run(build_study(name=name, **day.settings(*CASES[case], **changes)))
-        (folder / name).mkdir()
-        write_tables(result, folder / name)
-        return result
+        study = build_study(name=name, **day.settings(*CASES[case], **changes))
+        return saved(run(study), folder / name)
 
     tariff = {case: solved(case, "tariff", prices_per_kwh=day.TARIFF_PER_KWH) for case in CASES}
     flat = {case: solved(case, "flat") for case in CASES}
@@ -79,16 +83,10 @@ def lp_sections(folder: Path) -> list[LineGroup]:
 
 
 def _as_published(results: dict[str, Result]) -> LineGroup:
-    lines = [
-        Line(
-            f"{case}: Cost in {where}, $",
-            total,
-            _thesis_bill(results[case], wear_per_kwh),
-            Standing.FITTED,
-            fitted,
-        )
-        for case, where, wear_per_kwh, total, fitted in PUBLISHED_TOTALS
-    ]
+    lines = []
+    for case, where, wear_per_kwh, total, fitted in PUBLISHED_TOTALS:
+        cost = _thesis_bill(results[case], wear_per_kwh)
+        lines.append(Line(f"{case}: Cost in {where}, $", total, cost, Standing.FITTED, fitted))
     figure, cost = "C3: Cost in the rows of Table 4.7, $", _thesis_bill(results["C3"], 1.0)
     lines.append(Line(figure, None, cost, Standing.FITTED, TARIFF, reference=C3_ROWS_COST))
     for case, reason in (("C1, 1000 kWh", ALL_THREE), ("C2", WIND)):
@@ -103,14 +101,10 @@ def _as_published(results: dict[str, Result]) -> LineGroup:
 
 
 def _from_printed_inputs(c3: Result) -> LineGroup:
+    figure, cost = "C3: Cost in the text, at the flat price, $", _thesis_bill(c3, day.WEAR_PER_KWH)
+    reason = "the printed flat price stands in for the unpublished tariff"
     lines = [
-        Line(
-            "C3: Cost in the text, at the flat price, $",
-            C3_TEXT_COST,
-            _thesis_bill(c3, day.WEAR_PER_KWH),
-            Standing.APPROXIMATE,
-            "the printed flat price stands in for the unpublished tariff",
-        ),
+        Line(figure, C3_TEXT_COST, cost, Standing.APPROXIMATE, reason),
         _unserved("C3", c3, Standing.CROSS_CHECK, "the sum of the rows of Table 4.7"),
     ]
     remark = "C3 has no wind, so it is the only case that can be run with nothing fitted."
@@ -118,10 +112,8 @@ def _from_printed_inputs(c3: Result) -> LineGroup:
 
 
 def _unserved(case: str, result: Result, status: Standing, reason: str) -> Line:
-    kwh = 1e3 * result.summary["unserved_mwh"]
-    return Line(
-        f"{case}: Unserved, kWh", None, kwh, status, reason, reference=ROWS_UNSERVED_KWH[case]
-    )
+    kwh, reference = 1e3 * result.summary["unserved_mwh"], ROWS_UNSERVED_KWH[case]
+    return Line(f"{case}: Unserved, kWh", None, kwh, status, reason, reference=reference)
 
 
 def _thesis_bill(result: Result, wear_per_kwh: float) -> float:

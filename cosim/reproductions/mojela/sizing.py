@@ -2,28 +2,29 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from cosim.dispatch.rules.island import Factors
 from cosim.model.arrays import FloatArray
-from cosim.planning.economics.appraisal import Operation
 from cosim.planning.problem import year_factor
-from cosim.planning.search.driver import SEARCHES, SearchName
-from cosim.planning.search.space import Scores, Settings, Space
-from cosim.planning.search.years import ruled_year
+from cosim.planning.search.driver import SEARCHES
+from cosim.planning.search.space import Scores, Space
+from cosim.planning.search.years import rule_based_year
+from cosim.planning.settings import SearchName, SearchSettings
 from cosim.report.charts.description import Lines, Series
 from cosim.report.charts.figures import write_figures
-from cosim.reproductions.comparison import Line, LineGroup, Standing, unpublished
+from cosim.reproductions.comparison import Line, LineGroup, Standing, not_reproducible, unpublished
 from cosim.reproductions.mojela import day
 from cosim.study.loading import build_study
 from cosim.workflow.run import run
 
 SPACE = Space(np.array([0.0, 0, 50, 400]), np.array([5000.0, 1000, 500, 4000]), np.zeros(4))
 """Wind, PV, battery and grid, in kW and kWh."""
-PUBLISHED_SETTINGS = Settings(agents=24, iterations=100)
+AGENTS, ITERATIONS = 24, 100
 RUNS = 20
 PENALTY_PER_KWH = 1e4
 VARIANTS: dict[str, tuple[SearchName, float]] = {
@@ -47,19 +48,17 @@ def _published_totals() -> LineGroup:
         running = day.WIND_PER_KWH * wind + day.PV_PER_KWH * pv + day.WEAR_PER_KWH * supplied
         return float(np.sum(traded + running))
 
-    wind, pv = (
-        "the wind was read back from its results",
-        "the PV size was read back from its results",
-    )
+    wind = "the wind was read back from its results"
+    pv = "the PV size was read back from its results"
     both = "the wind and the PV size were read back from its results"
     drawn = "random draws that were not optimised"
     lines = [
         Line("DAOA C1, $", 5467.56, daoa_cost(5000, 435.79, True), Standing.FITTED, both),
         Line("DAOA C2, $", 6148.10, daoa_cost(5000, 0, False), Standing.FITTED, wind),
         Line("DAOA C3, $", 15411.40, daoa_cost(0, 417.34, True), Standing.FITTED, pv),
-        Line("GWO C1, $", 5802.44, None, Standing.NOT_REPRODUCIBLE, drawn),
-        Line("GWO C2, $", 6605.37, None, Standing.NOT_REPRODUCIBLE, drawn),
-        Line("GWO C3, $", 15668.82, None, Standing.NOT_REPRODUCIBLE, drawn),
+        not_reproducible("GWO C1, $", 5802.44, drawn),
+        not_reproducible("GWO C2, $", 6605.37, drawn),
+        not_reproducible("GWO C3, $", 15668.82, drawn),
     ]
     remark = (
         "The DAOA lines replay the chapter's arithmetic, and use no part of cosim's model. "
@@ -84,28 +83,21 @@ def _dispatcher() -> Callable[[FloatArray], tuple[FloatArray, FloatArray]]:
 
     def dispatched(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         wind, pv, storage, grid = (points / SPACE.high).T
-        year: Operation = ruled_year(
-            system,
-            {
-                ("sgen.0", "power"): wind,
-                ("sgen.1", "power"): pv,
-                ("storage.0", "power"): storage,
-                ("storage.0", "energy"): storage,
-                ("ext_grid.0", "power"): grid,
-            },
-            "load_following",
-            study.options.rules,
-        ).operation
+        powers = {"sgen.0": wind, "sgen.1": pv, "storage.0": storage, "ext_grid.0": grid}
+        sizes: Factors = {(key, "power"): factor for key, factor in powers.items()}
+        sizes = {**sizes, ("storage.0", "energy"): storage}
+        year = rule_based_year(system, sizes, "load_following", study.options.rules).operation
         return np.asarray(year.costs["import"] / days), np.asarray(1e3 * year.unserved_mwh / days)
 
     return dispatched
 
 
 def _histories(
-    name: SearchName, settings: Settings, fitness: Callable[[FloatArray], FloatArray]
+    name: SearchName, a0: float, fitness: Callable[[FloatArray], FloatArray]
 ) -> FloatArray:
     """(iterations, runs): the best so far. The runs go in step, so that they are scored at once."""
-    runs = [SEARCHES[name](SPACE, replace(settings, seed=seed)) for seed in range(RUNS)]
+    settings = partial(SearchSettings, agents=AGENTS, iterations=ITERATIONS, a0=a0)
+    runs = [SEARCHES[name](SPACE, settings(seed=seed)) for seed in range(RUNS)]
     points, best = [next(one) for one in runs], []
     with suppress(StopIteration):
         while True:
@@ -127,13 +119,13 @@ def _sizing(folder: Path) -> LineGroup:
     (cost,), (unserved_kwh,) = dispatched(largest)
     scattered = "printed only as its peak output; the listing's fitness is flat in the PV size"
     lines = [
-        Line("DAOA's PV size in C1, kW", 435.79, None, Standing.NOT_REPRODUCIBLE, scattered),
+        not_reproducible("DAOA's PV size in C1, kW", 435.79, scattered),
         unpublished("Import cost at the largest sizes, $", cost),
         unpublished("Unserved at the largest sizes, kWh", unserved_kwh),
     ]
     medians = {}
     for label, (name, a0) in VARIANTS.items():
-        best = _histories(name, replace(PUBLISHED_SETTINGS, a0=a0), fitness)
+        best = _histories(name, a0, fitness)
         reached = int((best[-1] <= fitness(largest)[0] * (1 + 1e-9)).sum())
         figure = f"{label}: runs of {RUNS} that reach the optimum"
         lines.append(unpublished(figure, reached, 0))
@@ -152,11 +144,9 @@ def _sizing(folder: Path) -> LineGroup:
 
 def _one_problem() -> LineGroup:
     lines = []
-    for label, method in (
-        ("LP", "slp"),
-        ("Load following", "load_following"),
-        ("The appendix's timetable", "timetable"),
-    ):
+    methods = "slp", "load_following", "timetable"
+    labels = "LP", "Load following", "The appendix's timetable"
+    for label, method in zip(labels, methods, strict=True):
         settings = day.settings(5000, 1000, 500)
         settings["dispatch"]["method"] = method
         battery = settings["storage"][0]

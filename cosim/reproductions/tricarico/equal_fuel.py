@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from cosim.dispatch.slp.search import solve_formulation
 from cosim.model.accounts import account
 from cosim.model.result import Result
 from cosim.model.state import State
+from cosim.optimisation.expressions import Expr
 from cosim.optimisation.formulation import formulate
 from cosim.optimisation.program import Program, SolverError
 from cosim.powerflow.flow import Setpoints
@@ -25,10 +27,8 @@ RESOLUTION = 5e-4
 """Of the battery's rating: each end of the range is bisected to this."""
 
 
-class Forced(NamedTuple):
-    step: int
-    charging: bool
-    power_mw: float
+Constraint = Callable[[Program, Expr, Expr], object]
+"""Adds rows on the battery's charge and discharge."""
 
 
 class PeakPowerRange(NamedTuple):
@@ -49,15 +49,11 @@ def peak_power_range(study: Study, tolerance_mwh: float) -> PeakPowerRange:
     solver = _Solver(study, tolerance_mwh)
     rated_mw, resolution_mw = solver.rated_mw, RESOLUTION * solver.rated_mw
 
-    lowest = _bisect(
-        solver.capped, solver.optimum, solver.peak_mw(solver.optimum), 0, resolution_mw
-    )
+    usual_mw = solver.peak_mw(solver.optimum)
+    lowest = _bisect(solver.capped, solver.optimum, usual_mw, 0, resolution_mw)
     highest = solver.optimum
     for step, charging in product(range(study.system.steps), (True, False)):
-
-        def forced(power_mw: float, step: int = step, charging: bool = charging) -> Plan | None:
-            return solver.forced(Forced(step, charging, power_mw))
-
+        forced = partial(solver.forced, step, charging)
         # Most steps cannot beat the peak so far, which one solve shows.
         above_mw = solver.peak_mw(highest) + resolution_mw
         if above_mw < rated_mw and (plan := forced(above_mw)) is not None:
@@ -91,49 +87,47 @@ class _Solver:
         self.rated_mw = max(battery.max_charge_mw, battery.max_discharge_mw)
         self._simulator = make_simulator(study.system, study.options.simulator)
         self._topology = topology_of(study.system, self._simulator)
-        self.optimum = self._solve()
-        books = account(study.system, self.optimum.schedule)
-        self._most_generated_mwh = books.generated_mwh.sum() + tolerance_mwh
-        self._most_unserved_mwh = books.unserved_mwh + 1e-6 * study.system.scale_mw
+        self.optimum = self._solve(lambda *_: None)
+        accounts = account(study.system, self.optimum.schedule)
+        self._most_generated_mwh = accounts.generated_mwh.sum() + tolerance_mwh
+        self._most_unserved_mwh = accounts.unserved_mwh + 1e-6 * study.system.scale_mw
 
     def peak_mw(self, plan: Plan) -> float:
         return float(np.abs(plan.schedule.p_mw[:, self._system.columns.batteries]).max())
 
     def capped(self, cap_mw: float) -> Plan | None:
-        return self._if_equal(cap_mw, None)
+        return self._if_equal(lambda program, into, out: program.at_most(into + out, cap_mw))
 
-    def forced(self, forced: Forced) -> Plan | None:
-        return self._if_equal(None, forced)
+    def forced(self, step: int, charging: bool, power_mw: float) -> Plan | None:
+        def constraint(program: Program, into: Expr, out: Expr) -> None:
+            program.at_most(power_mw, (into if charging else out)[step])
+            program.at_most((out if charging else into)[step], 0.0)
+
+        return self._if_equal(constraint)
 
     def checked(self, plan: Plan) -> Result:
         how = {"method": "slp", "solve_seconds": 0.0}
         return evaluate(self._study, replace(plan, notices=()), self._simulator, how)
 
-    def _solve(self, cap_mw: float | None = None, forced: Forced | None = None) -> Plan:
+    def _solve(self, constraint: Constraint) -> Plan:
         program = Program(self._system.scale_mw)
         formulation = formulate(program, self._system, self._topology, State.initial(self._system))
         (battery,) = formulation.batteries
-        if cap_mw is not None:
-            program.at_most(battery.charge_mw + battery.discharge_mw, cap_mw)
-        if forced is not None:
-            flows = battery.charge_mw[forced.step], battery.discharge_mw[forced.step]
-            wanted_mw, opposite_mw = flows if forced.charging else flows[::-1]
-            program.at_most(forced.power_mw, wanted_mw)
-            program.at_most(opposite_mw, 0.0)
+        constraint(program, battery.charge_mw, battery.discharge_mw)
         return solve_formulation(formulation, self._study.options, self._simulator)
 
-    def _if_equal(self, cap_mw: float | None, forced: Forced | None) -> Plan | None:
+    def _if_equal(self, constraint: Constraint) -> Plan | None:
         system = self._system
         try:
-            plan = self._solve(cap_mw, forced)
+            plan = self._solve(constraint)
         except SolverError as error:
             if not error.infeasible:
                 raise
             return None
-        books = account(system, plan.schedule)
+        accounts = account(system, plan.schedule)
         if not (
-            books.generated_mwh.sum() <= self._most_generated_mwh
-            and books.unserved_mwh <= self._most_unserved_mwh
+            accounts.generated_mwh.sum() <= self._most_generated_mwh
+            and accounts.unserved_mwh <= self._most_unserved_mwh
             and asset_violations(system, plan.schedule, self._topology).empty
         ):
             return None

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from cosim.io.results.tables import write_tables
 from cosim.model.result import Result
 from cosim.model.summary import by_name
-from cosim.reproductions.comparison import Line, LineGroup, Reproduction, Standing, unpublished
+from cosim.reproductions.comparison import (
+    Line,
+    LineGroup,
+    Reproduction,
+    Standing,
+    not_reproducible,
+    saved,
+    unpublished,
+)
 from cosim.reproductions.tricarico.equal_fuel import PeakPowerRange, peak_power_range
 from cosim.study.loading import Study, load_study
 from cosim.workflow.run import run
@@ -52,9 +59,7 @@ REMARKS = {
 
 def reproduce(folder: Path, data: Path | None) -> Reproduction:
     def kept(name: str, result: Result) -> Result:
-        (place := folder / name.lower()).mkdir()
-        write_tables(result, place)
-        return result
+        return saved(result, folder / name.lower())
 
     def solved(day: str, variant: str = "", overrides: dict[str, Any] | None = None) -> Result:
         return kept(day + variant, run(load_study(f"cigre-{day.lower()}", overrides)))
@@ -151,9 +156,7 @@ def _sensitivity(results: dict[str, Result]) -> LineGroup:
 def _published_method(results: dict[str, Result]) -> LineGroup:
     lines = [_line("generator_energy_mwh", day, results[day], f"{day}: ") for day in DAYS]
     seconds = sum(result.summary["solve_seconds"] for result in results.values()) / len(results)
-    lines.append(
-        Line("Mean solve time, s", 189, seconds, Standing.NOT_REPRODUCIBLE, "other hardware", 1)
-    )
+    lines.append(not_reproducible("Mean solve time, s", 189, "other hardware", seconds, 1))
     return LineGroup("Least fuel, by the published method (slsqp)", lines)
 
 
@@ -184,9 +187,7 @@ def _printed(results: dict[str, Result]) -> LineGroup:
         published = _published("generator_energy_mwh", day)
         peak_mw = result.balance["generator_mw"].max()
         lines += [
-            Line(
-                f"{day}: Biofuel, MWh", published, fuel_mwh, Standing.NOT_REPRODUCIBLE, "see below"
-            ),
+            not_reproducible(f"{day}: Biofuel, MWh", published, "see below", fuel_mwh),
             unpublished(f"{day}: Biofuel peak (rated 3.4), MW", peak_mw),
         ]
     remark = (

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cosim.io.sections import Count, NonNegative, Positive, Section, expecting
-from cosim.study.schema.base import BusRef, Percent, Select, Series, Share
+from cosim.io.sections import Count, NonNegative, Percent, Positive, Section, Share, expecting
+from cosim.study.schema.base import BusRef, Select, Series
 from cosim.study.schema.controls import (
     PowerFactor,
     VoltageSetpoint,

@@ -2,12 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from cosim.io.sections import Section, expecting, not_tiny
+from cosim.io.sections import Section, expecting
 
-Percent = Annotated[float, Field(ge=0, le=100)]
-Share = Annotated[float, Field(gt=0, le=1), AfterValidator(not_tiny)]
 Voltage = Annotated[float, Field(gt=0, lt=2)]
 Series = Annotated[
     float | list[float] | str,

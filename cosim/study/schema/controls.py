@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from cosim.io.sections import Section, expecting
-from cosim.study.schema.base import BusRef, Percent, Voltage
+from cosim.io.sections import Percent, Section, expecting
+from cosim.study.schema.base import BusRef, Voltage
 
 MOST_POINTS = 100
 

@@ -5,11 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cosim.dispatch.options import MethodName, Options, Rolling
-from cosim.io.sections import Count, NonNegative, Positive, Section, expecting
+from cosim.dispatch.rules.options import RuleOptions
+from cosim.io.sections import Count, NonNegative, Percent, Positive, Section, expecting
 from cosim.model.system import Objective, Reserve
 from cosim.powerflow.simulators import SimulatorName
-from cosim.study.schema.base import Percent
-from cosim.study.schema.rules import RulesSection
 
 
 class Weights(Section):
@@ -52,7 +51,7 @@ class DispatchSection(Section):
     total_time_limit_s: Positive | None = None
     mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
     rolling: RollingSection | None = None
-    rules: RulesSection = Field(default_factory=RulesSection)
+    rules: RuleOptions = Field(default_factory=RuleOptions)
 
     @model_validator(mode="after")
     def _printed_needs_slsqp(self) -> Self:
@@ -79,7 +78,7 @@ class DispatchSection(Section):
             mip_gap=self.mip_gap,
             printed_objective=self.objective == "printed",
             rolling=Rolling(**self.rolling.model_dump()) if self.rolling else None,
-            rules=self.rules.options(),
+            rules=self.rules,
         )
 
 

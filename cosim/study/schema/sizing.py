@@ -1,30 +1,13 @@
-"""The [economics], [component.NAME] and [sizing] sections."""
+"""The [component.NAME] section, and with it ``planning``'s own [economics] and [sizing]."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from cosim.io.sections import NonNegative, Positive, Section, expecting
-from cosim.study.schema.base import BusRef, Percent
-from cosim.study.schema.search import SearchSection
-
-Rate = Annotated[float, Field(gt=-50, le=100)]
-Weight = Annotated[float, Field(ge=0, le=1)]
-Against = Literal["emissions", "fuel", "nonrenewable_import"]
-SizingMethod = Literal["lp", "exhaustive", "nsga2", "pso", "apso", "gwo", "daoa"]
-
-
-class EconomicsSection(Section):
-    years: Annotated[int, Field(ge=1, le=100)] = 25
-    discount_percent: Rate = 5.0
-    escalation_percent: Rate = 0.0
-    load_growth_percent: Rate = 0.0
-    carbon_price_per_t: NonNegative = 0.0
-    fixed_capital: NonNegative = 0.0
-    fixed_cost_per_year: NonNegative = 0.0
-    grid_fee_per_year: NonNegative = 0.0
-    fixed_co2_kg: NonNegative = 0.0
-    currency: Annotated[str, Field(max_length=12)] = ""
+from cosim.io.sections import NonNegative, Percent, Positive, Section
+from cosim.planning.economics.appraisal import Finance
+from cosim.planning.settings import SizingSettings
+from cosim.study.schema.base import BusRef
 
 
 class ComponentSection(Section):
@@ -91,52 +74,9 @@ class ComponentSection(Section):
         return self
 
 
-class FrontSection(Section):
-    against: Against = "emissions"
-    method: Literal["epsilon", "weighted"] = "epsilon"
-    points: Annotated[int, Field(ge=2, le=200)] = 7
-    cost_weight: Weight = 1.0
-
-
-Baseline = Annotated[
-    dict[str, NonNegative], expecting("a size for each component, such as { diesel = 1.8 }")
-]
-
-
-class SizingSection(Section):
-    method: SizingMethod = "lp"
-    objective: Literal["cost", "emissions", "fuel", "nonrenewable_import"] = "cost"
-    max_lcoe_per_kwh: Positive | None = None
-    max_co2_kg_per_kwh: NonNegative | None = None
-    max_fuel_l: NonNegative | None = None
-    max_nonrenewable_import_mwh: NonNegative | None = None
-    max_unserved_percent: Percent | None = None
-    representative_days: Annotated[int, Field(ge=1)] | None = None
-    cascade: bool = False
-    max_rounds: Annotated[int, Field(ge=1, le=50)] = 6
-    baseline: Baseline | None = None
-    front: FrontSection | None = None
-    search: SearchSection | None = None
-
-    @model_validator(mode="after")
-    def _keys_suit_the_method(self) -> Self:
-        if self.method == "lp" and self.search is not None:
-            raise ValueError(
-                '[sizing.search] has no effect on the LP. Set a method such as "exhaustive".'
-            )
-        if self.method != "lp" and (self.front or self.representative_days):
-            raise ValueError(
-                "[sizing.front] and representative_days are the LP's. "
-                'Remove them, or set method = "lp".'
-            )
-        if self.front and self.front.cost_weight < 1 and self.objective != "cost":
-            raise ValueError("cost_weight and objective both choose the design. Remove one.")
-        return self
-
-
 class SizingSections(Section):
     """Top-level keys of a study."""
 
-    economics: EconomicsSection = Field(default_factory=EconomicsSection)
+    economics: Finance = Field(default_factory=Finance)
     component: dict[str, ComponentSection] = Field(default_factory=dict)
-    sizing: SizingSection = Field(default_factory=SizingSection)
+    sizing: SizingSettings = Field(default_factory=SizingSettings)

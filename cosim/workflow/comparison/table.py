@@ -34,6 +34,11 @@ class Row:
     """Its results, from the comparison's folder."""
     not_read: Sequence[str] = ()
 
+    def heads(self, factors: Sequence[str]) -> dict[str, Any]:
+        """The columns that come before its figures."""
+        place = {key: self.factors.get(key) for key in factors}
+        return {"scenario": self.name, **place, "status": self.status, "reason": self.reason}
+
 
 class ScenarioPosition(Protocol):
     @property
@@ -60,15 +65,8 @@ def row_of(result: Result) -> Row:
     figures["referee_disputed_steps"] = (
         sum(referee.get(key, 0) for key in disputed) if referee else None
     )
-    notices = tuple(summary.get("notices", ()))
-    return Row(
-        result.name,
-        summary["status"],
-        _reason(result),
-        figures,
-        notices,
-        not_read=tuple(not_read(summary)),
-    )
+    notices, left_out = tuple(summary.get("notices", ())), tuple(not_read(summary))
+    return Row(result.name, summary["status"], _reason(result), figures, notices, not_read=left_out)
 
 
 def stored_mwh(result: Result) -> FloatArray:
@@ -147,7 +145,14 @@ def factors_of(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row.factors))
 
 
+def reading_keys(rows: Sequence[Row]) -> dict[str, bool | list[str]]:
+    """What ``summary.json`` says of how much of the runs' networks was read."""
+    left_out = list(dict.fromkeys(phrase for row in rows for phrase in row.not_read))
+    return {"fully_read": not left_out, "not_read": left_out}
+
+
 def comparison_table(rows: Sequence[Row], baseline: Baseline) -> pd.DataFrame:
+    factors = factors_of(rows)
     figures = pd.DataFrame([row.figures for row in rows], index=range(len(rows)))
     for key in figures:
         if figures[key].isna().all():
@@ -155,14 +160,7 @@ def comparison_table(rows: Sequence[Row], baseline: Baseline) -> pd.DataFrame:
     positions = [-1 if at is None else at for at in baselines(rows, baseline)]
     compared = figures[[key for key in FIGURES if key in figures]].astype(float)
     differences = compared - compared.reindex(positions).to_numpy()
-    heads = pd.DataFrame(
-        {
-            "scenario": [row.name for row in rows],
-            **{key: [row.factors.get(key) for row in rows] for key in factors_of(rows)},
-            "status": [row.status for row in rows],
-            "reason": [row.reason for row in rows],
-        }
-    )
+    heads = pd.DataFrame(row.heads(factors) for row in rows)
     table = pd.concat([heads, figures.drop(columns=heads.columns, errors="ignore")], axis=1)
     table["baseline"] = ["" if at < 0 else rows[at].name for at in positions]
     table = pd.concat([table, differences.add_suffix("_diff")], axis=1)

@@ -49,7 +49,7 @@ def attempt(function: Callable[[Item], Value], item: Item) -> Value | Failure:
         return Failure((f"{type(error).__name__}: {error}",), trace=traceback.format_exc())
 
 
-class Backend(Protocol):
+class WorkerPool(Protocol):
     def has_room(self) -> bool:
         """Whether another item may start. True whenever none is running."""
 

@@ -60,7 +60,7 @@ def _work_on(function: _Pickled, item: bytes, run: str, name: str) -> Any:
         return outcome
 
 
-class _Running(NamedTuple):
+class _Submission(NamedTuple):
     position: int
     item: Any
     name: str
@@ -86,7 +86,7 @@ class Cluster:
         except BaseException:
             self.close()
             raise
-        self._running: dict[str, _Running] = {}
+        self._running: dict[str, _Submission] = {}
         self._completed = as_completed(loop=self._client.loop)
 
     def _wait_for_a_worker(self) -> None:
@@ -125,9 +125,9 @@ class Cluster:
         return len(self._running) < 2 * max(self._threads, 1)
 
     def start(self, position: int, item: Any) -> None:
-        self._send(_Running(position, item, uuid4().hex))
+        self._send(_Submission(position, item, uuid4().hex))
 
-    def _send(self, running: _Running) -> None:
+    def _send(self, running: _Submission) -> None:
         from cloudpickle import dumps
 
         if self._function.status == "error":

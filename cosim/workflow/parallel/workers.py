@@ -5,7 +5,7 @@ from typing import Generic, Self
 
 from cosim.errors import InputError
 from cosim.model.progress import Progress, silent
-from cosim.workflow.parallel.backend import Backend, Done, Failure, Item, Value
+from cosim.workflow.parallel.backend import Done, Failure, Item, Value, WorkerPool
 from cosim.workflow.parallel.cluster import Cluster
 from cosim.workflow.parallel.local import Processes, ThisProcess, cores
 
@@ -25,7 +25,7 @@ class Workers(Generic[Item, Value]):
         scheduler: str | None = None,
     ) -> None:
         check_execution(jobs, scheduler)
-        self._backend: Backend
+        self._backend: WorkerPool
         if scheduler is not None:
             self._backend = Cluster(function, scheduler)
         elif (jobs := jobs or cores()) == 1:

@@ -1,19 +1,19 @@
 """A Result's folder."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from cosim.errors import InputError
 from cosim.io.results.folder import whole_folder
 from cosim.io.results.tables import LAYOUTS, read_summary, read_tables, write_tables
-from cosim.model.result import Result
-from cosim.model.summary import Summary
-from cosim.report.page import write_page
+from cosim.model.result import Inputs, Result
+from cosim.model.summary import Provenance, Summary
 from cosim.study.archive import STUDY, read_study, write_study
 from cosim.study.schema.output import OutputSection
 from cosim.study.schema.scenarios import ScenarioSections
+from cosim.workflow.results.documents import write_documents
 
 
 def write_result(result: Result, out: str | Path) -> None:
@@ -96,23 +96,26 @@ def fill_folder(
     result: Result, folder: Path, *, documents: bool = True, workbook: bool = True
 ) -> None:
     """Write a result's files to a folder that exists."""
-    settings = result.inputs.settings
-    wanted = OutputSection.model_validate(settings.get("output", {}))
+    wanted = OutputSection.model_validate(result.inputs.settings.get("output", {}))
     write_tables(result, folder, wanted.series)
-    # The folder is one run, and running it again must not start a comparison.
-    one_run = {key: settings[key] for key in settings if key not in ScenarioSections.model_fields}
-    provenance = write_study(replace(result.inputs, settings=one_run), folder)
+    provenance = write_study(without_scenarios(result.inputs), folder)
     if documents:
         wanted = wanted.model_copy(update={"workbook": workbook and wanted.workbook})
         _write_documents(result, folder, wanted, provenance)
 
 
+def without_scenarios(inputs: Inputs) -> Inputs:
+    """For the folder of one run or design, as running that again must not start a comparison."""
+    kept = {k: v for k, v in inputs.settings.items() if k not in ScenarioSections.model_fields}
+    return replace(inputs, settings=kept)
+
+
 def _write_documents(
-    result: Result, folder: Path, wanted: OutputSection, provenance: Mapping[str, Any]
+    result: Result, folder: Path, wanted: OutputSection, provenance: Provenance
 ) -> None:
-    """The libraries behind figures and workbooks are slow to import, and wait until needed."""
     from cosim.report.run.page import run_page
     from cosim.report.run.power_charts import power_charts
+    from cosim.report.run.sheets import run_sheets
     from cosim.report.run.tables import summary_latex
     from cosim.report.run.view import RunView
 
@@ -122,17 +125,6 @@ def _write_documents(
         from cosim.report.run.network_charts import network_charts
 
         charts |= network_charts(view)
-    if wanted.report:
-        study_text = (folder / STUDY).read_text(encoding="utf-8")
-        write_page(run_page(view, charts, provenance, study_text), folder / "report.html")
-    if wanted.figures:
-        from cosim.report.charts.figures import write_figures
-
-        write_figures(charts, folder / "figures", wanted.figures)
-    if wanted.workbook:
-        from cosim.report.run.sheets import run_sheets
-        from cosim.report.workbook import write_workbook
-
-        write_workbook(run_sheets(result, provenance, wanted.series), folder / "results.xlsx")
-    if wanted.latex:
-        (folder / "summary.tex").write_text(summary_latex(view), encoding="utf-8", newline="\n")
+    page = partial(run_page, view, charts, provenance, (folder / STUDY).read_text("utf-8"))
+    sheets = partial(run_sheets, result, provenance, wanted.series)
+    write_documents(folder, wanted, charts, page, sheets, partial(summary_latex, view))

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 import cosim
 from cosim.errors import InputError
 from cosim.io.files import Files, InputFile
+from cosim.study.archive import LIBRARIES
 from cosim.study.loading import Study, assemble
 from cosim.study.settings import files_named
 from cosim.workflow.comparison.table import Row, row_of
@@ -20,10 +21,6 @@ from cosim.workflow.results.folder import fill_folder
 from cosim.workflow.run import run
 
 Keep = Literal["row", "tables", "documents", "sizing"]
-_LIBRARIES = (
-    "clarabel", "demandlib", "highspy", "numpy", "pandapower", "pandas", "pvlib", "scipy",
-    "simbench",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ def _software() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(cosim.__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
-    for name in _LIBRARIES:
+    for name in LIBRARIES:
         digest.update(repr([d.version for d in metadata.distributions(name=name)]).encode())
     return digest.hexdigest()
 

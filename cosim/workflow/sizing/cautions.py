@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cosim.workflow.sizing.operate import Operated
+from cosim.workflow.sizing.operate import OperatedDesign
 
-MOST_FROM_STOCK_PERCENT = 1.0
+MOST_INITIAL_CHARGE_PERCENT = 1.0
 
 
-def at_largest(operated: Operated) -> list[str]:
+def at_largest(operated: OperatedDesign) -> list[str]:
     """The components that their range may have held back."""
     problem, design = operated.problem, operated.design
     return [
@@ -19,7 +19,7 @@ def at_largest(operated: Operated) -> list[str]:
     ]
 
 
-def _from_stock_percent(operated: Operated) -> float:
+def _from_initial_charge_percent(operated: OperatedDesign) -> float:
     """What the batteries hold less at the end than at the start, as a share of the demand."""
     system, schedule, result = operated.systems[0], operated.schedules[0], operated.results[0]
     left_mwh = sum(
@@ -31,7 +31,7 @@ def _from_stock_percent(operated: Operated) -> float:
     return float(100 * (schedule.initial_energy_mwh.sum() - left_mwh) / demand_mwh)
 
 
-def cautions(operated: Operated) -> Iterator[str]:
+def cautions(operated: OperatedDesign) -> Iterator[str]:
     problem, system = operated.problem, operated.problem.system
     for unit in system.generators:
         if not (unit.cost_per_mwh or (unit.fuel and unit.fuel_price_per_l)):
@@ -45,7 +45,7 @@ def cautions(operated: Operated) -> Iterator[str]:
     for part in problem.candidates:
         if part.low != part.high and not (part.prices.capital or part.prices.om_per_year):
             yield f"[component.{part.name}] has no price, so its size may be larger than needed."
-    if (percent := _from_stock_percent(operated)) > MOST_FROM_STOCK_PERCENT:
+    if (percent := _from_initial_charge_percent(operated)) > MOST_INITIAL_CHARGE_PERCENT:
         yield (
             f"The batteries' initial charge covers {percent:.0f} % of the demand at no cost. "
             "Size on a longer study, or lower soc_initial_percent."

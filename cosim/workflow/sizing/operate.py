@@ -25,7 +25,7 @@ from cosim.workflow.sizing.design_study import design_study
 
 
 @dataclass(frozen=True, eq=False)
-class Operated:
+class OperatedDesign:
     problem: Problem
     design: Design
     systems: list[System]
@@ -96,11 +96,11 @@ def operate(
     prices: Mapping[Measure, float] | None = None,
     schedules: Sequence[Schedule] | None = None,
     progress: Progress = silent,
-) -> Operated:
+) -> OperatedDesign:
     """Dispatch each year as the study says, or else check the ``schedules`` given."""
     systems, results = problem.systems(design), []
     if prices is not None and "objective" not in study.spec.dispatch.model_fields_set:
-        systems = [_aiming(system, prices) for system in systems]
+        systems = [_with_sizing_weights(system, prices) for system in systems]
     for year, (system, growth) in enumerate(
         zip(systems, problem.finance.load_factors, strict=True)
     ):
@@ -110,10 +110,10 @@ def operate(
         else:
             how = {"method": "sizing LP", "solve_seconds": 0.0}
             results.append(evaluate(built, Plan(schedules[year], 1), None, how))
-    return Operated(problem, design, systems, results)
+    return OperatedDesign(problem, design, systems, results)
 
 
-def _aiming(system: System, prices: Mapping[Measure, float]) -> System:
+def _with_sizing_weights(system: System, prices: Mapping[Measure, float]) -> System:
     """Dispatch weighs fuel and CO2 as the sizing did."""
     cost, fuel, co2 = (prices.get(name, 0.0) for name in ("cost", "fuel", "emissions"))
     objective = Objective(fuel / cost, 1.0, system.objective.emissions + co2 / cost)

@@ -9,7 +9,7 @@ from cosim.errors import Faults, InputError, did_you_mean
 from cosim.model.assets import Asset, Battery, Generator, GridTie, Renewable
 from cosim.model.system import System
 from cosim.planning.design import Component, Rating, rating_of
-from cosim.planning.economics.appraisal import PROJECT, Finance, Prices
+from cosim.planning.economics.appraisal import PROJECT, Prices
 from cosim.planning.problem import FIGURES, Problem, least_cost
 from cosim.study.loading import Study
 from cosim.study.schema.sizing import ComponentSection
@@ -44,13 +44,12 @@ def sizing_problem(study: Study) -> Problem:
     )
     faults.raise_any()
 
-    finance = Finance(**spec.economics.model_dump(exclude={"currency"}))
     limits = {goal: getattr(spec.sizing, f"max_{figure}") for goal, figure in FIGURES.items()}
     chose_objective = "objective" in spec.dispatch.model_fields_set
     return Problem(
-        system=study.system if chose_objective else least_cost(study.system, finance),
+        system=study.system if chose_objective else least_cost(study.system, spec.economics),
         components=tuple(components),
-        finance=finance,
+        finance=spec.economics,
         goal=spec.sizing.objective,
         limits={goal: limit for goal, limit in limits.items() if limit is not None},
         max_unserved_percent=spec.sizing.max_unserved_percent,

@@ -1,38 +1,33 @@
 """The design on its AC network, sized again until it holds."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 
-from cosim.planning.design import Design
+from cosim.model.progress import Progress
 from cosim.planning.economics.appraisal import Appraisal
-from cosim.planning.problem import Problem
 from cosim.planning.sizing.feedback import Feedback, figure, limits_of
 from cosim.planning.sizing.fronts import yearly_totals
-from cosim.planning.sizing.model import Measure
+from cosim.planning.sizing.proposal import SizingProposal
 from cosim.planning.sizing.siting import NETWORK_DAYS, Siting
 from cosim.planning.sizing.solver import SizingObjective
 from cosim.study.loading import Study
 from cosim.workflow.sizing.cautions import at_largest
-from cosim.workflow.sizing.operate import Operated
-
-Operate = Callable[[Design, Mapping[Measure, float]], Operated]
+from cosim.workflow.sizing.operate import OperatedDesign, operate
 
 
 def corrected(
     study: Study,
-    problem: Problem,
-    aim: SizingObjective,
-    planned: Appraisal,
-    first: Operated,
-    operate: Operate,
+    proposal: SizingProposal,
+    first: OperatedDesign,
+    progress: Progress,
     notices: list[str],
-) -> Iterator[Operated]:
+) -> Iterator[OperatedDesign]:
     """Each design that the model with the network proposes, after its year of AC dispatch."""
-    sizing, last = study.spec.sizing, first
+    sizing, problem, last = study.spec.sizing, first.problem, first
     movable = any(part.buses for part in problem.candidates)
-    if not problem.candidates or not (movable or _worse_than_planned(first, planned)):
+    if not problem.candidates or not (movable or _worse_than_planned(first, proposal.appraisal)):
         return
     days = sizing.representative_days or NETWORK_DAYS
-    siting = Siting(problem, study.options, aim, days, sizing.cascade)
+    siting = Siting(problem, study.options, proposal.objective, days, sizing.cascade)
     feedback = Feedback(limits_of(problem))
     feedback.add_critical_days(problem.system, first.severity_mwh)
     for _ in range(sizing.max_rounds):
@@ -42,7 +37,7 @@ def corrected(
             return
         if point.design == last.design and not point.complete:
             return
-        last = operate(point.design, point.prices)
+        last = operate(study, problem, point.design, prices=point.prices, progress=progress)
         yield last
         # A model that itself sheds or breaks a limit has nothing better to offer.
         if not point.complete or not _worse_than_planned(last, point.appraisal):
@@ -52,25 +47,25 @@ def corrected(
         feedback.tighten_limits(problem, point.appraisal, last.appraisal)
 
 
-def _worse_than_planned(operated: Operated, planned: Appraisal) -> bool:
+def _worse_than_planned(operated: OperatedDesign, planned: Appraisal) -> bool:
     """It fails, or sheds clearly more priced load than was planned."""
     expected, found = (figure(one, "unserved") for one in (planned, operated.appraisal))
     return bool(operated.faults) or found > 1.25 * expected + 0.01
 
 
-def best_of(tried: list[Operated], aim: SizingObjective) -> Operated:
+def best_of(tried: list[OperatedDesign], objective: SizingObjective) -> OperatedDesign:
     """Of the designs that hold, the best by the aim; if none does, the one that comes nearest."""
 
-    def value(operated: Operated) -> float:
+    def value(operated: OperatedDesign) -> float:
         totals = yearly_totals(operated.appraisal)
-        return sum(weight * totals[name] for name, weight in aim.weights.items())
+        return sum(weight * totals[name] for name, weight in objective.weights.items())
 
     if holding := [operated for operated in tried if not operated.faults]:
         return min(holding, key=value)
     return min(reversed(tried), key=lambda operated: operated.severity_mwh.sum())
 
 
-def why_none_holds(operated: Operated, out_of_rounds: bool) -> str:
+def why_none_holds(operated: OperatedDesign, out_of_rounds: bool) -> str:
     full = at_largest(operated)
     cures = [f"raise the largest size of {', '.join(full)}"] if full else []
     if operated.problem.system.network is not None:

@@ -1,6 +1,5 @@
 """``cosim size`` by a search over sizes, with the study's dispatch method inside."""
 
-from dataclasses import fields, replace
 from typing import cast
 
 import numpy as np
@@ -9,15 +8,15 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.model.arrays import FloatArray
 from cosim.model.progress import Progress, silent
-from cosim.planning.problem import FIGURES, Goal, Problem, size_column
-from cosim.planning.search.designs import DesignScorer, Runner
-from cosim.planning.search.driver import SearchName, default_settings, search, table_size
-from cosim.planning.search.space import Settings
+from cosim.model.sizing_summary import SearchSummary
+from cosim.planning.problem import FIGURES, Problem, size_column
+from cosim.planning.search.designs import DesignRunner, DesignScorer
+from cosim.planning.search.driver import default_settings, search, table_size
 from cosim.planning.search.years import Year
-from cosim.planning.sizing.fronts import undominated
+from cosim.planning.settings import Goal, SearchName, SearchSettings
+from cosim.planning.sizing.fronts import objective_scaled_by, pareto_rows
 from cosim.planning.sizing.proposal import SizingProposal
 from cosim.study.loading import Study
-from cosim.study.schema.search import SearchSection
 from cosim.workflow.parallel import Workers, check_execution
 
 WITH_FRONT = ("exhaustive", "nsga2")
@@ -30,7 +29,7 @@ _READERS = {
     "a0": ("gwo",),
 }
 """The searches that use each key."""
-WORTH_WORKERS = 5e7
+PARALLEL_FROM_SIZE = 5e7
 """Designs times steps of a rule's table, from which on worker processes repay their start."""
 
 
@@ -44,28 +43,26 @@ def search_sizes(
 ) -> SizingProposal:
     """The best design that the study's search finds on a single bus."""
     name = cast(SearchName, study.spec.sizing.method)
-    section = study.spec.sizing.search or SearchSection()
-    known = {field.name for field in fields(Settings)}
-    given = {k: v for k, v in section.given().items() if k in known and v is not None}
-    settings = replace(default_settings(name), **given)
+    given = (study.spec.sizing.search or SearchSettings()).given()
+    settings = default_settings(name).model_copy(update=given)
     check_execution(jobs, scheduler)
     if not problem.candidates:
         raise InputError(
             f"[sizing]: {name} has nothing to search. Give a [component.NAME] max_mw or max_mwh."
         )
-    if section.cost_weight < 1 and problem.goal != "cost":
+    if settings.cost_weight < 1 and problem.goal != "cost":
         raise InputError("[sizing]: cost_weight and objective both choose the design. Remove one.")
-    runner = Runner.of(problem, study.options)
+    runner = DesignRunner.of(problem, study.options)
     count = table_size(runner.space, settings) if name == "exhaustive" else None
-    if count and count > section.max_designs:
+    if count and count > settings.max_designs:
         raise InputError(
             f"[sizing]: the table would hold {count:,} designs. Widen the steps, choose a search "
             'such as method = "gwo", or raise max_designs under [sizing.search].'
         )
     if jobs is None and scheduler is None and runner.by_rule:
-        jobs = None if (count or 0) * problem.system.steps > WORTH_WORKERS else 1
+        jobs = None if (count or 0) * problem.system.steps > PARALLEL_FROM_SIZE else 1
 
-    against = section.against or _default_second_goal(problem)
+    against = settings.against or _default_second_goal(problem)
     goals: list[Goal] = [problem.goal, "cost" if problem.goal == against else against]
     with Workers(runner, jobs, scheduler) as workers:
         done = 0
@@ -82,19 +79,19 @@ def search_sizes(
             done += sum(map(len, batches))
             return years
 
-        judge = DesignScorer(runner, goals, run_all)
-        trials = search(name, judge, runner.space, settings, silent if count else progress)
+        scorer = DesignScorer(runner, goals, run_all)
+        trials = search(name, scorer, runner.space, settings, silent if count else progress)
 
-    table, row, front = judge.table(), trials.best, None
+    table, row, front = scorer.table(), trials.best, None
     if name in WITH_FRONT and not table["fails"][row]:
-        front = _front(table, against)
-        if section.cost_weight < 1:
-            row = _compromise(front, against, section.cost_weight)
+        front = pareto_rows(table[table["fails"] == ""], against)
+        if settings.cost_weight < 1:
+            row = _compromise(front, against, settings.cost_weight)
         front = front.drop(columns="fails").reset_index(drop=True)
     design, fails = runner.design(trials.points[row]), table["fails"][row]
     notices = [
         f"[sizing.search] {key} has no effect on {name}."
-        for key in section.given()
+        for key in given
         if name not in _READERS[key]
     ]
     if fails:
@@ -102,7 +99,7 @@ def search_sizes(
             f"None of the {len(table):,} designs tried meets every requirement. The nearest fails "
             f"on {fails}. Widen the components' ranges, or ease that requirement."
         )
-    summary = {
+    summary: SearchSummary = {
         "method": name,
         "dispatch": study.options.method,
         "seed": None if count else settings.seed,
@@ -113,13 +110,15 @@ def search_sizes(
         "against": FIGURES[against],
         "chosen": {size_column(part): design.sizes[part.name] for part in problem.candidates},
     }
+    appraisal = scorer.appraisal(row, design)
     return SizingProposal(
         design=design,
-        appraisal=judge.appraisal(row, design),
+        appraisal=appraisal,
+        objective=objective_scaled_by(problem, appraisal),
         front=front,
         against=against,
         tables={"designs": table} | ({} if count else {"convergence": trials.history}),
-        summary=summary,
+        search=summary,
         notices=tuple(notices),
     )
 
@@ -137,12 +136,6 @@ def _default_second_goal(problem: Problem) -> Goal:
     if any(emitters):
         return "emissions"
     return "nonrenewable_import" if system.grids and not system.fuel_in_litres else "fuel"
-
-
-def _front(table: pd.DataFrame, against: Goal) -> pd.DataFrame:
-    sound = table[table["fails"] == ""]
-    figures = sound[[FIGURES["cost"], FIGURES[against]]].to_numpy()
-    return sound[undominated(figures)].sort_values(FIGURES["cost"])
 
 
 def _compromise(front: pd.DataFrame, against: Goal, cost_weight: float) -> int:

@@ -11,12 +11,14 @@ from cosim.io.results.tables import write_json
 from cosim.io.safe_text import unguarded, write_csv
 from cosim.model.progress import Progress, silent
 from cosim.model.result import FORMAT
-from cosim.report.page import write_page
-from cosim.report.sizing.sweep import sweep_charts, sweep_page
+from cosim.model.summary import by_name
+from cosim.report.sizing.page import input_blocks
+from cosim.report.sizing.sweep import sweep_charts, sweep_latex, sweep_page
 from cosim.study.archive import STUDY, write_study
 from cosim.study.loading import Study, assemble
-from cosim.workflow.comparison.table import Row, factors_of
+from cosim.workflow.comparison.table import Row, factors_of, reading_keys
 from cosim.workflow.parallel import check_execution
+from cosim.workflow.results.documents import write_documents
 from cosim.workflow.scenarios.batch import Batch, all_inputs, solve_batch
 from cosim.workflow.scenarios.expand import expand
 from cosim.workflow.scenarios.job import Job, SentFiles, Solved, files_written
@@ -49,7 +51,7 @@ def _solve(common: Mapping[str, bytes], job: Job) -> Solved:
     figures = {
         "holds": summary["holds"],
         **summary["sizes"],
-        **{key: summary[key] for key in (*STAGE_FIGURES, "capital", "payback_years")},
+        **{key: by_name(summary)[key] for key in (*STAGE_FIGURES, "capital", "payback_years")},
         **{f"{origin}_percent": share for origin, share in summary["supply_percent"].items()},
         "front_against": summary["front_against"],
     }
@@ -62,10 +64,7 @@ def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
     factors, currency, wanted = factors_of(rows), study.spec.economics.currency, study.spec.output
     table = pd.DataFrame(
         {
-            "scenario": row.name,
-            **{key: row.factors.get(key) for key in factors},
-            "status": row.status,
-            "reason": row.reason,
+            **row.heads(factors),
             "holds": None,
             **{key: value for key, value in row.figures.items() if key != "front_against"},
             "folder": row.folder,
@@ -78,40 +77,22 @@ def _write(study: Study, rows: list[Row], folder: Path) -> pd.DataFrame:
     write_csv(table, folder / "designs.csv")
     summary = {"format": FORMAT, "kind": "sizing sweep", "name": study.name}
     counts = {"scenarios": len(rows), "holding": int(table["holds"].eq(True).sum())}
-    left_out = list(dict.fromkeys(phrase for row in rows for phrase in row.not_read))
-    read = {"fully_read": not left_out, "not_read": left_out}
-    write_json(summary | counts | read, folder / "summary.json")
+    write_json(summary | counts | reading_keys(rows), folder / "summary.json")
     provenance = write_study(all_inputs(study), folder)
 
     against = next(filter(None, (row.figures.get("front_against") for row in rows)), None)
-    fronts = {
-        row.name: pd.read_csv(folder / row.folder / "front.csv", encoding="utf-8-sig").rename(
-            columns=unguarded
-        )
+    files = {
+        row.name: folder / row.folder / "front.csv"
         for row in rows
         if against and row.figures.get("front_against") == against
     }
+    fronts = {n: pd.read_csv(file).rename(columns=unguarded) for n, file in files.items()}
     charts = sweep_charts(table, factors, fronts, against, currency)
-    if wanted.report:
-        pages = (f"{row.folder}/report.html" if row.folder else "" for row in rows)
-        links = [page if page and (folder / page).is_file() else "" for page in pages]
-        text = (folder / STUDY).read_text(encoding="utf-8")
-        about = study.name, study.spec.description
-        page = sweep_page(*about, table, charts, currency, links, provenance, text)
-        write_page(page, folder / "report.html")
-    if wanted.figures:
-        from cosim.report.charts.figures import write_figures
-
-        write_figures(charts, folder / "figures", wanted.figures)
-    if wanted.workbook:
-        from cosim.report.workbook import write_workbook
-
-        write_workbook({"Designs": table}, folder / "results.xlsx")
-    if wanted.latex:
-        from cosim.report.latex import latex_table
-        from cosim.report.sizing.page import readable
-
-        shown = pd.concat([table["scenario"].rename("Scenario"), readable(table, currency)], axis=1)
-        text = latex_table(shown, f"The designs of {study.name}.", study.name)
-        (folder / "summary.tex").write_text(text, encoding="utf-8", newline="\n")
+    pages = (f"{row.folder}/report.html" if row.folder else "" for row in rows)
+    links = [page if page and (folder / page).is_file() else "" for page in pages]
+    inputs = input_blocks(provenance, (folder / STUDY).read_text("utf-8"))
+    about = study.name, study.spec.description
+    page = partial(sweep_page, *about, table, charts, currency, links, inputs)
+    latex = partial(sweep_latex, study.name, table, currency)
+    write_documents(folder, wanted, charts, page, lambda: {"Designs": table}, latex)
     return table

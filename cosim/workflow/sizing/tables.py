@@ -11,21 +11,18 @@ import pandas as pd
 from cosim.model.network import element_label
 from cosim.model.result import FORMAT, Result
 from cosim.model.sizing_result import SizingResult
-from cosim.model.system import System
+from cosim.model.sizing_summary import DesignFigures
 from cosim.model.verdict import verdict_keys
-from cosim.planning.design import Design
+from cosim.planning.design import Component, Design
 from cosim.planning.economics.appraisal import Appraisal, cash_flow, payback_years, replacements
 from cosim.planning.economics.energy_origin import supply_by_origin
 from cosim.planning.problem import FIGURES, Problem, size_column
 from cosim.planning.sizing.feedback import missed_limits
 from cosim.planning.sizing.proposal import SizingProposal
 from cosim.study.loading import Study
-from cosim.workflow.sizing.operate import Operated
+from cosim.workflow.sizing.operate import OperatedDesign
 
-STAGE_FIGURES = (
-    "npc", "lcoe_per_kwh", "co2_kg_per_kwh", "fuel_l", "co2_kg", "nonrenewable_import_mwh",
-    "served_mwh", "unserved_mwh", "curtailed_mwh", "losses_mwh",
-)  # fmt: skip
+STAGE_FIGURES = tuple(DesignFigures.__annotations__)
 _MISSED = ("losses_mwh", "curtailed_mwh", "fuel_l", "unserved_mwh", "lcoe_per_kwh")
 _MONTHLY = (
     "demand", "ev", "unserved", "pv", "wind", "other_renewable", "generator", "import", "export",
@@ -43,16 +40,16 @@ class Stage:
     chosen: bool = False
 
     @classmethod
-    def of(cls, name: str, operated: Operated, chosen: bool) -> "Stage":
+    def of(cls, name: str, operated: OperatedDesign, chosen: bool) -> "Stage":
         return cls(name, operated.design, operated.appraisal, operated.faults, chosen)
 
 
 def sizing_result(
     study: Study,
     found: SizingProposal | None,
-    tried: Sequence[Operated],
-    chosen: Operated,
-    baseline: Operated | None,
+    tried: Sequence[OperatedDesign],
+    chosen: OperatedDesign,
+    baseline: OperatedDesign | None,
     stages: Sequence[Stage],
     seconds: Mapping[str, float],
     notices: Sequence[str],
@@ -96,8 +93,8 @@ def sizing_result(
         "resized": len(tried) - 1,
         "copper_plate_missed": missed,
         "front_against": FIGURES[found.against] if found and found.front is not None else None,
-        "gap": found.summary["gap"] if found and settings.method == "lp" else None,
-        "search": dict(found.summary) if found and settings.method != "lp" else None,
+        "gap": found and found.gap,
+        "search": found and found.search,
         **seconds,
         "notices": list(dict.fromkeys([*notices, *run.summary["notices"]])),
     }
@@ -118,16 +115,17 @@ def sizing_result(
     )
 
 
-def _bus_label(system: System, bus: int) -> str:
-    if system.network is None:
+def _bus_label(problem: Problem, design: Design, part: Component) -> str:
+    if (network := problem.system.network) is None:
         return ""
-    return element_label(f"bus.{bus}", system.network.elements["bus"][bus].name)
+    own = next(asset.bus for asset in problem.system.assets if asset.key == part.asset)
+    bus = design.buses.get(part.asset, own)
+    return element_label(f"bus.{bus}", network.elements["bus"][bus].name)
 
 
-def _design_table(operated: Operated) -> pd.DataFrame:
+def _design_table(operated: OperatedDesign) -> pd.DataFrame:
     problem, appraisal, design = operated.problem, operated.appraisal, operated.design
     sizes, rows = problem.all_sizes(design.sizes), []
-    buses = {asset.key: asset.bus for asset in problem.system.assets} | dict(design.buses)
     for part in problem.components:
         life, size = float(appraisal.life_years[part.name]), float(sizes[part.name])
         costs = (v for (name, _), v in appraisal.present_costs.items() if name == part.name)
@@ -141,7 +139,7 @@ def _design_table(operated: Operated) -> pd.DataFrame:
                 "min": part.low if part.sized else np.nan,
                 "max": part.high if part.sized else np.nan,
                 "units": round(size / part.step) if part.step else np.nan,
-                "bus": _bus_label(problem.system, buses[part.asset]),
+                "bus": _bus_label(problem, design, part),
                 "life_years": life if isfinite(life) and size else np.nan,
                 "replacements": int(replacements(life, problem.finance.years)) if size else 0,
                 "present_cost": float(sum(costs)),
@@ -151,7 +149,7 @@ def _design_table(operated: Operated) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _cash_flow_table(chosen: Operated, baseline: Operated | None) -> pd.DataFrame:
+def _cash_flow_table(chosen: OperatedDesign, baseline: OperatedDesign | None) -> pd.DataFrame:
     by_category, discounted = cash_flow(chosen.appraisal)
     table = pd.DataFrame({"year": np.arange(len(discounted)), **by_category})
     table["total"], table["discounted"] = sum(by_category.values(), 0 * discounted), discounted
@@ -162,7 +160,7 @@ def _cash_flow_table(chosen: Operated, baseline: Operated | None) -> pd.DataFram
     return table
 
 
-def _against_baseline(flows: pd.DataFrame, baseline: Operated | None) -> dict[str, Any]:
+def _against_baseline(flows: pd.DataFrame, baseline: OperatedDesign | None) -> dict[str, Any]:
     if baseline is None:
         return dict.fromkeys(("baseline", "payback_years", "discounted_payback_years"))
     simple, discounted = (
@@ -177,20 +175,14 @@ def _against_baseline(flows: pd.DataFrame, baseline: Operated | None) -> dict[st
 
 
 def _stage_table(problem: Problem, stages: Sequence[Stage]) -> pd.DataFrame:
-    own = {asset.key: asset.bus for asset in problem.system.assets}
+    movable = [part for part in problem.candidates if part.buses]
     rows = [
         {
             "stage": stage.name,
             "chosen": stage.chosen,
             "holds": None if stage.faults is None else not stage.faults,
             **{size_column(part): stage.design.sizes[part.name] for part in problem.candidates},
-            **{
-                f"{part.name}.bus": _bus_label(
-                    problem.system, stage.design.buses.get(part.asset, own[part.asset])
-                )
-                for part in problem.candidates
-                if part.buses
-            },
+            **{f"{part.name}.bus": _bus_label(problem, stage.design, part) for part in movable},
             **{name: float(getattr(stage.appraisal, name)) for name in STAGE_FIGURES},
             "faults": " ".join(stage.faults or ()),
         }

@@ -1,17 +1,16 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from cosim.planning.search.designs import DesignScorer, Runner
+from cosim.planning.search.designs import DesignRunner, DesignScorer
 from cosim.planning.search.driver import SEARCHES, default_settings, search
-from cosim.planning.search.space import Scores, Settings, Space
+from cosim.planning.search.space import Scores, Space
+from cosim.planning.settings import SearchSettings
 from cosim.workflow.sizing.problem import sizing_problem
 from tests.builders import single_bus
 
 POPULATIONS = [name for name in SEARCHES if name != "exhaustive"]
 BOX = Space(np.array([0.0, 10, 5]), np.array([10.0, 20, 5]), np.array([2.5, 0, 0]))
-BRIEF = Settings(agents=8, iterations=6)
+BRIEF = SearchSettings(agents=8, iterations=6)
 
 
 def bowl(points):
@@ -43,7 +42,7 @@ def island():
             "battery": {"max_mwh": 30, "step_mwh": 2, "capital_per_kwh": 500},
         },
     )
-    runner = Runner.of(sizing_problem(study), study.options)
+    runner = DesignRunner.of(sizing_problem(study), study.options)
     return runner.space, search(
         "exhaustive", DesignScorer(runner, ("cost", "fuel")), runner.space, BRIEF
     )
@@ -61,7 +60,10 @@ def test_nine_of_ten_runs_end_within_a_percent_of_the_table(island, name):
         return Scores(table.scores.objectives[rows], table.scores.fault[rows])
 
     usual = default_settings(name)
-    runs = [search(name, looked_up, space, replace(usual, seed=seed)) for seed in range(10)]
+    runs = [
+        search(name, looked_up, space, usual.model_copy(update={"seed": seed}))
+        for seed in range(10)
+    ]
     assert sum(run.scores.merit[run.best] <= good_enough for run in runs) >= 9
 
 
@@ -80,7 +82,9 @@ def test_a_search_is_seeded_and_scores_allowed_points_once(name):
     assert trials.history["best"].is_monotonic_decreasing
     assert len(trials.history) == 6
     assert np.array_equal(search(name, bowl, BOX, BRIEF).points, trials.points)
-    assert not np.array_equal(search(name, bowl, BOX, replace(BRIEF, seed=1)).points, trials.points)
+    assert not np.array_equal(
+        search(name, bowl, BOX, BRIEF.model_copy(update={"seed": 1})).points, trials.points
+    )
 
 
 @pytest.mark.parametrize("name", SEARCHES)
@@ -92,7 +96,7 @@ def test_a_space_of_one_point(name):
 
 
 def test_the_table_has_levels_of_a_continuous_variable():
-    trials = search("exhaustive", bowl, BOX, Settings(levels=6))
+    trials = search("exhaustive", bowl, BOX, SearchSettings(levels=6))
     assert len(trials.points) == 5 * 6
     assert trials.points[trials.best].tolist() == [5, 16, 5]
 
@@ -101,11 +105,11 @@ def test_patience_stops_a_search_that_has_stalled():
     def flat(points):
         return Scores(np.ones((len(points), 1)), np.zeros(len(points)))
 
-    assert len(search("gwo", flat, BOX, Settings(patience=3)).history) == 4
+    assert len(search("gwo", flat, BOX, SearchSettings(patience=3)).history) == 4
 
 
 def second_round(name, **settings):
-    searching = SEARCHES[name](BOX, replace(BRIEF, **settings))
+    searching = SEARCHES[name](BOX, BRIEF.model_copy(update=settings))
     first = next(searching)
     merit = bowl(first).merit
     return first, first[np.argsort(merit)], searching.send(bowl(first))

@@ -4,14 +4,13 @@ The agents of daoa were tuned on the island of test_driver.py. If a default ever
 this table, it stops being evidence, and another must take its place.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from cosim.planning.search.designs import DesignScorer, Runner
+from cosim.planning.search.designs import DesignRunner, DesignScorer
 from cosim.planning.search.driver import SEARCHES, default_settings, search
-from cosim.planning.search.space import Scores, Settings
+from cosim.planning.search.space import Scores
+from cosim.planning.settings import SearchSettings
 from cosim.workflow.sizing.problem import sizing_problem
 from tests.builders import single_bus
 
@@ -45,9 +44,9 @@ def village():
             "battery": {"max_mwh": 15, "step_mwh": 1, "capital_per_kwh": 400},
         },
     )
-    runner = Runner.of(sizing_problem(study), study.options)
-    judge = DesignScorer(runner, ("cost", "fuel"))
-    return runner.space, search("exhaustive", judge, runner.space, Settings())
+    runner = DesignRunner.of(sizing_problem(study), study.options)
+    scorer = DesignScorer(runner, ("cost", "fuel"))
+    return runner.space, search("exhaustive", scorer, runner.space, SearchSettings())
 
 
 @pytest.mark.parametrize("name", [name for name in SEARCHES if name != "exhaustive"])
@@ -60,7 +59,10 @@ def test_each_search_does_as_well_as_the_docs_say(village, name):
         return Scores(table.scores.objectives[rows], table.scores.fault[rows])
 
     usual = default_settings(name)
-    runs = [search(name, looked_up, space, replace(usual, seed=seed)) for seed in range(10)]
+    runs = [
+        search(name, looked_up, space, usual.model_copy(update={"seed": seed}))
+        for seed in range(10)
+    ]
     gaps = np.array([run.scores.merit[run.best] for run in runs]) / table.scores.merit.min() - 1
     within_a_percent, worst_percent = MEASURED[name]
     assert (gaps <= 0.01).sum() >= within_a_percent

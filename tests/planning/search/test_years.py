@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.planning.design import Component, Design, apply_design, factors
-from cosim.planning.search.years import dispatched_year, ruled_year, stacked
+from cosim.planning.search.years import dispatched_year, rule_based_year, stacked
 from tests.builders import single_bus
 from tests.dispatch.rules.random_systems import random_study
 
@@ -16,7 +16,9 @@ def check_many_against_each(study, seed=0):
     ratings += [(battery.key, "energy") for battery in system.batteries]
     parts = [Component(name=f"{a} {r}", asset=a, rating=r, given=1, high=2) for a, r in ratings]
     sizes = {part.name: random.choice([0, 0.5, 1, 2], 3) for part in parts}
-    many = stacked([ruled_year(system, factors(parts, sizes), options.method, options.rules)], [3])
+    many = stacked(
+        [rule_based_year(system, factors(parts, sizes), options.method, options.rules)], [3]
+    )
     designs = [Design({name: size[k] for name, size in sizes.items()}) for k in range(3)]
     each = [dispatched_year(apply_design(system, parts, design), options) for design in designs]
     each = stacked(each, [1, 1, 1])

@@ -245,7 +245,7 @@ def test_the_optimum_is_that_of_a_model_written_apart(seed, as_if_long, steps):
     }
     study, load_mw, sun_mw = random_island(seed, 3, component=parts)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver, "WALK_FROM_STEPS", 0 if as_if_long else 1000)
+        patch.setattr(solver, "CUTS_FROM_STEPS", 0 if as_if_long else 1000)
         result = cosim.size(study)
     assert spent(result) == approx(least_cost_by_scipy(load_mw, sun_mw, steps), rel=1e-4)
     assert result.summary["holds"]

@@ -15,11 +15,11 @@ def daily(*levels):
 def test_like_days_share_a_stand_in_and_the_peak_stands_alone():
     system = single_bus(daily(1, 5, 1.1, 9, 5.2, 1.5, 5.1), generator=[DIESEL]).system
     days = pick_days(system, 2)
-    assert days.chosen[days.stand_in].tolist() == [2, 6, 2, 3, 6, 2, 6]
+    assert days.chosen[days.representative].tolist() == [2, 6, 2, 3, 6, 2, 6]
     energies = [part.demand_mw.sum() for part in day_systems(system, days)]
     assert energies @ days.counts == approx(system.demand_mw.sum())
     days = pick_days(system, 2, critical=[5])
-    assert days.counts[days.stand_in[5]] == 1
+    assert days.counts[days.representative[5]] == 1
 
 
 def test_energy_is_carried_through_the_real_order_of_days():

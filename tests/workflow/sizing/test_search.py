@@ -1,6 +1,7 @@
 import pytest
 
 import cosim
+from cosim.model.sizing_summary import SearchSummary, SizingSummary
 from cosim.report.charts.description import HeatMap
 from cosim.report.charts.figures import write_figures
 from cosim.report.sizing.search_charts import search_charts
@@ -49,7 +50,7 @@ def test_each_search_finds_it(method):
     assert found.design.sizes == {"pv": 1, "battery": 0}
     assert found.appraisal.lcoe_per_kwh == pytest.approx(0.2)
     assert (found.front is not None) == (method == "nsga2")
-    (chart,) = search_charts(found.tables, found.summary).values()
+    (chart,) = search_charts(found.tables, found.search).values()
     assert chart.series[0].values.iloc[-1] == pytest.approx(0.2)
 
 
@@ -88,9 +89,9 @@ def test_load_growth_is_run_too():
 def test_when_no_design_will_do_the_nearest_is_named():
     found = searched(sizing={"max_lcoe_per_kwh": 0.1})
     assert found.design.sizes == {"pv": 1, "battery": 0}
-    assert not found.summary["feasible"]
+    assert not found.search["feasible"]
     assert "fails on max_lcoe_per_kwh" in found.notices[0]
-    assert search_charts(found.tables, found.summary) == {}
+    assert search_charts(found.tables, found.search) == {}
 
 
 def test_a_key_of_another_search_is_pointed_out():
@@ -118,7 +119,7 @@ def test_workers_give_the_same_table():
 
 def test_heat_maps_have_the_second_size_rising_upwards(tmp_path):
     found = searched(sizing={"max_fuel_l": 2e6})
-    charts = search_charts(found.tables, found.summary)
+    charts = search_charts(found.tables, found.search)
     lcoe = charts["search_lcoe_per_kwh_1"]
     assert isinstance(lcoe, HeatMap)
     assert (lcoe.rows, lcoe.columns) == (["2", "1", "0"], ["0", "1", "2", "3"])
@@ -129,5 +130,21 @@ def test_heat_maps_have_the_second_size_rising_upwards(tmp_path):
 
 def test_one_size_is_a_line():
     found = searched(component={"pv": PV})
-    line = search_charts(found.tables, found.summary)["search_lcoe_per_kwh"]
+    line = search_charts(found.tables, found.search)["search_lcoe_per_kwh"]
     assert line.series[0].values.tolist() == pytest.approx([0.3, 0.2, 0.1, 0.15])
+
+
+def test_the_summary_has_the_keys_of_its_type():
+    summary = cosim.size(
+        cosim.build_study(
+            time={"steps": 2},
+            load=[{"p_mw": 1.0}],
+            generator=[{"name": "Diesel", "max_p_mw": 2.0}],
+            component={"diesel": {"max_mw": 2}},
+            dispatch={"method": "load_following"},
+            sizing={"method": "exhaustive", "search": {"levels": None}},
+        )
+    ).summary
+    assert summary.keys() == SizingSummary.__annotations__.keys()
+    assert summary["search"].keys() == SearchSummary.__annotations__.keys()
+    assert summary["search"]["designs"] == 11

@@ -11,7 +11,7 @@ _RESULTING = ("R1", "X1", "B1", "G1", "C1", "Inom", "Inom_a")
 """What PowerFactory works out from a line's type."""
 
 
-class Stretch(NamedTuple):
+class LineSection(NamedTuple):
     """A line or one of its sections. All values are totals for one circuit."""
 
     km: float
@@ -55,16 +55,16 @@ def add_line(wiring: Wiring, item: Object) -> None:
             section.skip(*section.cells)
         return
     hz, circuits = wiring.hz(ends[0].bus), item.count("nlnum")
-    stretches = [_stretch(wiring, part, item, hz) for part in sections or [item]]
+    line_sections = [_line_section(wiring, part, item, hz) for part in sections or [item]]
     if sections:
         item.skip("typ_id", "dline", "inAir", *_RESULTING)
         if item.equals("fline", 1):
             item.skip("fline")
     if len(sections) > 1:
         wiring.ledger.note("Sections are joined into one line with their lowest rating", item)
-    km, r_ohm, x_ohm, b_us, g_us, _ = map(math.fsum, zip(*stretches, strict=True))
-    max_i_ka = min((s.max_i_ka for s in stretches if s.max_i_ka > 0), default=math.nan)
-    if any(stretch.max_i_ka <= 0 for stretch in stretches):
+    km, r_ohm, x_ohm, b_us, g_us, _ = map(math.fsum, zip(*line_sections, strict=True))
+    max_i_ka = min((s.max_i_ka for s in line_sections if s.max_i_ka > 0), default=math.nan)
+    if any(part.max_i_ka <= 0 for part in line_sections):
         text = "The export holds no rated current, so the loading is not checked"
         wiring.ledger.omit(text, item, "missing line rating(s)")
     if r_ohm == x_ohm == 0:
@@ -90,7 +90,7 @@ def add_line(wiring: Wiring, item: Object) -> None:
     add_line_loads(wiring, item, ends, km)
 
 
-def _stretch(wiring: Wiring, part: Object, line: Object, hz: float) -> Stretch:
+def _line_section(wiring: Wiring, part: Object, line: Object, hz: float) -> LineSection:
     km, derating = part.number("dline"), part.assumed("fline") or 1
     if km < 0:
         raise part.fault(f"dline is {km:g}. Give a length of 0 or more.")
@@ -104,7 +104,7 @@ def _stretch(wiring: Wiring, part: Object, line: Object, hz: float) -> Stretch:
         r_ohm, x_ohm, g_us, ka = (part.number(name, 0) for name in ("R1", "X1", "G1", "Inom"))
         b_us = part.number("B1", 2 * math.pi * hz * part.number("C1", 0))
         ka = part.number("Inom_a", 0) or ka * derating
-        return Stretch(km, r_ohm * n, x_ohm * n, b_us / n, g_us / n, ka / n)
+        return LineSection(km, r_ohm * n, x_ohm * n, b_us / n, g_us / n, ka / n)
     if tower := _tower(wiring, part, given):
         text = "Tower lines are read from their own positive-sequence impedance alone"
         wiring.ledger.omit(text, line, "simplified tower line(s)")
@@ -112,13 +112,13 @@ def _stretch(wiring: Wiring, part: Object, line: Object, hz: float) -> Stretch:
         frequency = hz / (shape.number("frnom", 0) or hz)
         r_ohm, x_ohm, b_us = (km * shape.number(f"{name}_c1:{cell}:{cell}") for name in "RXB")
         ka = part.number("Inom_a", 0) or derating * part.number("Inom", 0)
-        return Stretch(km, r_ohm, x_ohm * frequency, b_us * frequency, 0.0, ka)
+        return LineSection(km, r_ohm, x_ohm * frequency, b_us * frequency, 0.0, ka)
     kind = wiring.type_of(part, "TypLne")
     r_ohm, x_ohm, b_us, g_us = (km * value for value in _per_km(wiring, kind, hz))
     overhead = kind.flag("cohl_") | (kind.text("aohl_").lower() == "ohl")
     in_ground, in_air = kind.number("sline", 0), kind.number("InomAir", 0)
     ka = in_air if in_air and not overhead and part.assumed("inAir") else in_ground
-    return Stretch(km, r_ohm, x_ohm, b_us, g_us, derating * ka)
+    return LineSection(km, r_ohm, x_ohm, b_us, g_us, derating * ka)
 
 
 def _per_km(wiring: Wiring, kind: Object, hz: float) -> tuple[float, float, float, float]:

@@ -13,7 +13,7 @@ _RESULTS = ("m:", "n:", "c:", "s:", "b:")
 """The prefixes of what PowerFactory has calculated."""
 _BLOCK = "Blk"
 """The classes of the block diagrams of dynamic models."""
-_SERVING = ("Typ", "IntQlim", "StaCubic", "StaSwitch")
+_AUXILIARY = ("Typ", "IntQlim", "StaCubic", "StaSwitch")
 """Classes that act only through an element."""
 
 
@@ -55,7 +55,7 @@ class Ledger:
         read = [
             item
             for item in objects.of(*NO_EFFECT)
-            if item not in self._dropped and (item.reached or not item.kind.startswith(_SERVING))
+            if item not in self._dropped and (item.reached or not item.kind.startswith(_AUXILIARY))
         ]
         self._name_attributes(read)
         self._name_assumptions(read)

@@ -18,7 +18,7 @@ class Rating:
     """The nameplate of all of a source's parallel units together."""
 
     item: Object
-    plate: Object | None
+    nameplate: Object | None
     """What holds the rating: a machine's type, or else the source itself."""
     units: float
     sn_mva: float
@@ -50,22 +50,22 @@ def active_limits(wiring: Wiring, rating: Rating, by_power_factor: bool, idle: b
 def skip_limits(rating: Rating) -> None:
     """For a motor, whose power nothing dispatches."""
     rating.item.skip(*_Q_LIMITS, "Pmin_uc", "Pmax_uc", "P_max", "Pnom", "pmaxratf")
-    if rating.plate:
-        rating.plate.skip(*_Q_LIMITS)
+    if rating.nameplate:
+        rating.nameplate.skip(*_Q_LIMITS)
 
 
 def reactive_columns(wiring: Wiring, rating: Rating, table: str) -> dict[str, Any]:
     """A capability curve comes first, then the type's or the source's own limits, by iqtype."""
-    item, plate = rating.item, rating.plate
-    if plate:
+    item, nameplate = rating.item, rating.nameplate
+    if nameplate:
         item.skip(*_Q_LIMITS)
-        plate.skip(*_Q_LIMITS)
+        nameplate.skip(*_Q_LIMITS)
     if points := _curve(wiring, rating):
         widest = min(point[1] for point in points), max(point[2] for point in points)
         return _columns(widest, table) | _curve_columns(wiring, item, points, table)
     own = _range(rating, item, "cQ")
-    of_type = _range(rating, plate, "Q") if plate and plate is not item else None
-    if item.flag("iqtype") and plate is not item and not of_type:
+    of_type = _range(rating, nameplate, "Q") if nameplate and nameplate is not item else None
+    if item.flag("iqtype") and nameplate is not item and not of_type:
         text = "The type's reactive limits are selected but not exported, so the machine's own hold"
         wiring.ledger.omit(text, item, "missing reactive limit(s)")
     found = (of_type or own) if item.flag("iqtype") else (own or of_type)
@@ -87,7 +87,7 @@ def _range(rating: Rating, holder: Object, in_mvar: str) -> Range | None:
     def limit(end: str) -> float:
         if holder.has(f"{in_mvar}_{end}"):
             return rating.mega(f"{in_mvar}_{end}", holder)
-        return rating.sn_mva * holder.number(f"q_{end}", math.nan) if rating.plate else math.nan
+        return rating.sn_mva * holder.number(f"q_{end}", math.nan) if rating.nameplate else math.nan
 
     low, high = limit("min"), limit("max")
     return None if math.isnan(low) and math.isnan(high) else (low, high)

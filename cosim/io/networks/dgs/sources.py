@@ -51,13 +51,13 @@ def _rating(wiring: Wiring, item: Object) -> Rating:
     if item.kind == "ElmXnet":
         return Rating(item, None, 1, math.nan, 1)
     units = item.count("ngnum")
-    plate = wiring.optional_type(item) if item.kind in ("ElmSym", "ElmAsm") else item
-    if plate is None:
+    nameplate = wiring.optional_type(item) if item.kind in ("ElmSym", "ElmAsm") else item
+    if nameplate is None:
         return Rating(item, None, units, math.nan, 1)
-    wiring.check_phases(plate)
-    sn_mva = units * plate.mega("sgn", 0.0, prefix(wiring, plate, "sgn"))
-    cos = abs(plate.number("cosn", 1)) or 1
-    return Rating(item, plate, units, sn_mva if sn_mva > 0 else math.nan, cos)
+    wiring.check_phases(nameplate)
+    sn_mva = units * nameplate.mega("sgn", 0.0, prefix(wiring, nameplate, "sgn"))
+    cos = abs(nameplate.number("cosn", 1)) or 1
+    return Rating(item, nameplate, units, sn_mva if sn_mva > 0 else math.nan, cos)
 
 
 def _control(wiring: Wiring, item: Object) -> Control:

@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from cosim.errors import Faults
 from cosim.io.networks.dgs.ledger import Ledger
 from cosim.io.networks.dgs.objects import Object, Objects
@@ -38,7 +40,7 @@ class Wiring:
         self.terminals = objects.of("ElmTerm")
         check_bus_count(len(self.terminals))
         self._bus = {terminal: index for index, terminal in enumerate(self.terminals)}
-        self._parent = list(range(len(self.terminals)))
+        self._islands = DisjointSet(range(len(self.terminals)))
         self._cubicles: dict[Object, list[Object]] = defaultdict(list)
         for cubicle in objects.of("StaCubic"):
             if element := objects.target(cubicle, "obj_id"):
@@ -205,13 +207,10 @@ class Wiring:
     def join(self, buses: list[int]) -> None:
         live = [bus for bus in buses if self.rows["bus"][bus]["in_service"]]
         for bus in live[1:]:
-            self._parent[self.island(bus)] = self.island(live[0])
+            self._islands.merge(live[0], bus)
 
     def island(self, bus: int) -> int:
-        while self._parent[bus] != bus:
-            self._parent[bus] = self._parent[self._parent[bus]]
-            bus = self._parent[bus]
-        return bus
+        return self._islands[bus]
 
     def optional_type(self, item: Object) -> Object | None:
         """The type of an object that can do without one."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cosim.io.networks.elements import listed
 from cosim.io.networks.ledger import catalogue
-from cosim.io.networks.ledger.entries import Entry, in_service, unknown_part
+from cosim.io.networks.ledger.entries import Omission, in_service, unknown_part
 from cosim.io.networks.ledger.rules import known_omissions, live_rows
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
@@ -16,13 +16,13 @@ from cosim.model.system import System
 _MOST_COLUMNS = 30
 
 
-def audit(net: PandapowerNet, system: System | None = None) -> list[Entry]:
+def audit(net: PandapowerNet, system: System | None = None) -> list[Omission]:
     """What ``net`` holds that a study does not use. ``system`` brings a study's own values."""
     with np.errstate(invalid="ignore"):
         return [*known_omissions(net, system), *_unknown_parts(net), *_unknown_columns(net)]
 
 
-def _unknown_parts(net: PandapowerNet) -> Iterator[Entry]:
+def _unknown_parts(net: PandapowerNet) -> Iterator[Omission]:
     known = {*catalogue.USED, *catalogue.USED_PARTS, *catalogue.WATCHED_TABLES}
     for key, part in net.items():
         if key in known or catalogue.part_has_no_effect(str(key)):
@@ -38,7 +38,7 @@ def _holds_something(value: Any) -> bool:
     return not pd.isna(value)
 
 
-def _unknown_columns(net: PandapowerNet) -> Iterator[Entry]:
+def _unknown_columns(net: PandapowerNet) -> Iterator[Omission]:
     remarks, others = list[str](), list[str]()
     for table in catalogue.USED:
         if not isinstance(frame := net.get(table), pd.DataFrame) or not len(frame):
@@ -51,13 +51,13 @@ def _unknown_columns(net: PandapowerNet) -> Iterator[Entry]:
                 remark = catalogue.looks_like_a_label(column, all(map(_is_words, values)))
                 (remarks if remark else others).append(f"{table}.{column:.60}")
     if others:
-        yield Entry(
+        yield Omission(
             f"cosim does not know {_columns(others, _MOST_COLUMNS)}, and uses no value from there. "
             "If that is only data of your own, remove it from the network.",
             _columns(others, 3, "unknown "),
         )
     if remarks:
-        yield Entry(f"Taken for remarks, and not used: {_columns(remarks, _MOST_COLUMNS)}.")
+        yield Omission(f"Taken for remarks, and not used: {_columns(remarks, _MOST_COLUMNS)}.")
 
 
 def _is_words(cell: Any) -> bool:

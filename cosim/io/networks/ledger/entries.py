@@ -12,18 +12,18 @@ from cosim.model.arrays import BoolArray
 from cosim.model.network import PandapowerNet
 
 
-class Entry(NamedTuple):
+class Omission(NamedTuple):
     note: str
     """Empty if another notice says it."""
     phrase: str = ""
     """For the verdict's line. Empty if the verdict does not depend on it."""
 
 
-def notes_of(entries: Iterable[Entry]) -> list[str]:
+def notes_of(entries: Iterable[Omission]) -> list[str]:
     return [entry.note for entry in entries if entry.note]
 
 
-def phrases_of(entries: Iterable[Entry]) -> list[str]:
+def phrases_of(entries: Iterable[Omission]) -> list[str]:
     return [entry.phrase for entry in entries if entry.phrase]
 
 
@@ -49,35 +49,35 @@ def in_service(frame: pd.DataFrame) -> BoolArray:
     return flags(frame, "in_service", default=True)
 
 
-def controllers(kinds: Mapping[str, int]) -> Entry:
+def controllers(kinds: Mapping[str, int]) -> Omission:
     """``kinds`` counts those in service by their class."""
     named = listed(f"{count} {kind:.40}" for kind, count in kinds.items())
     noun = "tap controller" if all("TapControl" in kind for kind in kinds) else "controller"
-    return Entry(
+    return Omission(
         f"The network's controllers ({named}) are not run: taps and setpoints stay as saved. "
         "Set taps under [[network.trafo]], and time series under [profiles].",
         counted(sum(kinds.values()), noun),
     )
 
 
-def protection(count: int) -> Entry:
+def protection(count: int) -> Omission:
     devices = counted(count, "protection device")
-    return Entry(
+    return Omission(
         f'The table "protection" ({devices}) is not used: no fuse or relay trips, whatever the '
         "current.",
         devices,
     )
 
 
-def unknown_part(key: str, matters: bool = True) -> Entry:
-    return Entry(
+def unknown_part(key: str, matters: bool = True) -> Omission:
+    return Omission(
         f'The network holds "{key:.40}", which cosim does not know and does not use. '
         "If it is only a remark of your own, remove it from the network.",
         f'the unknown part "{key:.40}"' * matters,
     )
 
 
-def take_options(net: PandapowerNet, saved: Any) -> list[Entry]:
+def take_options(net: PandapowerNet, saved: Any) -> list[Omission]:
     """Give ``net`` those of the ``saved`` load-flow options that belong to the model."""
     options = dict(saved) if isinstance(saved, Mapping) else {}
     net["user_pf_options"] = {
@@ -91,11 +91,11 @@ def take_options(net: PandapowerNet, saved: Any) -> list[Entry]:
 _SIMPLE = (str, int, float, np.generic, type(None))
 
 
-def _unused_options(options: Mapping[str, Any]) -> Iterator[Entry]:
+def _unused_options(options: Mapping[str, Any]) -> Iterator[Omission]:
     for option, value in options.items():
         said = f"The saved load-flow option {option!s:.40} is not used"
         if option in FIXED_OPTIONS:
             if not isinstance(value, _SIMPLE) or value != FIXED_OPTIONS[option]:
-                yield Entry(f"{said}: cosim always solves the balanced AC load flow.")
+                yield Omission(f"{said}: cosim always solves the balanced AC load flow.")
         elif option not in SOLVER_OPTIONS:
-            yield Entry(f"{said}, as cosim does not know it.", f"the option {option!s:.40}")
+            yield Omission(f"{said}, as cosim does not know it.", f"the option {option!s:.40}")

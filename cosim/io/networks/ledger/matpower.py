@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim.io.networks.elements import listed
-from cosim.io.networks.ledger.entries import Entry, counted
+from cosim.io.networks.ledger.entries import Omission, counted
 from cosim.model.arrays import BoolArray, FloatArray
 
 USED_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "bus_name", "dcline")
@@ -20,7 +20,7 @@ _KNOWN_WIDTH = {"bus": 17, "gen": 25, "branch": 21}
 """With the columns in which a solved case keeps its flows and prices."""
 
 
-def audit_case(case: dict[str, Any]) -> list[Entry]:
+def audit_case(case: dict[str, Any]) -> list[Omission]:
     """``case`` has passed the reader's checks of its three matrices."""
     with np.errstate(invalid="ignore"):
         return [
@@ -37,14 +37,14 @@ def _matrix(case: dict[str, Any], key: str) -> FloatArray:
     return np.pad(matrix, ((0, 0), (0, max(_KNOWN_WIDTH[key] - matrix.shape[1], 0))))
 
 
-def _named(rows: BoolArray, noun: str, note: str, phrase: str = "") -> Iterator[Entry]:
+def _named(rows: BoolArray, noun: str, note: str, phrase: str = "") -> Iterator[Omission]:
     if rows.any():
         count, where = counted(int(rows.sum()), noun), listed(np.flatnonzero(rows) + 1, 3)
         which = f"{count} (row{'s' * int(rows.sum() > 1)} {where})"
-        yield Entry(note.format(which), phrase.format(count))
+        yield Omission(note.format(which), phrase.format(count))
 
 
-def _dc_lines(case: dict[str, Any]) -> Iterator[Entry]:
+def _dc_lines(case: dict[str, Any]) -> Iterator[Omission]:
     if np.size(case.get("dcline", [])):
         lines = np.array(case["dcline"], dtype=float, ndmin=2)
         yield from _named(
@@ -55,7 +55,7 @@ def _dc_lines(case: dict[str, Any]) -> Iterator[Entry]:
         )
 
 
-def _branches(branch: FloatArray) -> Iterator[Entry]:
+def _branches(branch: FloatArray) -> Iterator[Omission]:
     on, (low, high) = branch[:, 10] > 0, branch[:, 11:13].T
     yield from _named(
         on & ((low != 0) | (high != 0)) & ((low > -360) | (high < 360)),
@@ -78,13 +78,13 @@ def _branches(branch: FloatArray) -> Iterator[Entry]:
         "The higher ratings RATE_B and RATE_C of {} are not used: RATE_A holds in outages too.",
     )
     if (on & np.isfinite(rate_a)).any():
-        yield Entry(
+        yield Omission(
             "RATE_A is checked as a current, that of its MVA at 1 pu. At 1.05 pu a branch may "
             "thus carry 5 % more MVA, and at 0.95 pu 5 % less."
         )
 
 
-def _generators(gen: FloatArray) -> Iterator[Entry]:
+def _generators(gen: FloatArray) -> Iterator[Omission]:
     on, ramps = gen[:, 7] > 0, gen[:, 16:20]
     yield from _named(
         on & (gen[:, 10] != gen[:, 11]) & gen[:, 12:16].any(axis=1),
@@ -108,7 +108,7 @@ def _generators(gen: FloatArray) -> Iterator[Entry]:
     )
 
 
-def _unknown(case: dict[str, Any]) -> Iterator[Entry]:
+def _unknown(case: dict[str, Any]) -> Iterator[Omission]:
     fields = [
         f"{key:.40}"
         for key, value in case.items()
@@ -118,13 +118,13 @@ def _unknown(case: dict[str, Any]) -> Iterator[Entry]:
     ]
     if fields:
         word = "field" + "s" * (len(fields) > 1)
-        yield Entry(
+        yield Omission(
             f"Left out, as cosim does not know them: the case's {word} {listed(fields, 30)}.",
             f"the {word} {listed(fields, 3)}",
         )
     for key, width in _KNOWN_WIDTH.items():
         if np.nan_to_num(_matrix(case, key)[:, width:]).any():
-            yield Entry(
+            yield Omission(
                 f"{key} has values beyond MATPOWER's {width} columns, which are left out.",
                 f"the extra columns of {key}",
             )

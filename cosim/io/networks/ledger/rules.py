@@ -10,7 +10,7 @@ import pandas as pd
 from cosim.io.networks.describe import describe_network
 from cosim.io.networks.elements import BUS_COLUMNS, labels, numbers
 from cosim.io.networks.ledger import entries
-from cosim.io.networks.ledger.entries import Entry, counted, flags, in_service
+from cosim.io.networks.ledger.entries import Omission, counted, flags, in_service
 from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
@@ -28,7 +28,7 @@ _NO_LIMIT = 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ElementRows:
     """One table of the net, of which at least one row is in service."""
 
     net: PandapowerNet
@@ -52,12 +52,12 @@ class Rows:
             return np.zeros(len(self.frame), dtype=bool)
         return self.frame[column].isin(values).to_numpy(dtype=bool)
 
-    def name(self, rows: BoolArray | bool, note: str, phrase: str = "") -> Iterator[Entry]:
+    def name(self, rows: BoolArray | bool, note: str, phrase: str = "") -> Iterator[Omission]:
         """In ``note``, {} stands for the rows' names, and in ``phrase`` for their count."""
         if (rows := rows & live_rows(self.net, self.table)).any():
             names = labels(self.net, self.table, self.frame.index[rows], 3)
             count = counted(int(rows.sum()), _NOUNS.get(self.table, self.table))
-            yield Entry(note.format(names), phrase.format(count))
+            yield Omission(note.format(names), phrase.format(count))
 
 
 def live_rows(net: PandapowerNet, table: str) -> BoolArray:
@@ -68,7 +68,7 @@ def live_rows(net: PandapowerNet, table: str) -> BoolArray:
     return live
 
 
-def _unbalance(rows: Rows) -> Iterator[Entry]:
+def _unbalance(rows: ElementRows) -> Iterator[Omission]:
     mva = np.nan_to_num([rows[f"p_{k}_mw"] + 1j * rows[f"q_{k}_mvar"] for k in "abc"])
     mva = mva * rows["scaling"]
     yield from rows.name(
@@ -88,7 +88,7 @@ def _unbalance(rows: Rows) -> Iterator[Entry]:
         )
 
 
-def _loads(rows: Rows) -> Iterator[Entry]:
+def _loads(rows: ElementRows) -> Iterator[Omission]:
     for law in "zi":
         old = np.nan_to_num(rows[column := f"const_{law}_percent"])
         yield from rows.name(
@@ -111,7 +111,7 @@ def _loads(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _capability_curves(rows: Rows) -> Iterator[Entry]:
+def _capability_curves(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(
         flags(rows.frame, "reactive_capability_curve")
         & rows.among("curve_style", "constantYValue"),
@@ -121,7 +121,7 @@ def _capability_curves(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _generators(rows: Rows) -> Iterator[Entry]:
+def _generators(rows: ElementRows) -> Iterator[Omission]:
     yield from _capability_curves(rows)
     if not rows.limits("min_vm_pu", "max_vm_pu").any():
         return
@@ -135,7 +135,7 @@ def _generators(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _grids(rows: Rows) -> Iterator[Entry]:
+def _grids(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(
         rows["sn_mva"] > 0,
         "sn_mva of {} is not checked. Set max_import_mw and max_export_mw under [[grid]], and "
@@ -144,7 +144,7 @@ def _grids(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _batteries(rows: Rows) -> Iterator[Entry]:
+def _batteries(rows: ElementRows) -> Iterator[Omission]:
     lossy = (rows["efficiency_percent"] < 100) | (rows["self-discharge_percent_per_day"] > 0)
     for unit in rows.system.batteries if rows.system else ():
         if min(unit.charge_efficiency, unit.discharge_efficiency) < 1:
@@ -159,7 +159,7 @@ def _batteries(rows: Rows) -> Iterator[Entry]:
     yield from rows.name(lossy, "" if told else note, "the losses of {}")
 
 
-def _shunts(rows: Rows) -> Iterator[Entry]:
+def _shunts(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(
         rows["step"] > rows["max_step"],
         "The step of {} is above max_step, and is taken as saved. Set it under [[network.shunt]].",
@@ -168,7 +168,7 @@ def _shunts(rows: Rows) -> Iterator[Entry]:
     yield from _missing_points(rows, "step_dependency_table", "step", "shunt_characteristic_table")
 
 
-def _missing_points(rows: Rows, flag: str, position: str, table: str) -> Iterator[Entry]:
+def _missing_points(rows: ElementRows, flag: str, position: str, table: str) -> Iterator[Omission]:
     """pandapower puts in values of its own for a position that the table lacks."""
     if (tabled := flags(rows.frame, flag)).any():
         points = rows.net.get(table, pd.DataFrame())
@@ -182,7 +182,7 @@ def _missing_points(rows: Rows, flag: str, position: str, table: str) -> Iterato
         )
 
 
-def _transformers(rows: Rows) -> Iterator[Entry]:
+def _transformers(rows: ElementRows) -> Iterator[Omission]:
     frame = rows.frame
     for tap in ("tap", "tap2") if rows.table == "trafo" else ("tap",):
         yield from _tap_changer(rows, tap)
@@ -203,7 +203,7 @@ def _transformers(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _tap_changer(rows: Rows, tap: str) -> Iterator[Entry]:
+def _tap_changer(rows: ElementRows, tap: str) -> Iterator[Omission]:
     position, low, high = (rows[f"{tap}_{key}"] for key in ("pos", "min", "max"))
     if np.isnan(position).all():
         return
@@ -240,7 +240,7 @@ def _tap_changer(rows: Rows, tap: str) -> Iterator[Entry]:
     )
 
 
-def _impedances(rows: Rows) -> Iterator[Entry]:
+def _impedances(rows: ElementRows) -> Iterator[Omission]:
     # Only pandapower's OPF takes sn_mva for a rating, so it is one in a net that is set up for it.
     rated = np.isfinite(numbers(rows.net.line, "max_loading_percent")).any()
     yield from rows.name(
@@ -250,7 +250,7 @@ def _impedances(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _dc_links(rows: Rows) -> Iterator[Entry]:
+def _dc_links(rows: ElementRows) -> Iterator[Omission]:
     p_mw = rows["p_mw"]
     yield from rows.name(
         (np.abs(p_mw) > rows["max_p_mw"]) | (p_mw < rows["min_p_mw"]),
@@ -267,7 +267,7 @@ def _dc_links(rows: Rows) -> Iterator[Entry]:
         )
 
 
-def _thyristors(rows: Rows) -> Iterator[Entry]:
+def _thyristors(rows: ElementRows) -> Iterator[Omission]:
     angle = rows["thyristor_firing_angle_degree"]
     outside = (angle < rows["min_angle_degree"]) | (angle > rows["max_angle_degree"])
     yield from rows.name(
@@ -278,7 +278,7 @@ def _thyristors(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _dc_buses(rows: Rows) -> Iterator[Entry]:
+def _dc_buses(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(
         True,
         "The voltage of {} is neither reported nor checked against min_vm_pu and max_vm_pu.",
@@ -286,7 +286,7 @@ def _dc_buses(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _dc_lines(rows: Rows) -> Iterator[Entry]:
+def _dc_lines(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(
         rows.limits("max_i_ka"),
         "The current in {} is not checked against max_i_ka, df and max_loading_percent.",
@@ -299,7 +299,7 @@ def _dc_lines(rows: Rows) -> Iterator[Entry]:
     )
 
 
-def _always_running(net: PandapowerNet) -> Iterator[Entry]:
+def _always_running(net: PandapowerNet) -> Iterator[Omission]:
     """No rule for the rows in service, as it is the others that pandapower gets wrong."""
     for table, columns in (
         ("vsc_stacked", ("in_service", "controllable")),
@@ -308,23 +308,23 @@ def _always_running(net: PandapowerNet) -> Iterator[Entry]:
         frame = net.get(table, pd.DataFrame())
         for column in columns if len(frame) else ():
             if (off := ~flags(frame, column, default=True)).any():
-                yield Entry(
+                yield Omission(
                     f"{column} of {labels(net, table, frame.index[off], 3)} is false, but is taken "
                     "as true, here as in pandapower. To switch it off, remove it from the network.",
                     f"the state of {counted(int(off.sum()), _NOUNS[table])}",
                 )
 
 
-def _bipolar_converters(rows: Rows) -> Iterator[Entry]:
+def _bipolar_converters(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(True, "pandapower's load flow leaves out {}, and so does cosim.", "{}")
 
 
-def _controllers(rows: Rows) -> Iterator[Entry]:
+def _controllers(rows: ElementRows) -> Iterator[Omission]:
     running = rows.frame["object"][in_service(rows.frame)]
     yield entries.controllers(Counter(type(controller).__name__ for controller in running))
 
 
-def _protection(rows: Rows) -> Iterator[Entry]:
+def _protection(rows: ElementRows) -> Iterator[Omission]:
     yield entries.protection(int(in_service(rows.frame).sum()))
 
 
@@ -352,8 +352,8 @@ _RULES = {
 """The weightiest first, as the verdict's line has room for a few."""
 
 
-def known_omissions(net: PandapowerNet, system: System | None) -> Iterator[Entry]:
+def known_omissions(net: PandapowerNet, system: System | None) -> Iterator[Omission]:
     for table, rule in _RULES.items():
         if isinstance(frame := net.get(table), pd.DataFrame) and in_service(frame).any():
-            yield from rule(Rows(net, table, system))
+            yield from rule(ElementRows(net, table, system))
     yield from _always_running(net)

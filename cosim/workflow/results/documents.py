@@ -1,0 +1,37 @@
+"""The documents that ``[output]`` asks for, in any kind of result folder."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from cosim.report.charts.description import Chart
+from cosim.report.page import Page, write_page
+from cosim.study.schema.output import OutputSection
+
+
+def write_documents(
+    folder: Path,
+    wanted: OutputSection,
+    charts: Mapping[str, Chart],
+    page: Callable[[], Page],
+    sheets: Callable[[], Mapping[str, pd.DataFrame]],
+    latex: Callable[[], str],
+    stem: str = "",
+) -> None:
+    """Only what is wanted is made. ``stem`` names the workbook and the LaTeX table.
+
+    The libraries behind figures and workbooks are slow to import, and wait until needed.
+    """
+    if wanted.report:
+        write_page(page(), folder / "report.html")
+    if wanted.figures:
+        from cosim.report.charts.figures import write_figures
+
+        write_figures(charts, folder / "figures", wanted.figures)
+    if wanted.workbook:
+        from cosim.report.workbook import write_workbook
+
+        write_workbook(sheets(), folder / f"{stem or 'results'}.xlsx")
+    if wanted.latex:
+        (folder / f"{stem or 'summary'}.tex").write_text(latex(), encoding="utf-8", newline="\n")
