@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from cosim.model.arrays import BoolArray, IntArray
 from cosim.model.controls import ReactiveLimits
+from cosim.model.inverter_curves import InverterCurves
 from cosim.model.progress import Progress, silent
 from cosim.model.quantities import Kind
 from cosim.model.schedule import Schedule
@@ -133,19 +134,33 @@ def _by_referee(
     unsolved: Setpoints,
     progress: Progress,
 ) -> LoadFlow:
-    """It replays solved steps with the positions, voltages and shares that were found, whose rules
+    """It replays solved steps with the positions, voltages and powers that were found, whose rules
     are checked apart. The others, which ``steps`` holds all of, it solves from their setpoints."""
     assert system.network is not None
     backend = backend_of(system.network)
-    as_found = replace(system, single_slack=True, reactive_limits=ReactiveLimits.REPORTED)
     flow = LoadFlow.unsolved(len(steps), system.quantities)
     for rules, rows, setpoints in (
-        (as_found, np.flatnonzero(solved[steps]), found[steps[solved[steps]]]),
+        (_as_found(system), np.flatnonzero(solved[steps]), found[steps[solved[steps]]]),
         (system, np.flatnonzero(~solved[steps]), unsolved),
     ):
         if len(rows):
             flow.write(rows, _solve(backend.referee(rules, topology), system, setpoints, progress))
     return flow
+
+
+def _as_found(system: System) -> System:
+    """In which every inverter and every generator follows its setpoints."""
+
+    def passive(units: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(replace(u, curves=InverterCurves()) if u.curves else u for u in units)
+
+    return replace(
+        system,
+        batteries=passive(system.batteries),
+        renewables=passive(system.renewables),
+        single_slack=True,
+        reactive_limits=ReactiveLimits.REPORTED,
+    )
 
 
 def compare(system: System, flow: LoadFlow, steps: IntArray, replayed: LoadFlow) -> Agreement:
@@ -173,7 +188,9 @@ def _solve(
     """In pieces of about a second, which bounds the working memory and shows progress."""
     piece = max(48, (60_000 if simulator.is_referee else 8_000_000) // len(system.quantities))
     if len(setpoints) <= piece:
-        return simulator.run(setpoints)
+        flow = simulator.run(setpoints)
+        progress(len(setpoints), len(setpoints))
+        return flow
     flow = LoadFlow.unsolved(len(setpoints), system.quantities)
     for start in range(0, len(setpoints), piece):
         steps = slice(start, start + piece)

@@ -101,6 +101,8 @@ class Newton:
         b_bus = (incidence.T @ sp.diags_array(weight) @ incidence).tocsr()
         angles, vm_pu = np.zeros(case.s_mva.shape), np.ones(case.s_mva.shape)
         angles[boundary.angle_node] = boundary.angle_rad[:, None]
+        if by_reactance:
+            vm_pu[boundary.live] = case.vm_pu.mean(axis=0)
         vm_pu[boundary.voltage_node] = case.vm_pu
         known = incidence.T @ (weight * grid.shift_rad) - b_bus @ angles[:, 0] - grid.y_shunt.real
         p_mw = self._injections.at(case, vm_pu.astype(complex)).real + known[:, None]
