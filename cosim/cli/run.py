@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cosim.cli.common import BAD_INPUT, VIOLATED, OutOption, SetOption, StudyArgument, open_study
-from cosim.cli.startup import loading
+from cosim.cli.startup import figure_process, loading
 from cosim.errors import InputError
+from cosim.report.charts.second_process import FigureProcess
 
 if TYPE_CHECKING:
     from cosim.study.loading import Study
@@ -39,21 +40,24 @@ def run(
 
     A study with scenarios runs them all and compares them. Run it again to resume.
     """
-    with loading():
-        from cosim.workflow.parallel import check_execution
-        from cosim.workflow.scenarios.expand import has_scenarios
+    with figure_process() as second:
+        with loading():
+            from cosim.workflow.parallel import check_execution
+            from cosim.workflow.scenarios.expand import has_scenarios
 
-    check_execution(jobs, scheduler)
-    loaded = open_study(study, assignments)
-    if has_scenarios(loaded):
-        refuse_swept(loaded, assignments or [])
-        raise typer.Exit(_run_many(loaded, out, jobs, scheduler, reports))
-    if scheduler is not None:
-        raise InputError("--scheduler: the study has no scenarios to share out. Leave it out.")
-    raise typer.Exit(_run_one(loaded, out))
+        check_execution(jobs, scheduler)
+        loaded = open_study(study, assignments)
+        if not has_scenarios(loaded):
+            if scheduler is not None:
+                raise InputError(
+                    "--scheduler: the study has no scenarios to share out. Leave it out."
+                )
+            raise typer.Exit(_run_one(loaded, out, second))
+    refuse_swept(loaded, assignments or [])
+    raise typer.Exit(_run_many(loaded, out, jobs, scheduler, reports))
 
 
-def _run_one(study: "Study", out: Path) -> int:
+def _run_one(study: "Study", out: Path, second: FigureProcess | None) -> int:
     from cosim.cli.progress import progress_bar
     from cosim.cli.terminal import show_result
     from cosim.io.results.folder import claim_folder
@@ -64,7 +68,7 @@ def _run_one(study: "Study", out: Path) -> int:
         with progress_bar("Dispatching") as progress:
             result = workflow.run(study, progress=progress)
         with output.replacement() as folder:
-            fill_folder(result, folder)
+            fill_folder(result, folder, second=second)
     show_result(result, out)
     return 0 if result.ok else VIOLATED
 

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from cosim.cli.common import VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.startup import figure_process, loading
+from cosim.report.charts.second_process import FigureProcess
 
 
 def simulate(
@@ -20,13 +22,25 @@ def simulate(
     assignments: SetOption = None,
 ) -> None:
     """Run the load flows of given setpoints, with no optimisation."""
-    from rich.console import Console
+    with figure_process() as second:
+        raise typer.Exit(_simulate(study, out, schedule, assignments, second))
 
-    from cosim.cli.progress import progress_bar
-    from cosim.cli.terminal import say, show_result
-    from cosim.io.results.folder import claim_folder
-    from cosim.workflow import simulate as workflow
-    from cosim.workflow.results.folder import fill_folder
+
+def _simulate(
+    study: str,
+    out: Path,
+    schedule: Path | None,
+    assignments: list[str] | None,
+    second: FigureProcess | None,
+) -> int:
+    with loading():
+        from rich.console import Console
+
+        from cosim.cli.progress import progress_bar
+        from cosim.cli.terminal import say, show_result
+        from cosim.io.results.folder import claim_folder
+        from cosim.workflow import simulate as workflow
+        from cosim.workflow.results.folder import fill_folder
 
     with claim_folder(out) as output:
         # For a long study on a large network, the files take longer than the load flows.
@@ -35,9 +49,8 @@ def simulate(
         with progress_bar("Simulating") as progress:
             result = workflow.simulate(loaded, schedule, progress=progress)
         with Console(stderr=True).status("Writing the results"), output.replacement() as folder:
-            fill_folder(result, folder)
+            fill_folder(result, folder, second=second)
     show_result(result, out)
-    if not result.ok:
-        if schedule is None:
-            say("Nothing was dispatched. To look for setpoints within the limits, use cosim run.")
-        raise typer.Exit(VIOLATED)
+    if not result.ok and schedule is None:
+        say("Nothing was dispatched. To look for setpoints within the limits, use cosim run.")
+    return 0 if result.ok else VIOLATED

@@ -1,13 +1,16 @@
 """A quick start, for a process that is the command's own. Importing is most of a short run."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
+
+from cosim.report.charts.second_process import FigureProcess
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SELDOM_USED = (
@@ -59,3 +62,18 @@ def loading() -> Iterator[None]:
             module.withdraw()
         gc.freeze()
         gc.set_threshold(*thresholds)
+
+
+@contextmanager
+def figure_process() -> Iterator[FigureProcess | None]:
+    """None unless there is a second core for it."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    process = None
+    if _own_process and (cores or 1) > 1:
+        with suppress(OSError):
+            process = FigureProcess()
+    try:
+        yield process
+    finally:
+        if process is not None:
+            process.stop()

@@ -1,5 +1,6 @@
 """Charts as PNG, SVG and PDF files. Nothing here touches pyplot or leaves a setting changed."""
 
+import io
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -113,6 +114,14 @@ def write_figures(
             plot(chart, axes := figure.add_subplot())
             fill_figure(axes)
             save_figure(figure, folder / stem, formats)
+
+
+def load_fonts() -> None:
+    """With all else that Matplotlib leaves until the first figure."""
+    with paper_style():
+        figure = new_figure(1, 1)
+        figure.add_subplot()
+        figure.savefig(io.BytesIO(), format="png")
 
 
 def _height_in(chart: Chart) -> float:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from cosim.report.charts.description import Chart
+from cosim.report.charts.second_process import FigureProcess, figures_written
 from cosim.report.page import Page, write_page
 from cosim.study.schema.output import OutputSection
 
@@ -18,20 +19,20 @@ def write_documents(
     sheets: Callable[[], Mapping[str, pd.DataFrame]],
     latex: Callable[[], str],
     stem: str = "",
+    second: FigureProcess | None = None,
 ) -> None:
     """Only what is wanted is made. ``stem`` names the workbook and the LaTeX table.
 
     The libraries behind figures and workbooks are slow to import, and wait until needed.
     """
-    if wanted.report:
-        write_page(page(), folder / "report.html")
-    if wanted.figures:
-        from cosim.report.charts.figures import write_figures
+    with figures_written(charts, folder / "figures", wanted.figures, second):
+        if wanted.report:
+            write_page(page(), folder / "report.html")
+        if wanted.workbook:
+            from cosim.report.workbook import write_workbook
 
-        write_figures(charts, folder / "figures", wanted.figures)
-    if wanted.workbook:
-        from cosim.report.workbook import write_workbook
-
-        write_workbook(sheets(), folder / f"{stem or 'results'}.xlsx")
-    if wanted.latex:
-        (folder / f"{stem or 'summary'}.tex").write_text(latex(), encoding="utf-8", newline="\n")
+            write_workbook(sheets(), folder / f"{stem or 'results'}.xlsx")
+        if wanted.latex:
+            (folder / f"{stem or 'summary'}.tex").write_text(
+                latex(), encoding="utf-8", newline="\n"
+            )

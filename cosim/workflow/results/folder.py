@@ -10,6 +10,7 @@ from cosim.io.results.folder import whole_folder
 from cosim.io.results.tables import LAYOUTS, read_summary, read_tables, write_tables
 from cosim.model.result import Inputs, Result
 from cosim.model.summary import Provenance, Summary
+from cosim.report.charts.second_process import FigureProcess
 from cosim.study.archive import STUDY, read_study, write_study
 from cosim.study.schema.output import OutputSection
 from cosim.study.schema.scenarios import ScenarioSections
@@ -93,7 +94,12 @@ def load_result(folder: str | Path) -> Result:
 
 
 def fill_folder(
-    result: Result, folder: Path, *, documents: bool = True, workbook: bool = True
+    result: Result,
+    folder: Path,
+    *,
+    documents: bool = True,
+    workbook: bool = True,
+    second: FigureProcess | None = None,
 ) -> None:
     """Write a result's files to a folder that exists."""
     wanted = OutputSection.model_validate(result.inputs.settings.get("output", {}))
@@ -101,7 +107,7 @@ def fill_folder(
     provenance = write_study(without_scenarios(result.inputs), folder)
     if documents:
         wanted = wanted.model_copy(update={"workbook": workbook and wanted.workbook})
-        _write_documents(result, folder, wanted, provenance)
+        _write_documents(result, folder, wanted, provenance, second)
 
 
 def without_scenarios(inputs: Inputs) -> Inputs:
@@ -111,7 +117,11 @@ def without_scenarios(inputs: Inputs) -> Inputs:
 
 
 def _write_documents(
-    result: Result, folder: Path, wanted: OutputSection, provenance: Provenance
+    result: Result,
+    folder: Path,
+    wanted: OutputSection,
+    provenance: Provenance,
+    second: FigureProcess | None,
 ) -> None:
     from cosim.report.run.page import run_page
     from cosim.report.run.power_charts import power_charts
@@ -127,4 +137,6 @@ def _write_documents(
         charts |= network_charts(view)
     page = partial(run_page, view, charts, provenance, (folder / STUDY).read_text("utf-8"))
     sheets = partial(run_sheets, result, provenance, wanted.series)
-    write_documents(folder, wanted, charts, page, sheets, partial(summary_latex, view))
+    write_documents(
+        folder, wanted, charts, page, sheets, partial(summary_latex, view), second=second
+    )
