@@ -1,6 +1,6 @@
 """Run the benchmarks, and write their tables into docs/performance.md.
 
-Usage: python -m benchmarks [NAME ...]. Without a name, all run.
+Usage: python -m benchmarks [--cpu-time] [NAME ...]. Without a name, all run.
 """
 
 import os
@@ -17,13 +17,15 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 
 from loky import ProcessPoolExecutor  # noqa: E402
 
-from benchmarks.harness import Row  # noqa: E402
+from benchmarks.harness import CPU_TIME, Row  # noqa: E402
 from benchmarks.table import markdown  # noqa: E402
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 NAMES = (
-    "load_flow",
+    "command",
+    "simulate",
     "dispatch",
+    "load_flow",
     "robustness",
     "scaling",
     "commitment",
@@ -59,13 +61,18 @@ def write(name: str, text: str) -> None:
 
 
 def main(names: list[str]) -> None:
+    note = ""
+    if "--cpu-time" in names:
+        names.remove("--cpu-time")
+        os.environ[CPU_TIME] = "1"
+        note = "\n\nMeasured with `--cpu-time`, on a machine that was doing other work too."
     if unknown := set(names) - set(NAMES):
         sys.exit(f"No benchmark is called {unknown.pop()}. Choose from: {', '.join(NAMES)}.")
     write("machine", machine())
     for name in names or NAMES:
         # A process each, so that no benchmark inherits the memory or the threads of another.
         with ProcessPoolExecutor(1) as fresh:
-            write(name, markdown(fresh.submit(rows_of, name).result()))
+            write(name, markdown(fresh.submit(rows_of, name).result()) + note)
 
 
 if __name__ == "__main__":

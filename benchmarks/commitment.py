@@ -3,14 +3,11 @@
 import logging
 import warnings
 
-import numpy as np
 import pandas as pd
 
 import cosim
 from benchmarks.harness import Row, best_of, require
-from cosim.dispatch.methods import dispatch
 from cosim.io.bundled import ROOT
-from cosim.model.accounts import account
 from cosim.model.system import System
 
 GAP = 1e-6
@@ -25,6 +22,10 @@ def single_bus_day() -> cosim.Study:
     """The demand and renewables of cigre-s3, with three gensets and a small battery."""
     profiles = pd.read_csv(ROOT / "profiles" / "cigre-s3.csv")
     load_mw, free_mw = (profiles.filter(like=t).sum(axis=1).tolist() for t in ("load", "sgen"))
+    return committed_day(load_mw, free_mw)
+
+
+def committed_day(load_mw: list[float], free_mw: list[float]) -> cosim.Study:
     shared = {"committable": True, "min_load_percent": 30, "min_up_h": 3, "min_down_h": 2}
     battery = {"max_e_mwh": 3, "max_p_mw": 1, "soc_final": "cyclic"}
     return cosim.build_study(
@@ -76,22 +77,21 @@ def pypsa_cost(system: System) -> float:
         efficiency_dispatch=battery.discharge_efficiency,
         cyclic_state_of_charge=True,
     )
-    network.optimize(solver_options={"mip_rel_gap": GAP, "output_flag": False})
+    network.optimize(io_api="direct", solver_options={"mip_rel_gap": GAP, "output_flag": False})
     return float(network.objective)
 
 
 def against_pypsa() -> Row:
-    study = single_bus_day()
-
-    def our_cost() -> float:
-        return account(study.system, dispatch(study.system, study.options, None).schedule).cost
-
-    require(cosim.run(study).ok, "the commitment breaks a rule")
-    ours_s, ours = best_of(3, our_cost)
+    """Each side builds its model from the same numbers, solves it and makes its result tables."""
+    system = single_bus_day().system
+    load_mw, free_mw = system.total_demand_mw.tolist(), system.available_mw[:, 0].tolist()
+    ours_s, result = best_of(5, lambda: cosim.run(committed_day(load_mw, free_mw)))
+    require(result.ok, "the commitment breaks a rule")
+    ours = result.summary["cost"]
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):
-        theirs_s, theirs = best_of(3, lambda: pypsa_cost(study.system))
+        theirs_s, theirs = best_of(5, lambda: pypsa_cost(system))
     difference = abs(ours / theirs - 1)
     require(difference < 10 * GAP, f"the day costs {ours:.4f} here and {theirs:.4f} in PyPSA")
     work = "A day's commitment of three gensets and a battery, on one bus"
@@ -99,20 +99,19 @@ def against_pypsa() -> Row:
 
 
 def timed(work: str, study: cosim.Study, repeats: int, at_most_s: float) -> Row:
-    results = [cosim.run(study).summary for _ in range(repeats)]
-    require(all(summary["status"] == "ok" for summary in results), f"{work} breaks a limit")
-    checked = f"within all limits; pandapower replayed {results[0]['referee']['steps']} steps"
-    if (gap := results[0]["mip_gap"]) is not None:
+    seconds, result = best_of(repeats, lambda: cosim.run(study))
+    require(result.ok, f"{work} breaks a limit")
+    checked = f"within all limits; pandapower replayed {result.summary['referee']['steps']} steps"
+    if (gap := result.summary["mip_gap"]) is not None:
         checked += f"; MILP gap {gap:.0e}"
-    seconds = float(np.min([summary["solve_seconds"] for summary in results]))
     return Row(work, ours=seconds, at_most=at_most_s, agreement=checked)
 
 
 def rows() -> list[Row]:
-    day = cosim.load_study("cigre-gensets", {"dispatch.bound": "never"})
+    day = cosim.load_study("cigre-gensets")
     year = cosim.load_study("cigre-year")
     return [
         against_pypsa(),
-        timed("A CIGRE day with three gensets and reserve", day, 3, 5),
+        timed("A CIGRE day with three gensets and reserve", day, 2, 5),
         timed("The hourly CIGRE year, in 365 rolling windows", year, 1, 60),
     ]

@@ -1,16 +1,15 @@
-"""The exhaustive table of 539 designs on the Ouessant year, against the microgrids package."""
+"""The exhaustive table of 539 designs on an island's year, against the microgrids package."""
 
 import numpy as np
-import pandas as pd
 
 import cosim
-from benchmarks.harness import SHARED, Row, best_of, require
+from benchmarks.harness import Row, best_of, require
+from benchmarks.island_year import NAME, island_year
 from cosim.workflow.sizing.problem import sizing_problem
 from cosim.workflow.sizing.search import search_sizes
 
-WORK = "539 designs, each a year of load following with its costs"
+WORK = f"539 designs, each a year of load following with its costs ({NAME})"
 PEER = "microgrids, one design after another"
-OUESSANT = SHARED / "data" / "series" / "Ouessant_data_2016.csv"
 
 
 def study(load_kw: np.ndarray, pv_pu: np.ndarray, wind_pu: np.ndarray) -> cosim.Study:
@@ -74,11 +73,9 @@ def study(load_kw: np.ndarray, pv_pu: np.ndarray, wind_pu: np.ndarray) -> cosim.
 
 
 def rows() -> list[Row]:
-    if not OUESSANT.is_file():
-        return [Row(WORK, PEER, skipped="the Ouessant year is absent")]
     import microgrids as mgs
 
-    year = pd.read_csv(OUESSANT, skiprows=1)
+    year = island_year()
     load_kw, pv_pu = year["Load"].to_numpy(), year["Ppv1k"].to_numpy() / 1e3
     wind_pu = mgs.WindPower.capacity_from_wind(year["Wind"].to_numpy(), TSP=300)
     ours = study(load_kw, pv_pu, wind_pu)

@@ -1,15 +1,20 @@
 """What all benchmarks share."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import TypeVar
 
 T = TypeVar("T")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 """Reference cases and real files, which are not part of the project and may be absent."""
+
+CPU_TIME = "COSIM_BENCH_CPU_TIME"
+clock = process_time if os.environ.get(CPU_TIME) else perf_counter
+"""On a machine that does other work too, only the processor's time means anything."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +41,9 @@ def best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
     """The shortest of several timings in seconds, and the work's result."""
     seconds = []
     for _ in range(repeats):
-        started = perf_counter()
+        started = clock()
         result = work()
-        seconds.append(perf_counter() - started)
+        seconds.append(clock() - started)
     return min(seconds), result
 
 

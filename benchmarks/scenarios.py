@@ -1,12 +1,15 @@
-"""A 200-scenario sweep: two jobs against one, against a tenth of it, and on Dask.
+"""A 200-scenario sweep: against the first release, on two jobs, on Dask and against a tenth of it.
 
 Each sweep runs in a new process and writes its result folder. The clock starts once that process
 has solved one scenario, so its own imports are left out, and those of its workers are not.
 """
 
+import io
 import json
+import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import threading
 from importlib.util import find_spec
@@ -19,9 +22,11 @@ import pandas as pd
 import psutil
 
 import cosim
-from benchmarks.harness import Row, require
+from benchmarks.harness import Row, clock, require
 from benchmarks.loopback_cluster import loopback_cluster
 
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "47fe544"
 SIZES = 20
 DAYS = 28
 SAME = "the same table, byte for byte"
@@ -70,12 +75,12 @@ class Measured(NamedTuple):
     table: bytes
 
 
-def _measure(name: str, load_scales: int, **options: Any) -> Measured:
+def _measure(name: str, load_scales: int, root: Path = ROOT, **options: Any) -> Measured:
+    """With the package ``cosim`` that is in ``root``."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "out")
         arguments = json.dumps([name, load_scales, str(out), options])
         command = [sys.executable, "-m", "benchmarks.scenarios", arguments]
-        root = Path(__file__).resolve().parents[1]
         printed = subprocess.run(command, cwd=root, check=True, stdout=subprocess.PIPE).stdout
         return Measured(*json.loads(printed), (out / "comparison.csv").read_bytes())
 
@@ -92,11 +97,35 @@ def _sweep(name: str, load_scales: int, out: str, options: dict[str, Any]) -> tu
     cosim.run(sweep)
     run_scenarios = cosim.run_scenarios
     threading.Thread(target=watch, daemon=True).start()
-    started = perf_counter()
+    # Workers' time does not show in this process's.
+    now = clock if options.get("jobs") == 1 else perf_counter
+    started = now()
     table = run_scenarios(sweep, out, **options)
-    seconds = perf_counter() - started
+    seconds = now() - started
     require((table["status"] == "ok").sum() == SIZES * load_scales, "not every scenario is solved")
     return seconds, peak[0] / 1e6
+
+
+def _against_first_release(name: str, serial: Measured) -> Row:
+    work, peer = f"200 {name}, one job", "the first release, timed on 20 of them"
+    command = [shutil.which("git") or "git", "archive", FIRST_RELEASE]
+    try:
+        archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return Row(work, peer, skipped="this copy has no git history")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        shutil.copytree(ROOT / "benchmarks", Path(folder, "benchmarks"), dirs_exist_ok=True)
+        released = _measure(name, 1, Path(folder), jobs=1)
+    ours, theirs = (pd.read_csv(io.BytesIO(m.table), index_col=0) for m in (serial, released))
+    fuel = "generator_energy_mwh"
+    apart = ((ours.loc[theirs.index, fuel] - theirs[fuel]) / theirs["demand_mwh"]).abs().max()
+    require(apart < 1e-4, f"the fuel differs from the first release's by {apart} of demand")
+    seconds = serial.seconds, 10 * released.seconds
+    return Row(work, peer, *seconds, at_least=5, agreement=f"fuel to {apart:.0e} of demand")
 
 
 def _two_jobs(name: str, serial: Measured) -> Row:
@@ -119,13 +148,15 @@ def _on_dask(name: str, serial: Measured) -> Row:
 def rows() -> list[Row]:
     name, light = STUDIES
     tenth, serial = _measure(name, 1, jobs=1), _measure(name, 10, jobs=1)
-    return [
-        _two_jobs(name, serial),
-        _on_dask(name, serial),
+    found = [
+        _against_first_release(name, serial),
         Row(f"200 {name}, time", "20 of them", serial.seconds, tenth.seconds, at_most=12),
         Row(f"200 {name}, memory", "20 of them", serial.peak_mb, tenth.peak_mb, "MB", at_most=1.2),
-        _two_jobs(light, _measure(light, 10, jobs=1)),
     ]
+    if clock is perf_counter:
+        found += [_two_jobs(name, serial), _on_dask(name, serial)]
+        found.append(_two_jobs(light, _measure(light, 10, jobs=1)))
+    return found
 
 
 if __name__ == "__main__":

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from benchmarks.harness import SHARED, Row, best_of, require
+from benchmarks.harness import Row, best_of, require
+from benchmarks.island_year import NAME, island_year
 
-WORK = "Size diesel, PV, wind and a battery over 8760 h (Ouessant)"
-DATA = SHARED / "data" / "series" / "Ouessant_data_2016.csv"
+WORK = f"Size diesel, PV, wind and a battery over 8760 h ({NAME})"
+
 YEARS, RATE = 25, 0.05
 EFFICIENCY, FUEL_L_PER_MWH = 0.95, 240.0
 PRICES = {
@@ -27,7 +28,7 @@ PRICES = {
 
 
 def series() -> pd.DataFrame:
-    raw = pd.read_csv(DATA, skiprows=1)
+    raw = island_year()
     wind = np.clip((raw["Wind"] ** 3 - 3**3) / (12**3 - 3**3), 0, 1) * (raw["Wind"] < 25)
     table = pd.DataFrame({"load": raw["Load"] / 1e3, "pv": raw["Ppv1k"] / 1e3, "wind": wind})
     return table.set_axis(pd.date_range("2023-01-01", periods=len(raw), freq="h"))
@@ -98,8 +99,6 @@ def peak_memory_gb() -> float:
 
 
 def rows() -> list[Row]:
-    if not DATA.is_file():
-        return [Row(WORK, "PyPSA", skipped="../shared, with the Ouessant year, is absent")]
     year = series()
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)

@@ -19,7 +19,7 @@ def cells(row: Row) -> tuple[str, ...]:
         return row.work, row.peer, "", "", "", "", f"skipped: {row.skipped}"
     judged, ratio, unit = row.ours, "", f" {row.unit}".rstrip()
     if row.theirs is not None:
-        is_ceiling = row.at_most is not None
+        is_ceiling = row.at_most is not None or (row.at_least is None and row.ours > row.theirs)
         judged, unit = row.ours / row.theirs if is_ceiling else row.theirs / row.ours, "x"
         ratio = f"{figure(judged)}x {'as much' if is_ceiling else 'as fast'}"
     target = ""
