@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from cosim.model.arrays import FloatArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.model.network import element_label
 from cosim.model.quantities import Kind
 from cosim.model.time import TimeAxis
@@ -17,6 +17,8 @@ LOADING_TOLERANCE_PERCENT = 0.1
 SOC_TOLERANCE_PERCENT = 0.01
 POWER_TOLERANCE = 1e-4
 """As a share of ``System.scale_mw``."""
+
+_CELLS_AT_ONCE = 100_000
 
 TOLERANCES = {Kind.VOLTAGE: VM_TOLERANCE_PU, Kind.LOADING: LOADING_TOLERANCE_PERCENT}
 
@@ -87,28 +89,41 @@ def find_violations(
 ) -> pd.DataFrame:
     """Where ``values``, of shape (steps, elements), pass ``limit`` by more than ``tolerance``."""
     beyond = values > limit + tolerance if side == "max" else values < limit - tolerance
-    element, step = np.nonzero(beyond.T)
-    if not len(step):
+    broken = np.flatnonzero(beyond.any(axis=0))
+    if not len(broken):
         return no_violations()
-    value, bound = values[step, element], np.broadcast_to(limit, values.shape)[step, element]
-    excess = np.abs(value - bound)
-    opens = np.r_[True, (np.diff(step) != 1) | (np.diff(element) != 0)]
-    first = np.flatnonzero(opens)
-    worst = np.lexsort((-excess, np.cumsum(opens)))[first]
+    bounds, runs = np.broadcast_to(limit, values.shape), []
+    for some in np.array_split(broken, -(-len(broken) // max(_CELLS_AT_ONCE // len(values), 1))):
+        row, *steps = _runs(beyond.T[some], np.abs(values.T[some] - bounds.T[some]))
+        runs.append([some[row], *steps])
+    element, first, last, worst = np.concatenate(runs, axis=1)
+    value, bound = values[worst, element], bounds[worst, element]
     table = {
-        "time": time.index[step[worst]],
-        "element": np.array(keys, dtype=object)[element[worst]],
-        "name": np.array(names, dtype=object)[element[worst]],
+        "time": time.index[worst],
+        "element": np.array(keys, dtype=object)[element],
+        "name": np.array(names, dtype=object)[element],
         "quantity": quantity.value,
         "side": side,
-        "value": value[worst],
-        "limit": bound[worst],
-        "excess": excess[worst],
+        "value": value,
+        "limit": bound,
+        "excess": np.abs(value - bound),
         "unit": unit,
-        "start": time.index[step[first]],
-        "hours": time.step_h * np.diff(first, append=len(step)),
+        "start": time.index[first],
+        "hours": time.step_h * (last - first + 1),
     }
     return pd.DataFrame(table)
+
+
+def _runs(bad: BoolArray, excess: FloatArray) -> tuple[IntArray, ...]:
+    """Of each unbroken run in the rows of ``bad``: its row, and its first, last and worst step."""
+    steps, opens, closes = bad.shape[1], bad.copy(), bad.copy()
+    opens[:, 1:] &= ~bad[:, :-1]
+    closes[:, :-1] &= ~bad[:, 1:]
+    first, flat = np.flatnonzero(opens), np.where(bad, excess, -np.inf).ravel()
+    peaks = np.repeat(np.maximum.reduceat(flat, first), np.diff(first, append=len(flat)))
+    at_peak = first[0] + np.flatnonzero(flat[first[0] :] == peaks)
+    worst = at_peak[np.searchsorted(at_peak, first)]
+    return first // steps, first % steps, np.flatnonzero(closes) % steps, worst % steps
 
 
 def no_violations() -> pd.DataFrame:

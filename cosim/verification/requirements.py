@@ -30,6 +30,11 @@ class Requirement:
     high: PerStep = inf
 
 
+def _while(holds: BoolArray, value: PerStep) -> PerStep:
+    """Zero in the other steps, of which there are mostly none."""
+    return value if holds.all() else np.where(holds, value, 0.0)
+
+
 class Requirements:
     def __init__(self, system: System, schedule: Schedule, topology: Topology) -> None:
         def by_asset(assets: tuple[Asset, ...], matrix: np.ndarray) -> dict[Asset, np.ndarray]:
@@ -159,8 +164,8 @@ class Requirements:
             low, high = (np.where(connected, x, 0) for x in (least_mw, tie.max_import_mw))
             yield Requirement(tie, Rule.POWER, "MW", self.p_mw[tie], low, high)
         for plant in self.system.renewables:
-            offered = np.minimum(plant.available_mw, plant.max_p_mw) * self.supplied[plant]
-            least_mw = plant.min_p_mw * self.supplied[plant]
+            offered = _while(self.supplied[plant], np.minimum(plant.available_mw, plant.max_p_mw))
+            least_mw = _while(self.supplied[plant], plant.min_p_mw)
             low = np.minimum(offered, least_mw) if plant.curtailable else offered
             if plant.saved_p_mw is not None:
                 low = np.maximum(low, least_mw)
@@ -169,7 +174,7 @@ class Requirements:
     def _demand(self) -> Iterator[Requirement]:
         for load in self.system.loads:
             critical = np.minimum(load.p_mw * (load.critical_percent / 100), load.p_mw)
-            most = np.maximum(load.p_mw, 0) * self.supplied[load]
+            most = _while(self.supplied[load], np.maximum(load.p_mw, 0))
             yield Requirement(load, Rule.POWER_SERVED, "MW", self.p_mw[load], critical, most)
         for charger in self.system.chargers:
             p_mw, limit_mw = self.p_mw[charger], np.zeros(self.system.steps)
@@ -203,10 +208,10 @@ class Requirements:
         q_mvar, runs = self.q_mvar[unit], self.supplied[unit] & self.on.get(unit, True)
         if isinstance(unit, GridTie):
             runs = runs & (np.asarray(unit.available) > 0)
-        low, high = (np.where(runs, x, 0.0) for x in unit.reactive_limits_mvar(p_mw))
+        low, high = (_while(runs, x) for x in unit.reactive_limits_mvar(p_mw))
         yield Requirement(unit, Rule.REACTIVE_POWER, "Mvar", q_mvar, low, high)
         if unit.sn_mva is not None:
-            s_mva = np.hypot(p_mw, q_mvar)
+            s_mva = np.sqrt(p_mw**2 + q_mvar**2)
             yield Requirement(unit, Rule.APPARENT_POWER, "MVA", s_mva, high=unit.sn_mva)
         if isinstance(unit, Inverter) and unit.min_power_factor and self.system.reactive_dispatch:
             most = np.abs(p_mw) * tan(acos(unit.min_power_factor))

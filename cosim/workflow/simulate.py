@@ -96,7 +96,7 @@ def simulate(
         system = with_plants_as_saved(system)
         setpoints = Schedule.from_profiles(system)
     # What no source reaches gets no power, whatever it was asked for.
-    dead = np.nonzero(~topology.supplied(system))
+    dead = np.nonzero(~topology.supplied(system).T)[::-1]
     setpoints.p_mw[dead] = setpoints.q_mvar[dead] = 0
     if simulator is None:
         _balance_single_bus(system, setpoints)

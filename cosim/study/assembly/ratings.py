@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.networks.elements import numbers
@@ -45,7 +46,7 @@ def _take_curve(draft: Draft, net: PandapowerNet) -> None:
     frame = net[draft.table]
     if "reactive_capability_curve" not in frame or draft.index not in frame.index:
         return
-    if not frame["reactive_capability_curve"].eq(True).at[draft.index]:
+    if pd.isna(flag := frame.at[draft.index, "reactive_capability_curve"]) or flag != 1:
         return
     number = numbers(frame.loc[[draft.index]], "id_q_capability_characteristic")[0]
     table = net.get("q_capability_curve_table", frame.iloc[:0])

@@ -122,7 +122,7 @@ def asset_table(system: System, schedule: Schedule, accounts: Accounts) -> pd.Da
     step_h, rows = system.time.step_h, dict[Asset, dict[str, Any]]()
 
     def total(amounts: FloatArray, k: int) -> float:
-        return float(np.nansum(amounts[:, k]))
+        return _sum(amounts[:, k])
 
     for k, unit in enumerate(system.generators):
         rows[unit] = {
@@ -160,12 +160,18 @@ def asset_table(system: System, schedule: Schedule, accounts: Accounts) -> pd.Da
             "element": asset.key,
             "name": asset.name,
             "bus": f"bus.{asset.bus}" if system.network else "",
-            "energy_mwh": step_h * np.nansum(p_mw, dtype=float),
+            "energy_mwh": step_h * _sum(p_mw),
             "peak_mw": float(np.fmax.reduce(np.abs(p_mw))),
         }
     table = pd.DataFrame(list(rows.values()), columns=list(ASSET_COLUMNS))
     table["rated_mw"] = table["rated_mw"].where(np.isfinite(table["rated_mw"]))
     return table
+
+
+def _sum(values: FloatArray) -> float:
+    """Without the steps that diverged. Most series have none, and are spared a copy."""
+    plain = float(values.sum(dtype=float))
+    return float(np.nansum(values, dtype=float)) if np.isnan(plain) else plain
 
 
 def _battery_row(
