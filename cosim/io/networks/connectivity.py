@@ -12,7 +12,9 @@ from cosim.model.network import PandapowerNet
 
 
 def positions(net: PandapowerNet, table: str, column: str) -> IntArray:
-    return net.bus.index.get_indexer(net[table][column].to_numpy())
+    buses = net[table][column].to_numpy()
+    # pandas is slow to match numbers of two types, and pandapower's buses are unsigned.
+    return net.bus.index.get_indexer(buses.astype(np.int64) if buses.dtype.kind == "u" else buses)
 
 
 def nodes_and_islands(net: PandapowerNet) -> tuple[IntArray, IntArray]:

@@ -52,6 +52,8 @@ def numbers(frame: pd.DataFrame, column: str) -> FloatArray:
     cells = frame[column]
     if cells.dtype == object:
         cells = pd.to_numeric(cells, errors="coerce")
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        return cells.to_numpy().astype(float)
     return cells.to_numpy(dtype=float, na_value=np.nan)
 
 

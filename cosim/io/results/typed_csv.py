@@ -16,6 +16,7 @@ from cosim.io.safe_text import unguarded, write_csv
 MAX_EXACT_CELLS = 1_000_000
 """A time series with more cells is rounded, which makes it far smaller and quicker to write."""
 _CHUNK_CELLS = 50_000
+_FLOAT = np.dtype(float)
 
 Layout = dict[str, Any]
 """``rows``, ``columns``, the ``types`` of the columns that are not floats, and ``zones``."""
@@ -96,12 +97,12 @@ def read_list(path: Path, layout: Layout) -> pd.DataFrame:
 
 def _layout(frame: pd.DataFrame) -> Layout:
     types, zones = {}, {}
-    for name, dtype in frame.dtypes.items():
+    for name, dtype in zip(frame.columns, frame.dtypes.tolist(), strict=True):
         if dtype.kind == "M":
             types[name] = f"time:{frame[name].dt.unit}"
             if frame[name].dt.tz is not None:
                 zones[name] = _zone_name(frame[name].dt.tz)
-        elif dtype != "float64":
+        elif dtype != _FLOAT:
             types[name] = "text" if dtype.kind == "O" else str(dtype)
     return {"rows": len(frame), "columns": frame.shape[1], "types": types, "zones": zones}
 
