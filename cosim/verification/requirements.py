@@ -165,11 +165,11 @@ class Requirements:
             yield Requirement(tie, Rule.POWER, "MW", self.p_mw[tie], low, high)
         for plant in self.system.renewables:
             offered = _while(self.supplied[plant], np.minimum(plant.available_mw, plant.max_p_mw))
-            least_mw = _while(self.supplied[plant], plant.min_p_mw)
-            low = np.minimum(offered, least_mw) if plant.curtailable else offered
+            floor_mw = _while(self.supplied[plant], plant.min_p_mw)
+            needed: PerStep = np.minimum(offered, floor_mw) if plant.curtailable else offered
             if plant.saved_p_mw is not None:
-                low = np.maximum(low, least_mw)
-            yield Requirement(plant, Rule.POWER, "MW", self.p_mw[plant], low, offered)
+                needed = np.maximum(needed, floor_mw)
+            yield Requirement(plant, Rule.POWER, "MW", self.p_mw[plant], needed, offered)
 
     def _demand(self) -> Iterator[Requirement]:
         for load in self.system.loads:
