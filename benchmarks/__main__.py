@@ -24,6 +24,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 NAMES = (
     "command",
     "simulate",
+    "controls",
     "dispatch",
     "load_flow",
     "robustness",
