@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import Faults, InputError, did_you_mean
+from cosim.io.networks.controls.taps import position_fault
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Asset, Battery, Generator, Load
-from cosim.model.controls import Control
+from cosim.model.controls import FIELDS, Control
+from cosim.model.network import Network, element_label
 from cosim.model.schedule import Schedule, stored_energy_mwh
 from cosim.model.system import System
+from cosim.study.assembly.tap_controls import stepped_control
+from cosim.study.assembly.voltage_controls import check_voltages, holds_voltage
 
 
 def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarray) -> Schedule:
@@ -53,30 +57,51 @@ def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarra
 
 def with_scheduled_controls(system: System, table: pd.DataFrame) -> System:
     """Each tap, shunt and voltage that the table has a column for follows that column."""
-    controls = {control.key: control for control in system.controls}
-    for source in system.sources if system.network else ():
-        held = Control(
-            table=source.table,
-            index=source.index,
-            name=source.name,
-            saved=source.vm_pu,
-            low=0.0,
-            high=np.inf,
-        )
-        controls.setdefault(held.key, held)
-    given = {str(name).strip().lower(): column for name, column in _rows_for(system, table).items()}
-    kept = []
-    for key, control in controls.items():
-        if key in given:
-            values = pd.to_numeric(given[key], errors="coerce").to_numpy(dtype=float)
-            if len(empty := np.flatnonzero(~np.isfinite(values))):
-                raise InputError(
-                    f'column "{key}" is empty at {system.time.label(empty[0])}. Give a number.'
-                )
-            kept.append(replace(control, series=values, regulator=None, optimised=False))
-        elif control in system.controls:
-            kept.append(control)
-    return replace(system, controls=tuple(kept))
+    if system.network is None:
+        return system
+    controls, faults = {control.key: control for control in system.controls}, Faults()
+    for heading, column in _rows_for(system, table).items():
+        key = str(heading).strip().lower()
+        if (control := controls.get(key) or _idle_control(system, key)) is None:
+            continue
+        values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
+        if len(empty := np.flatnonzero(~np.isfinite(values))):
+            faults.add(f'column "{key}" is empty at {system.time.label(empty[0])}. Give a number.')
+            continue
+        with faults.catch(f'column "{key}"'):
+            controls[key] = _following(system.network, control, values)
+    faults.raise_any()
+    return replace(system, controls=tuple(controls.values()))
+
+
+def _idle_control(system: System, key: str) -> Control | None:
+    """For a column that sets what the study leaves as saved."""
+    assert system.network is not None
+    table, index, field = (*key.split(".", 2), "", "")[:3]
+    if FIELDS.get(table) != field or not index.isdecimal() or str(int(index)) != index:
+        return None
+    if field != "vm_pu":
+        known = int(index) in system.network.elements[table]
+        return stepped_control(system.network, table, int(index), None) if known else None
+    source = next((s for s in system.sources if s.key == f"{table}.{index}"), None)
+    if source is None or not holds_voltage(source):
+        return None
+    return Control(
+        table=table, index=source.index, name=source.name, saved=source.vm_pu, low=0.0, high=np.inf
+    )
+
+
+def _following(network: Network, control: Control, values: FloatArray) -> Control:
+    if control.is_voltage:
+        check_voltages(values)
+    else:
+        row = network.net[control.table].loc[control.index]
+        whole = not (control.regulator and control.regulator.continuous)
+        if fault := position_fault(control.table, row, values, whole):
+            raise InputError(f"{element_label(control.element, control.name)} {fault}")
+        ranged = stepped_control(network, control.table, control.index, values)
+        control = replace(control, saved=ranged.saved, low=ranged.low, high=ranged.high)
+    return replace(control, series=values, regulator=None, optimised=False)
 
 
 def _running(

@@ -80,6 +80,13 @@ def simulate(
         with faults.catch(label):
             system = with_scheduled_controls(system, table)
         faults.raise_any()
+    timed = {control.key for control in system.controls if control.regulator is None}
+    if overridden := [c.key for c in study.system.controls if c.regulator and c.key in timed]:
+        notice = (
+            f"{label}: it sets {listed(overridden)}, so no regulator acts there. To let it act, "
+            "remove the column."
+        )
+        study = replace(study, notices=(*study.notices, notice))
     if free := [control.key for control in system.controls if control.optimised]:
         notice = (
             f'In a simulation, what is "optimised" stays as saved: {listed(free)}. '

@@ -43,7 +43,7 @@ def describe_network(
         x=places[:, 0], y=places[:, 1], island=nodes_and_islands(net)[1]
     )
     elements = {table: elements_of(net, table) for table in ("bus", *BUS_COLUMNS) if table in net}
-    return Network(net, bus, _links(net), elements, quantities)
+    return Network(net, bus, links_of(net), elements, quantities)
 
 
 def elements_of(net: PandapowerNet, table: str) -> dict[int, Element]:
@@ -79,7 +79,7 @@ def _point(geo: Any) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _links(net: PandapowerNet) -> pd.DataFrame:
+def links_of(net: PandapowerNet) -> pd.DataFrame:
     switch, rows = net.switch, []
     ends = (
         ("line", "l", "from_bus", "to_bus"),

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.io.networks.pandapower_tables import UnbuiltObject, net_from_parts
+from cosim.io.networks.controls.records import SETTINGS, UnbuiltObject, with_records
+from cosim.io.networks.pandapower_tables import net_from_parts
 from cosim.io.networks.reading import NetworkReading, check_bus_count
 from cosim.model.network import PandapowerNet
 
@@ -127,9 +128,22 @@ def _plain(value: Any) -> Any:
             return float(content)
         if kind in ("array", "ndarray", "tuple", "set", "frozenset") and isinstance(content, list):
             return _plain(content)
+    if kind == "Series" or kind.endswith("Index") or kind in SETTINGS:
+        return UnbuiltObject(kind, _state(kind, str(value.get("_module")), content))
     if kind.endswith("Characteristic") and isinstance(content, str):
         content = json.loads(content)
     return UnbuiltObject(kind, _plain(content) if kind.endswith("Characteristic") else None)
+
+
+def _state(kind: str, module: str, content: Any) -> Any:
+    """The attributes of one of pandapower's controllers, or the values of a pandas object."""
+    try:
+        content = json.loads(content) if isinstance(content, str) else content
+        if kind not in SETTINGS:
+            return _plain(content["data"] if kind == "Series" else content)
+        return _plain(dict(content)) if module.startswith("pandapower.") else None
+    except (KeyError, TypeError, ValueError):
+        return None
 
 
 def read_object(text: Any) -> Any:
@@ -143,4 +157,4 @@ def read_object(text: Any) -> Any:
 def json_of(net: PandapowerNet) -> bytes:
     import pandapower as pp
 
-    return pp.to_json(net).encode("utf-8")
+    return pp.to_json(with_records(net)).encode("utf-8")

@@ -5,7 +5,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,20 +12,14 @@ import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.networks.columns import Cells, complete_columns, integer_index, typed
+from cosim.io.networks.controls import records
+from cosim.io.networks.controls.records import UnbuiltObject
 from cosim.io.networks.elements import BUS_COLUMNS, listed
 from cosim.io.networks.empty import empty_net
 from cosim.io.networks.ledger import catalogue, entries
 from cosim.io.networks.ledger.entries import Omission, in_service, notes_of, phrases_of
 from cosim.io.networks.reading import MAX_BUS_INDEX, NetworkReading, check_bus_count
 from cosim.model.network import PandapowerNet
-
-
-@dataclass(frozen=True)
-class UnbuiltObject:
-    """Where a file holds a Python object, which is never built."""
-
-    kind: str
-    state: Any = None
 
 
 def net_from_parts(
@@ -44,6 +37,8 @@ def net_from_parts(
     if isinstance(series, dict) and all(isinstance(t, pd.DataFrame) for t in series.values()):
         net["profiles"] = parts.pop("profiles")
     had_capability_curves = "q_capability_characteristic" in parts
+    controllers, others = records.split_controllers(parts.pop("controller", None))
+    found += [entries.controllers(others)] * bool(others)
     _drop_programs(parts, found)
     for key, part in parts.items():
         known = net.get(key) if isinstance(net.get(key), pd.DataFrame) else None
@@ -65,6 +60,8 @@ def net_from_parts(
     pp.convert_format(net, drop_invalid_geodata=True)
     complete_columns(net, empty_net())
     _restore_curves(net, curves, found)
+    if controllers:
+        net[records.TABLE] = records.joined(net.get(records.TABLE), controllers)
     if had_capability_curves:
         _restore_capability_curves(net)
     kind = f"{kind} (version {version:.20})"
@@ -139,16 +136,12 @@ def _drop_programs(parts: dict[str, Any], found: list[Omission]) -> None:
             found.append(Omission(note))
         if not isinstance(part, pd.DataFrame):
             continue
-        if not ("object" in part or key == "controller" or key in catalogue.DERIVED_TABLES):
+        if not ("object" in part or key in catalogue.DERIVED_TABLES):
             continue
         running = parts.pop(key)[in_service(part)]
         if not len(running) or catalogue.part_has_no_effect(key):
             continue
-        if key == "controller":
-            cells = running.get("object", [None] * len(running))
-            kinds = Counter(getattr(cell, "kind", "of unknown kind") for cell in cells)
-            found.append(entries.controllers(kinds))
-        elif key == "protection":
+        if key == "protection":
             found.append(entries.protection(len(running)))
         else:
             found.append(entries.unknown_part(key))

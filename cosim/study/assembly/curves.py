@@ -5,12 +5,22 @@ from math import copysign
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.io.networks.controls.saved import SavedControls
 from cosim.model.inverter_curves import Curve, InverterCurves
 from cosim.study.assembly.drafts import Draft, Drafts
 from cosim.study.schema.controls import CosPhi, Points
 
 REACTIVE_KEYS = ("volt_var", "watt_var", "power_factor")
 CURVE_KEYS = (*REACTIVE_KEYS, "volt_watt", "priority")
+
+
+def take_saved_curves(drafts: Drafts, saved: SavedControls) -> None:
+    for index, curves in saved.curves.items():
+        drafts["sgen"][index].values["curves"] = curves
+    for index, (low_mvar, high_mvar) in saved.q_range_mvar.items():
+        values = drafts["sgen"][index].values
+        values["min_q_mvar"] = max(low_mvar, values.get("min_q_mvar", low_mvar))
+        values["max_q_mvar"] = min(high_mvar, values.get("max_q_mvar", high_mvar))
 
 
 def apply_curves(draft: Draft, given: dict[str, Any]) -> None:

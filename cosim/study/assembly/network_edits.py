@@ -4,11 +4,11 @@ import numpy as np
 
 from cosim.errors import Faults, InputError
 from cosim.io.files import Files
+from cosim.io.networks.controls.taps import position_fault
 from cosim.io.networks.describe import elements_of
 from cosim.io.networks.elements import label, labels, numbers
 from cosim.io.networks.faults import check_references
 from cosim.io.networks.load import copy_of_net, open_network
-from cosim.io.networks.taps import position_fault
 from cosim.model.network import PandapowerNet
 from cosim.study.schema.base import Select
 from cosim.study.schema.network import Edit, IslandSection, NetworkSection

@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.files import Files
+from cosim.io.networks.controls.saved import SavedControls, saved_controls
 from cosim.io.networks.describe import describe_network
 from cosim.io.networks.switch_ratings import expose_switch_currents
 from cosim.model.assets import Charger, DumpLoad, GridTie, Load, Renewable
@@ -20,7 +21,7 @@ from cosim.model.system import Reserve, System
 from cosim.study.assembly import assets
 from cosim.study.assembly.availability import is_consumer, negative_plants
 from cosim.study.assembly.chargers import make_chargers
-from cosim.study.assembly.curves import settle_curves
+from cosim.study.assembly.curves import settle_curves, take_saved_curves
 from cosim.study.assembly.drafts import ASYMMETRIC, TABLES, Draft, Drafts, drafts_from_net
 from cosim.study.assembly.entries import add_element, apply_entry, bind_columns, chosen_drafts
 from cosim.study.assembly.forecast import forecast_sections, with_forecast
@@ -72,7 +73,8 @@ def _system(
     spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
 ) -> System:
     faults = Faults()
-    drafts = _drafts(spec, net, profiles, faults, notices)
+    own = saved_controls(net)
+    drafts = _drafts(spec, net, profiles, faults, notices, own)
     # What follows a faulty entry would only repeat its fault in other words.
     faults.raise_any()
     drop_open_limits(drafts)
@@ -123,7 +125,7 @@ def _system(
     if system.network and (system.network.vm_min_pu > system.network.vm_max_pu).any():
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
-    system = _with_controls(system, limits, drafts, profiles, notices)
+    system = _with_controls(system, limits, own, drafts, profiles, notices)
     system = with_network_dispatch(system, spec, drafts, notices)
     faults.add(*_system_faults(system), *endless_profit(system, spec))
     faults.raise_any()
@@ -141,13 +143,22 @@ def _reactive_limits(enforced: bool | None, saved: object) -> ReactiveLimits:
 
 
 def _with_controls(
-    system: System, section: NetworkSection, drafts: Drafts, profiles: Profiles, notices: list[str]
+    system: System,
+    section: NetworkSection,
+    saved: SavedControls,
+    drafts: Drafts,
+    profiles: Profiles,
+    notices: list[str],
 ) -> System:
     controls = voltage_controls(system, drafts, section.freeze_controls, notices)
     if system.network is not None:
-        controls = tap_controls(section, system.network, {}, profiles, notices) + controls
+        controls = (
+            tap_controls(section, system.network, saved.regulators, profiles, notices) + controls
+        )
     elif unused := [bound[0] for bound in profiles.bound_controls() if bound[3] != "vm_pu"]:
         notices.append(f"{unused[0]}: it is not used, as taps and shunts need a [network].")
+    if section.freeze_controls:
+        notices.append("freeze_controls is set, so no regulator, curve or optimised setting moves.")
     return replace(system, controls=controls)
 
 
@@ -158,7 +169,7 @@ def plants_and_loads(
     faults, steps = Faults(), len(profiles.time)
     # An outage need not fall into these steps.
     spec = spec.model_copy(update={"grid": []})
-    drafts = _drafts(spec, net, profiles, faults, [])
+    drafts = _drafts(spec, net, profiles, faults, [], SavedControls())
     faults.raise_any()
     plants = _made(drafts, "sgen", partial(assets.make_renewable, steps=steps), faults)
     loads = _made(drafts, "load", partial(assets.make_load, steps=steps), faults)
@@ -190,9 +201,11 @@ def _drafts(
     profiles: Profiles,
     faults: Faults,
     notices: list[str],
+    saved: SavedControls,
 ) -> Drafts:
     """New elements exist before columns bind, and entries then have the last word."""
     drafts = drafts_from_net(net)
+    take_saved_curves(drafts, saved)
     assumed = [] if net is None else assume_charging(drafts, net)
     shapes = Shapes(drafts, net, profiles) if net is not None and _has_own_profiles(spec) else None
     if shapes:

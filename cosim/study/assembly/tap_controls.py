@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim.errors import Faults, InputError, did_you_mean
-from cosim.io.networks import taps
+from cosim.io.networks.controls import taps
 from cosim.io.networks.elements import label, listed
 from cosim.model.arrays import FloatArray
 from cosim.model.controls import FIELDS, Control, Regulator
@@ -67,6 +67,14 @@ def tap_controls(
             if control := _control(network, table, index, setting, section.freeze_controls):
                 controls.append(control)
     faults.raise_any()
+    if running := [
+        c for c in controls if c.regulator and c.regulator is saved.get((c.table, c.index))
+    ]:
+        names = listed((label(net, control.table, control.index) for control in running), 3)
+        notices.append(
+            f"The network's own controllers move {names}. To keep the saved positions, set "
+            "freeze_controls = true under [network]."
+        )
     return tuple(controls)
 
 
@@ -154,9 +162,7 @@ def _regulator(network: Network, table: str, index: int, band: Band) -> Regulato
             f"control: r_ohm and x_ohm start at one of the buses of {name}. Remove them or bus."
         )
     else:
-        # A bus that is cut off has no voltage to act on, so either direction will do.
-        side = taps.side_towards(net, network.links, table, index, bus) or row["tap_side"]
-        direction = taps.tap_direction(net, row, side)
+        direction = taps.direction_at(net, network.links, table, index, bus)
         extras = band.model_dump(include={"continuous", "r_ohm", "x_ohm"})
     if not direction:
         raise InputError(

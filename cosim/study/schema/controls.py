@@ -122,12 +122,22 @@ class CosPhi(Points):
     cos_phi: list[Annotated[float, AfterValidator(_cos_phi)]]
 
 
+_VDE_PU = [0.93, 0.97, 1.03, 1.07]
 NAMED_CURVES: dict[str, dict[str, dict[str, list[float]]]] = {
-    "volt_var": {},
-    "volt_watt": {},
-    "watt_var": {},
-    "power_factor": {},
+    "volt_var": {
+        "ieee1547-a": {"vm_pu": [0.9, 1.0, 1.1], "q_percent": [25, 0, -25]},
+        "ieee1547-b": {"vm_pu": [0.92, 0.98, 1.02, 1.08], "q_percent": [44, 0, 0, -44]},
+        "vde4105": {"vm_pu": _VDE_PU, "q_percent": [43.6, 0, 0, -43.6]},
+        "vde4105-small": {"vm_pu": _VDE_PU, "q_percent": [31.2, 0, 0, -31.2]},
+    },
+    "volt_watt": {"ieee1547": {"vm_pu": [1.06, 1.1], "p_percent": [100, 0]}},
+    "watt_var": {"ieee1547-b": {"p_percent": [-100, -50, 50, 100], "q_percent": [44, 0, 0, -44]}},
+    "power_factor": {
+        "vde4105": {"p_percent": [50, 100], "cos_phi": [1, -0.9]},
+        "vde4105-small": {"p_percent": [50, 100], "cos_phi": [1, -0.95]},
+    },
 }
+"""docs/controls.md gives their sources."""
 
 
 def _curve(key: str, table: type[Points], example: str) -> PlainValidator:

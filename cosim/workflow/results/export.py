@@ -82,8 +82,9 @@ def _position(index: pd.DatetimeIndex, step: int | str | pd.Timestamp) -> int:
 def export_characteristics(result: Result, out: str | Path) -> None:
     """Write a schedule as characteristic files, for other load flow tools.
 
-    There is a file for each element's P, and for its Q if it has any. A file has no header, and a
-    line ``step;value`` for each step from 1, in MW or Mvar and in the schedule's signs.
+    There is a file for each element's P, for its Q if it has any, and for each tap, shunt and
+    voltage setpoint that can move. A file has no header, and a line ``step;value`` for each step
+    from 1, in the schedule's units and signs.
 
     Parameters
     ----------
@@ -117,7 +118,9 @@ def export_characteristics(result: Result, out: str | Path) -> None:
         )
     with whole_folder(Path(out)) as folder:
         for name, column in result.schedule.items():
-            if name.endswith(".p_mw") or (name.endswith(".q_mvar") and column.any()):
+            if name.endswith((".p_mw", ".tap_pos", ".step", ".vm_pu")) or (
+                name.endswith(".q_mvar") and column.any()
+            ):
                 values = column.to_numpy(dtype=float).round(9) + 0.0
                 plain = (np.format_float_positional(value, trim="-") for value in values)
                 text = "".join(f"{step};{value}\n" for step, value in enumerate(plain, 1))

@@ -114,11 +114,6 @@ def test_when_a_load_keeps_constant_power(cells, more, phrases):
     assert wiring.ledger.left_out() == phrases
 
 
-def test_a_dependence_that_pandapower_spreads_over_a_bus_is_named():
-    wiring = added("ElmLod", "typ_id;plini;qlini", "t;4;2", load_type("0;0;0;1;2;0;0;0;1;2"), 12)
-    assert wiring.ledger.left_out() == ["1 terminal with a mean voltage dependence"]
-
-
 @pytest.mark.parametrize(
     ("kind", "header", "cells", "phrase"),
     [

@@ -127,6 +127,31 @@ def test_one_key_freezes_regulators_curves_and_optimised_settings(net):
     assert not frozen.system.controls and not frozen.system.on_curves
 
 
+def test_named_curves_have_their_published_points(net):
+    def curves(**keys):
+        return study(net, renewable=keys).system.renewables[0].curves
+
+    american = curves(volt_var="ieee1547-b", volt_watt="ieee1547")
+    assert_allclose(american.volt_var.at([0.9, 0.95, 1.0, 1.08]), [0.44, 0.22, 0, -0.44])
+    assert_allclose(american.volt_watt.at([1.0, 1.08]), [1, 0.5])
+    assert curves(volt_var="vde4105").volt_var.at(1.07) == pytest.approx(-(0.19**0.5), abs=2e-4)
+    assert_allclose(curves(power_factor="vde4105").power_factor.at([0.5, 1]), [0, -0.1])
+
+
+def test_a_schedule_sets_any_position_and_the_exports_carry_it(net, tmp_path):
+    one = study(net, trafo={"control": BAND})
+    result = cosim.simulate(one, pd.DataFrame({"trafo.0.tap_pos": [1, 3], "shunt.0.step": [5, 2]}))
+    assert any("sets trafo.0.tap_pos, so no regulator" in n for n in result.summary["notices"])
+    applied = cosim.apply_step(one, result, 1)
+    pp.runpp(applied, numba=False)
+    assert (applied.trafo.tap_pos[0], applied.shunt.step[0]) == (3, 2)
+    assert_allclose(applied.res_bus.vm_pu, result.vm_pu.iloc[1], atol=1e-7)
+    cosim.export_characteristics(result, tmp_path / "out")
+    assert (tmp_path / "out/shunt.0.step.csv").read_text(encoding="ascii") == "1;5\n2;2\n"
+    with pytest.raises(cosim.InputError, match="steps 0 to 6, and not 7"):
+        cosim.simulate(one, pd.DataFrame({"shunt.0.step": [7, 2]}))
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -8,7 +8,6 @@ import pandas as pd
 
 from cosim.errors import Faults, InputError
 from cosim.io.networks.dgs import branches, loads, shunts, transformers
-from cosim.io.networks.dgs.dependence import name_shared_buses
 from cosim.io.networks.dgs.objects import Object, Objects
 from cosim.io.networks.dgs.sources import SOURCES, DgsSource, add_source, choose_slacks, read_source
 from cosim.io.networks.dgs.wiring import Wiring
@@ -81,7 +80,6 @@ def translate(text: str) -> Wiring:
         with faults.catch():
             add_source(wiring, source)
     _raise_some(faults)
-    name_shared_buses(wiring)
     _place_buses(wiring)
     _note_the_rest(wiring)
     wiring.ledger.close(objects)

@@ -1,7 +1,6 @@
 """How a load's power follows the voltage, as shares of constant current and impedance."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -69,23 +68,3 @@ def load_columns(wiring: Wiring, item: Object, parts: Terms) -> dict[str, Any]:
     text = "Loads follow the voltage by their type, as with PowerFactory's load-flow option iopt_pq"
     wiring.ledger.note(text, item)
     return columns
-
-
-def name_shared_buses(wiring: Wiring) -> None:
-    """pandapower gives all that stands at a bus the mean voltage dependence of its loads."""
-    from networkx.utils import UnionFind
-
-    rows, nodes = wiring.rows, UnionFind()
-    for switch in rows["switch"]:
-        if switch["et"] == "b" and switch["closed"]:
-            nodes.union(switch["bus"], switch["element"])
-    laws, buses = defaultdict(set), {}
-    for row in (*rows["load"], *rows["sgen"], *rows["storage"]):
-        if row["in_service"]:
-            laws[nodes[row["bus"]]].add(tuple(round(row.get(name, 0), 6) for name in _COLUMNS))
-            buses[nodes[row["bus"]]] = row["bus"]
-    for node, found in laws.items():
-        if len(found) > 1:
-            text = "The loads and plants at one terminal get its loads' mean voltage dependence"
-            terminal = wiring.terminals[buses[node]]
-            wiring.ledger.omit(text, terminal, "terminal(s) with a mean voltage dependence")

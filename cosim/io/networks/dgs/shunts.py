@@ -2,6 +2,7 @@
 
 import math
 
+from cosim.io.networks.dgs.controls import add_control
 from cosim.io.networks.dgs.objects import Object
 from cosim.io.networks.dgs.wiring import Wiring
 
@@ -21,9 +22,6 @@ def add_shunt(wiring: Wiring, item: Object) -> None:
     if not item.has("ushnm"):
         wiring.ledger.note("Without ushnm, a shunt is rated at its terminal's voltage", item)
     kv = item.positive("ushnm", wiring.kv(bus))
-    if item.assumed("iswitch") and not wiring.switched_off("iopt_asht"):
-        text = "Automatic switching is not run, and the step stays as exported"
-        wiring.ledger.omit(text, item, "shunt controller(s)")
     wiring.check_phases(item, _LAST_THREE_PHASE, "ctech")
     if item.flag("iTaps"):
         text = "The measured step table is left out, and equal steps are used"
@@ -43,6 +41,7 @@ def add_shunt(wiring: Wiring, item: Object) -> None:
         max_step=item.number("ncapx", max(step, 1)),
         in_service=item.in_service and ends[0].closed,
     )
+    add_control(wiring, "shunt", item, ends)
 
 
 def _step_mva(wiring: Wiring, item: Object, kv: float, hz: float) -> complex:

@@ -4,6 +4,7 @@ import cmath
 import math
 from typing import Any
 
+from cosim.io.networks.dgs.controls import add_control, automatic_side, is_automatic
 from cosim.io.networks.dgs.objects import Object
 from cosim.io.networks.dgs.wiring import End, Wiring
 
@@ -21,9 +22,6 @@ def _connected(wiring: Wiring, item: Object, sides: int) -> tuple[list[End], Obj
         return None
     kind = wiring.type_of(item, f"TypTr{sides}")
     wiring.check_phases(kind)
-    if item.assumed("ntrcn") and not wiring.switched_off("iopt_at"):
-        text = "Automatic tap changing is not run, and the taps stay as exported"
-        wiring.ledger.omit(text, item, "tap controller(s)")
     kind.skip(
         "uktmn", "uktmx", "pcutmn", "pcutmx", "ukrtmn", "ukrtmx", "uk0tmn", "uk0tmx", "iIntPola"
     )
@@ -114,6 +112,7 @@ def add_trafo(wiring: Wiring, item: Object) -> None:
     if kind.has("nt2ag"):
         kind.skip("vecgrp")
     wiring.add_branch("trafo", item, [high, low], **values)
+    add_control(wiring, "trafo", item, [high, low])
 
 
 def _tap_changer(wiring: Wiring, item: Object, kind: Object, n: str) -> dict[str, Any]:
@@ -191,6 +190,7 @@ def add_trafo3w(wiring: Wiring, item: Object) -> None:
         )
     stepped = [s for s in _SIDES if not (row and s == measured_side)]
     wiring.add_branch("trafo3w", item, ends, **_with_taps(wiring, item, kind, stepped, values))
+    add_control(wiring, "trafo3w", item, ends)
 
 
 def _with_taps(
@@ -203,7 +203,8 @@ def _with_taps(
         return item.number(f"n3tap_{s}", neutral) - neutral
 
     tapped: list[str] = []
-    for s in sorted(sides, key=lambda s: not steps(s)):
+    automatic = automatic_side(item) if is_automatic(wiring, item) else ()
+    for s in sorted(sides, key=lambda s: (_SIDES[s] not in automatic, not steps(s))):
         percent, degree = kind.number(f"du3tp_{s}", 0), kind.number(f"ph3tr_{s}", 0)
         if (percent or degree) and not item.has(f"n3tap_{s}"):
             wiring.ledger.omit(_NO_POSITION, item, "tap position(s)")

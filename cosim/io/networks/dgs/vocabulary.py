@@ -18,7 +18,7 @@ _ANY_CLASS = """
 """
 # A balanced load flow has no zero or negative sequence.
 _EARTHING = "nneutral cgnd iintgnd bus1n busn cpeter r0 x0 r2 x2 iNeutInter cneutcon"
-# These act only through a controller, which is either off or named in a notice.
+# These act only through a controller, which reads them, is off, or is named in a notice.
 _TAP_CONTROL = """
     usetp usp_low usp_up uset_mode t2ldc t3ldc i_cont imldc i_rem p_rem p_cub psetp psp_low psp_up
     qsetp qsp_low qsp_up ictrlside ilcph Tctrl Kctrl ildc ldcct ldcpt ldcrs ldcxs

@@ -151,7 +151,7 @@ _IDLE_PARTS = frozenset({
     *DERIVED_TABLES,
 })  # fmt: skip
 USED_PARTS = frozenset({"f_hz", "sn_mva", "user_pf_options", "profiles"})
-WATCHED_TABLES = frozenset({"controller", "protection", "vsc_bipolar"})
+WATCHED_TABLES = frozenset({"controller", "saved_control", "protection", "vsc_bipolar"})
 """Named as a whole, where a row is in service."""
 
 MODEL_OPTIONS = (
@@ -166,7 +166,7 @@ SOLVER_OPTIONS = (
     "init_va_degree", "init_vm_pu", "lightsim2grid", "max_iteration", "numba", "only_v_results",
     "permc_spec", "recycle", "run_control", "tolerance_mva", "use_umfpack", "v_debug",
 )  # fmt: skip
-"""These only choose the way. Controllers are named whether or not ``run_control`` is saved."""
+"""These only choose the way. Controllers run whether or not ``run_control`` is saved."""
 FIXED_OPTIONS = {"ac": True, "mode": "pf"}
 """cosim always solves with these values."""
 

@@ -54,8 +54,8 @@ def controllers(kinds: Mapping[str, int]) -> Omission:
     named = listed(f"{count} {kind:.40}" for kind, count in kinds.items())
     noun = "tap controller" if all("TapControl" in kind for kind in kinds) else "controller"
     return Omission(
-        f"The network's controllers ({named}) are not run: taps and setpoints stay as saved. "
-        "Set taps under [[network.trafo]], and time series under [profiles].",
+        f"The network's controllers ({named}) are not run: what they set stays as saved. "
+        "Set controls under [[network.trafo]], and time series under [profiles].",
         counted(sum(kinds.values()), noun),
     )
 

@@ -1,12 +1,13 @@
 """What cosim knows of and leaves out, named only where a row in service makes it matter."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from cosim.io.networks.connectivity import nodes_and_islands, positions
+from cosim.io.networks.controls.saved import saved_controls
 from cosim.io.networks.describe import describe_network
 from cosim.io.networks.elements import BUS_COLUMNS, labels, numbers
 from cosim.io.networks.ledger import entries
@@ -23,6 +24,7 @@ _NOUNS = {
     "vsc_bipolar": "bipolar converter", "vsc_stacked": "stacked converter",
     "source_dc": "DC source", "ext_grid": "external grid",
 }  # fmt: skip
+_UNITS = ("sgen", "storage", "motor", "ward", "xward")
 _NO_LIMIT = 1e8
 """Converters write 1e9 where there is no limit."""
 
@@ -88,7 +90,28 @@ def _unbalance(rows: ElementRows) -> Iterator[Omission]:
         )
 
 
+def _own_dependence(rows: ElementRows) -> Iterator[Omission]:
+    """pandapower gives all power at a node the mean voltage dependence of its loads."""
+    net, live = rows.net, live_rows(rows.net, "load")
+    laws = np.nan_to_num([rows[f"const_{law}_{x}_percent"] for law in "iz" for x in "pq"]).T
+    if not (laws[live].any() and net.user_pf_options.get("voltage_depend_loads", True)):
+        return
+    node = nodes_and_islands(net)[0]
+    at = node[positions(net, "load", "bus")]
+    nodes = np.unique(np.c_[at, laws][live], axis=0)[:, 0]
+    mixed = [nodes[1:][np.diff(nodes) == 0]]
+    for table in (*_UNITS, *(f"asymmetric_{kind}" for kind in ("load", "sgen"))):
+        if len(net[table]):
+            mixed.append(node[positions(net, table, "bus")][live_rows(net, table)])
+    yield from rows.name(
+        laws.any(axis=1) & np.isin(at, np.concatenate(mixed)),
+        "The voltage dependence of {} applies to that load alone. pandapower gives all loads and "
+        "plants at a bus the mean of its loads', so its own results differ there.",
+    )
+
+
 def _loads(rows: ElementRows) -> Iterator[Omission]:
+    yield from _own_dependence(rows)
     for law in "zi":
         old = np.nan_to_num(rows[column := f"const_{law}_percent"])
         yield from rows.name(
@@ -199,7 +222,8 @@ def _transformers(rows: ElementRows) -> Iterator[Omission]:
     # SimBench's remark on how the transformer would be run; its own load flows leave the tap too.
     yield from rows.name(
         (rows["autoTap"] > 0) & np.isfinite(rows["autoTapSetp"]),
-        "The taps of {} stay as saved, as in pandapower: autoTap and autoTapSetp move nothing.",
+        "The taps of {} stay as saved, as in pandapower: autoTap and autoTapSetp move nothing. "
+        "For a regulator, set control under [[network.trafo]].",
     )
 
 
@@ -319,11 +343,6 @@ def _bipolar_converters(rows: ElementRows) -> Iterator[Omission]:
     yield from rows.name(True, "pandapower's load flow leaves out {}, and so does cosim.", "{}")
 
 
-def _controllers(rows: ElementRows) -> Iterator[Omission]:
-    running = rows.frame["object"][in_service(rows.frame)]
-    yield entries.controllers(Counter(type(controller).__name__ for controller in running))
-
-
 def _protection(rows: ElementRows) -> Iterator[Omission]:
     yield entries.protection(int(in_service(rows.frame).sum()))
 
@@ -331,7 +350,6 @@ def _protection(rows: ElementRows) -> Iterator[Omission]:
 _RULES = {
     "asymmetric_load": _unbalance,
     "asymmetric_sgen": _unbalance,
-    "controller": _controllers,
     "protection": _protection,
     "vsc_bipolar": _bipolar_converters,
     "trafo": _transformers,
@@ -353,6 +371,7 @@ _RULES = {
 
 
 def known_omissions(net: PandapowerNet, system: System | None) -> Iterator[Omission]:
+    yield from saved_controls(net).entries
     for table, rule in _RULES.items():
         if isinstance(frame := net.get(table), pd.DataFrame) and in_service(frame).any():
             yield from rule(ElementRows(net, table, system))

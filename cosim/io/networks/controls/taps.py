@@ -15,7 +15,7 @@ def _has(row: pd.Series, column: str) -> bool:
     return bool(pd.notna(row.get(column)) and row.get(column))
 
 
-def _number(row: pd.Series, column: str) -> float:
+def number(row: pd.Series, column: str) -> float:
     return float(row[column]) if pd.notna(row.get(column)) else np.nan
 
 
@@ -30,15 +30,15 @@ def has_tap_changer(trafo: pd.Series) -> bool:
 def position_range(table: str, row: pd.Series) -> tuple[float, float]:
     """NaN where the net gives no end stop."""
     if table == "shunt":
-        return 0.0, _number(row, "max_step")
-    low, high = _number(row, "tap_min"), _number(row, "tap_max")
+        return 0.0, number(row, "max_step")
+    low, high = number(row, "tap_min"), number(row, "tap_max")
     return (high, low) if low > high else (low, high)
 
 
 def saved_position(table: str, row: pd.Series) -> float:
     if table == "shunt":
-        return _number(row, "step")
-    return float(np.nan_to_num(_number(row, "tap_pos"), nan=_number(row, "tap_neutral")))
+        return number(row, "step")
+    return float(np.nan_to_num(number(row, "tap_pos"), nan=number(row, "tap_neutral")))
 
 
 def position_fault(table: str, row: pd.Series, positions: FloatArray, whole: bool = True) -> str:
@@ -80,15 +80,18 @@ def movement_fault(table: str, row: pd.Series, whole: bool = True) -> str:
     return ""
 
 
-def tap_direction(net: PandapowerNet, trafo: pd.Series, side: str) -> int:
-    """+1 if a higher position raises the voltage on this side, -1 if it lowers it, or else 0."""
+def direction_at(net: PandapowerNet, links: pd.DataFrame, table: str, index: int, bus: int) -> int:
+    """+1 if a higher tap raises the voltage at ``bus``, -1 if it lowers it, or else 0."""
+    trafo = net[table].loc[index]
+    # A bus that is cut off has no voltage to act on, so either direction will do.
+    side = _side_towards(net, links, table, index, bus) or trafo["tap_side"]
     if _has(trafo, "tap_dependency_table"):
         slope = _slope(net, "trafo", trafo, "voltage_ratio")
     elif trafo.get("tap_changer_type") == "Ideal":
         return 0
     else:
-        turn = np.cos(np.deg2rad(np.nan_to_num(_number(trafo, "tap_step_degree"))))
-        slope = np.nan_to_num(_number(trafo, "tap_step_percent")) * round(turn, 9)
+        turn = np.cos(np.deg2rad(np.nan_to_num(number(trafo, "tap_step_degree"))))
+        slope = np.nan_to_num(number(trafo, "tap_step_percent")) * round(turn, 9)
     if side == trafo["tap_side"]:
         return int(np.sign(slope))
     # A tap on one secondary winding leaves the other's voltage alone.
@@ -110,7 +113,7 @@ def _slope(net: PandapowerNet, kind: str, row: pd.Series, column: str) -> float:
     return float(values[-1] - values[0]) if len(values) else 0.0
 
 
-def side_towards(net: PandapowerNet, links: pd.DataFrame, table: str, index: int, bus: int) -> str:
+def _side_towards(net: PandapowerNet, links: pd.DataFrame, table: str, index: int, bus: int) -> str:
     """The winding that is the fewest branches from ``bus``; empty if none leads there."""
     sides = {f"bus.{net[table].at[index, f'{side}_bus']}": side for side in WINDINGS[table]}
     reached = front = {f"bus.{bus}"}
