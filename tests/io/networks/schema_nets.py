@@ -6,7 +6,7 @@ import pandapower as pp
 import pandas as pd
 
 from cosim.io.networks.elements import SWITCHED_TABLES
-from cosim.io.networks.reading import empty_net
+from cosim.io.networks.empty import empty_net
 
 LINE = {
     "length_km": 2.0,
