@@ -27,7 +27,7 @@ class BatchedSimulator:
     notices: tuple[str, ...] = ()
 
     def __init__(self, system: System, grid: NodalModel) -> None:
-        self._system, self._grid = system, grid
+        self._system, self.grid = system, grid
         self.topology = grid.topology
         self._solvers: dict[bytes, Solver] = {}
 
@@ -39,7 +39,7 @@ class BatchedSimulator:
             if (key := first.tobytes()) not in self._solvers:
                 if len(self._solvers) == KEPT_ROLES:
                     del self._solvers[next(iter(self._solvers))]
-                equations = LoadFlowEquations(self._grid, self._system, first)
+                equations = LoadFlowEquations(self.grid, self._system, first)
                 self._solvers[key] = equations, Results(equations)
             same = (roles[left] == first).all(axis=1)
             yield self._solvers[key], left[same]
@@ -47,7 +47,7 @@ class BatchedSimulator:
 
     def _chunks(self, rows: IntArray) -> Iterator[slice | IntArray]:
         """As slices where the rows are consecutive, which spares a copy."""
-        size = max(LEAST_CHUNK, CHUNK_VALUES // self._grid.nodes)
+        size = max(LEAST_CHUNK, CHUNK_VALUES // self.grid.nodes)
         for start in range(0, len(rows), size):
             chunk = rows[start : start + size]
             yield slice(chunk[0], chunk[-1] + 1) if chunk[-1] - chunk[0] < len(chunk) else chunk
@@ -69,6 +69,15 @@ class BatchedSimulator:
             for _ in self._solve(solver, setpoints, rows, flow):
                 pass
         return flow
+
+    def voltages(self, setpoints: Setpoints) -> ComplexArray:
+        """(steps, nodes), and NaN in a step that diverges."""
+        found = np.empty((len(setpoints), self.grid.nodes), dtype=complex)
+        for (equations, _), rows in self._groups(setpoints.roles):
+            for chunk in self._chunks(rows):
+                v = equations.solve(setpoints[chunk])[1]
+                found[chunk] = v[np.argsort(equations.order)].T
+        return found
 
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)

@@ -81,7 +81,7 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
         errors = error_figures(rated, plan.schedule, study.options, simulator)
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
     plan = replace(plan, notices=(*_left_aside(study), *plan.notices))
-    return certified(study, evaluate(study, plan, simulator, how, progress))
+    return certified(study, evaluate(study, plan, simulator, how, progress), simulator)
 
 
 def _left_aside(study: Study) -> Iterator[str]:

@@ -7,6 +7,7 @@ import pytest
 
 import cosim
 from cosim.errors import InputError
+from cosim.workflow.results.certificate import bounds_of
 from tests.operation_cases import battery, run_on, series, two_buses
 
 
@@ -38,10 +39,11 @@ def test_an_unrated_generator_exports_until_the_line_is_full():
         grid=[{"select": 0, "import_price_per_mwh": 60, "export_price_per_mwh": 50}],
         dispatch={"objective": "cost"},
     )
-    summary = cosim.run(study).summary
-    assert summary["cost"] == pytest.approx(-40 * 10 * 3**0.5, rel=2e-3)
+    result = cosim.run(study)
+    assert result.summary["cost"] == pytest.approx(-40 * 10 * 3**0.5, rel=2e-3)
     # A stand-in that held the relaxation back would put the bound above the optimum.
-    assert summary["lower_bound"] <= -40 * 10 * 3**0.5
+    optimum = -40 * 10 * 3**0.5 + 10 * (1e-3 + 3 * net.line.r_ohm_per_km[0] * net.line.length_km[0])
+    assert optimum - 0.01 < bounds_of(study, result).objective <= optimum + 1e-4
 
 
 def test_a_quadratic_cost_finds_its_optimum_far_above_the_load():

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from math import inf
+from time import monotonic
 
 import numpy as np
 
 from cosim.model.accounts import Accounts
-from cosim.model.arrays import FloatArray
+from cosim.model.arrays import ComplexArray, FloatArray
 from cosim.model.system import System
 from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
-from cosim.optimisation.bound.network import Limits
+from cosim.optimisation.bound.assets import Assets
+from cosim.optimisation.bound.limits import Limits
+from cosim.optimisation.bound.prices import PricedNetwork
 from cosim.optimisation.bound.relaxation import Effort, Relaxation
 from cosim.optimisation.constraints.demand import shed_rates
 from cosim.optimisation.formulation import energy_price
@@ -18,9 +21,22 @@ from cosim.powerflow.topology import Topology
 
 CLOSE_ENOUGH = 1e-4
 """As a share of the demand's energy, a gap that is not worth more work."""
-SHED_MARGIN = 1e-5
+WORTH_CONES = 2e-4
+"""Likewise, a gap that is not worth a second relaxation."""
+SHED_MARGIN = 1e-6
 """On a network, rivals may shed this share of it more, which leaves the cones an interior."""
 NOTHING_SHED = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedNetwork:
+    """A schedule's load flows. Arrays have a row for each step."""
+
+    grid: NodalModel
+    vm_pu: FloatArray
+    loading_percent: FloatArray
+    v: ComplexArray | None = None
+    """At the nodes. Without it, only the cones give a bound."""
 
 
 @dataclass(frozen=True)
@@ -42,42 +58,61 @@ def energy_scale_mwh(system: System) -> float:
 
 
 def lower_bounds(
-    system: System,
-    accounts: Accounts,
-    flow: tuple[NodalModel, FloatArray, FloatArray] | None,
-    effort: Effort,
+    system: System, accounts: Accounts, flow: SolvedNetwork | None, effort: Effort
 ) -> Bounds:
-    """``accounts`` and ``flow``, the voltages and loadings, are of a schedule within limits.
+    """``accounts`` and ``flow`` are of a schedule within limits.
 
     The network's limits are widened to admit it, so the bound holds for it and for every
     schedule that keeps them exactly.
     """
-    exact = admitting = None
-    topology = Topology.single_bus(system)
-    if flow is not None and system.network is not None:
-        grid, vm_pu, loading_percent = flow
-        limits, topology = Limits.of(system.network), grid.topology
-        exact, admitting = (grid, limits), (grid, limits.admitting(vm_pu, loading_percent))
-
+    topology = Topology.single_bus(system) if flow is None else flow.grid.topology
     at, scale_mwh = system.columns, energy_scale_mwh(system)
     supplied = topology.supplied(system)[:, at.loads]
     rank = shed_rates(system, system.shed_prices)[1]
     shed_mwh = float((np.c_[accounts.shed_mwh * supplied, accounts.uncharged_mwh] * rank).sum())
     sheds, allowed_mwh, unserved_mwh = shed_mwh > NOTHING_SHED * scale_mwh, 0.0, None
     if sheds:
-        least_mwh = Relaxation(system, exact, effort).least_shedding(
-            shed_mwh - CLOSE_ENOUGH * scale_mwh
-        )
+        least_mwh = _least(system, flow, effort, None, shed_mwh, scale_mwh)
         least_mwh = max(least_mwh, 0.0) if least_mwh < inf else 0.0
         margin = NOTHING_SHED if flow is None else SHED_MARGIN
         allowed_mwh = max(shed_mwh, least_mwh) + margin * scale_mwh
         if rank.max() == 1:
             unserved_mwh = least_mwh + float(accounts.shed_mwh[~supplied].sum())
+    reached, scale = accounts.objective(system.objective), scale_mwh * energy_price(system)
+    return Bounds(_least(system, flow, effort, allowed_mwh, reached, scale), sheds, unserved_mwh)
 
-    relaxation = Relaxation(system, admitting, effort)
-    relaxation.allow_shedding(allowed_mwh)
-    enough = accounts.objective(system.objective) - CLOSE_ENOUGH * scale_mwh * energy_price(system)
-    return Bounds(relaxation.least_objective(enough), sheds, unserved_mwh)
+
+def _least(
+    system: System,
+    flow: SolvedNetwork | None,
+    effort: Effort,
+    shed_mwh: float | None,
+    reached: float,
+    scale: float,
+) -> float:
+    """Bound the objective of those that shed at most ``shed_mwh``, or without that, the shedding.
+    Prices come first, since they are quick, and cones where they leave a gap."""
+    goal = Assets.shedding if shed_mwh is None else Assets.objective
+    allowed_mwh, close = inf if shed_mwh is None else shed_mwh, CLOSE_ENOUGH * scale
+    bound, network = -inf, None
+    if monotonic() > effort.deadline_s:
+        return bound
+    if flow is not None and system.network is not None:
+        limits = Limits.of(system.network)
+        if shed_mwh is not None:
+            limits = limits.admitting(flow.vm_pu, flow.loading_percent)
+        network = flow.grid, limits
+        if flow.v is not None:
+            priced = PricedNetwork(system, *network, flow.v, allowed_mwh)
+            bound = priced.least(goal(priced.assets), reached, close, effort.deadline_s)
+        if (
+            reached - bound < WORTH_CONES * scale
+            or not effort.cones
+            or monotonic() > effort.deadline_s
+        ):
+            return bound
+    relaxation = Relaxation(system, network, effort, allowed_mwh)
+    return max(bound, relaxation.least(goal(relaxation.assets), reached - close))
 
 
 def proved_impossible(system: System, grid: NodalModel | None, effort: Effort) -> bool:
@@ -95,4 +130,6 @@ def proved_impossible(system: System, grid: NodalModel | None, effort: Effort) -
             system.network.max_loading_percent + LOADING_TOLERANCE_PERCENT,
         )
         network = grid, limits
+        if not effort.cones:
+            return False
     return Relaxation(system, network, effort).is_impossible()

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from math import inf, prod
+from threading import Event
+from time import monotonic
 from typing import Literal
 
 import clarabel
@@ -12,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.optimisation.expressions import Expr, flat_terms
+from cosim.optimisation.interrupt import interruptibly
 from cosim.optimisation.program import Program
 
 Cone = Literal["zero", "nonnegative", "second order", "semidefinite"]
@@ -134,7 +137,9 @@ class ConeProgram(Program):
 
         best = Proof(-inf, Expr.of(np.empty(0)))
         for careful in (False, True):
-            x, z, infeasible = _solve(cost, [*blocks, *ranges], free, fixed, careful)
+            if (left_s := self.deadline_s - monotonic()) <= 0:
+                break
+            x, z, infeasible = _solve(cost, [*blocks, *ranges], free, fixed, careful, left_s)
             if not (np.isfinite(z).all() and np.isfinite(x).all()):
                 continue
             z = z[: len(const)]
@@ -192,7 +197,12 @@ def _between(matrix: sp.csr_array, lower: FloatArray, upper: FloatArray) -> list
 
 
 def _solve(
-    cost: FloatArray, blocks: list[_Rows], free: BoolArray, fixed: FloatArray, careful: bool
+    cost: FloatArray,
+    blocks: list[_Rows],
+    free: BoolArray,
+    fixed: FloatArray,
+    careful: bool,
+    limit_s: float,
 ) -> tuple[FloatArray, FloatArray, bool]:
     """The primal and dual solutions, and whether the dual is a ray that shows infeasibility.
 
@@ -217,9 +227,13 @@ def _solve(
     # The rows come scaled, and doing without these two is three times as fast.
     settings.equilibrate_enable = settings.iterative_refinement_enable = careful
     settings.direct_solve_method, settings.max_threads = "qdldl", 1
+    settings.time_limit = limit_s
     size = int(free.sum())
     quadratic, linear = sp.csc_matrix((size, size)), sp.csc_matrix(-matrix.tocsc()[:, free])
-    solution = clarabel.DefaultSolver(quadratic, cost[free], linear, const, cones, settings).solve()
+    solver = clarabel.DefaultSolver(quadratic, cost[free], linear, const, cones, settings)
+    cancelled = Event()
+    solver.set_termination_callback(lambda _: cancelled.is_set())
+    solution = interruptibly(solver.solve, cancelled.set)
     x = fixed.copy()
     x[free] = solution.x
     return x, np.array(solution.z), "PrimalInfeasible" in str(solution.status)

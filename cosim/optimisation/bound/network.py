@@ -1,45 +1,19 @@
 """The second-order cone relaxation of the AC equations, for all steps."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from cosim.model.assets import Generator
-from cosim.model.network import Network
 from cosim.model.system import System
 from cosim.optimisation.bound.circuit import Circuit
 from cosim.optimisation.bound.conic import ConeProgram
+from cosim.optimisation.bound.limits import Limits, NodalLimits
 from cosim.optimisation.bound.loops import Loops, require_gram
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
 from cosim.optimisation.formulation import Formulation
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.topology import Role
-
-HIGHEST_PU = 2.0
-"""Stands in for the limit of a node that has none, such as the far side of an open switch."""
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """Arrays over buses and branches, which may have a row for each step."""
-
-    vm_min_pu: FloatArray
-    vm_max_pu: FloatArray
-    max_loading_percent: FloatArray
-
-    @classmethod
-    def of(cls, network: Network) -> "Limits":
-        return cls(network.vm_min_pu, network.vm_max_pu, network.max_loading_percent)
-
-    def admitting(self, vm_pu: FloatArray, loading_percent: FloatArray) -> "Limits":
-        """Widened wherever these results pass them."""
-        return Limits(
-            np.fmin(self.vm_min_pu, vm_pu),
-            np.fmax(self.vm_max_pu, vm_pu),
-            np.fmax(self.max_loading_percent, loading_percent),
-        )
 
 
 class ConicNetwork:
@@ -53,57 +27,29 @@ class ConicNetwork:
     ) -> None:
         self._program, self._formulation, self._grid = program, formulation, grid
         self._system = system = formulation.system
-        self._roles = grid.topology.roles(
-            system, np.ones((system.steps, len(system.generators)), bool)
-        )
+        self._limits = NodalLimits.of(system, grid, limits)
+        self._roles, self._live = self._limits.roles, self._limits.live
         self._source_node = grid.asset_node[: len(system.sources)]
-        slack = self._roles == Role.SLACK
-        feeds = grid.topology.island[: len(system.sources), None] == grid.node_island
-        self._live: BoolArray = slack.astype(float) @ feeds > 0
-        """(steps, nodes)"""
-        self._circuit = Circuit.of(
-            grid, _node_mva(system, grid), self._source_node[slack.any(axis=0)]
-        )
-        self._w = self._voltages(limits)
+        slack_node = np.flatnonzero(self._limits.slack.any(axis=0))
+        self._circuit = Circuit.of(grid, _node_mva(system, grid), slack_node)
+        self._w = self._voltages()
         circuit = self._circuit
         self._state = self._corridors(circuit.first, circuit.second, circuit.far_voltage)
         self._closed = False
         self._balances()
-        self._ratings(limits)
+        self._ratings()
 
     def _cells(self, used: BoolArray, variables: Expr) -> Expr:
         """``variables`` where ``used``, and zero elsewhere."""
         return concatenate([Expr.of([0.0]), variables])[np.cumsum(used).reshape(used.shape) * used]
 
-    def _voltages(self, limits: Limits) -> Expr:
+    def _voltages(self) -> Expr:
         """(steps, nodes) of ``w``: within the limits, and at its setpoint while a unit holds it."""
-        grid, system, program, live = self._grid, self._system, self._program, self._live
-        low, high = np.zeros(live.shape), np.full(live.shape, np.inf)
-        steps, bus = np.arange(len(live)), np.flatnonzero(grid.bus_node >= 0)
-        np.fmax.at(low, np.ix_(steps, grid.bus_node[bus]), limits.vm_min_pu[..., bus])
-        np.fmin.at(high, np.ix_(steps, grid.bus_node[bus]), limits.vm_max_pu[..., bus])
-        high = np.where(np.isinf(high), HIGHEST_PU, high)
-
-        # Units that may hold one node at different voltages leave it anywhere between them.
-        least, most = np.full((2, *live.shape), np.nan)
-        sure = np.zeros(live.shape, dtype=bool)
-        least[:, grid.held_node] = most[:, grid.held_node] = grid.held_vm_pu
-        sure[:, grid.held_node] = True
-        switched = []
-        for k, source in enumerate(system.sources):
-            step, node = np.flatnonzero(self._roles[:, k] >= Role.VOLTAGE), self._source_node[k]
-            least[step, node] = np.fmin(least[step, node], source.vm_pu)
-            most[step, node] = np.fmax(most[step, node], source.vm_pu)
-            if isinstance(source, Generator) and source.committable:
-                switched.append(k)
-            else:
-                sure[step, node] = True
-        for step, k in zip(*np.nonzero(self._roles == Role.SLACK), strict=True):
-            at = step, self._source_node[k]
-            least[at], most[at], sure[at] = system.sources[k].vm_pu, system.sources[k].vm_pu, True
-
-        floor, ceiling = np.where(sure, least, low) ** 2, np.where(sure, most, high) ** 2
-        ceiling = np.maximum(ceiling, floor)
+        limits, program, live = self._limits, self._program, self._live
+        low, high, sure = limits.low, limits.high, limits.held
+        least, most = limits.least_set, limits.most_set
+        floor, ceiling = limits.floor**2, limits.ceiling**2
+        switched = [k for k, unit in enumerate(self._system.generators) if unit.committable]
         w = self._cells(live, program.inner_variables(int(live.sum()), floor[live], ceiling[live]))
         # As rows, so that a setpoint outside its limits shows as infeasibility.
         step, node = np.nonzero(live & (sure | (low > high)))
@@ -226,13 +172,9 @@ class ConicNetwork:
                 program.require("nonnegative", room_pu, step)
         return q_pu * program.base_mw
 
-    def _ratings(self, limits: Limits) -> None:
+    def _ratings(self) -> None:
         """``|i|^2 <= rating^2`` at both ends of each line and transformer."""
-        grid, circuit = self._grid, self._circuit
-        branch, side = np.nonzero((grid.rated_end >= 0) & (grid.percent_per_pu > 0))
-        rated = np.full((self._system.steps, len(circuit.end_node)), np.inf)
-        most = limits.max_loading_percent[..., branch] / grid.percent_per_pu[branch, side]
-        np.fmin.at(rated, np.ix_(np.arange(len(rated)), grid.rated_end[branch, side]), most)
+        circuit, rated = self._circuit, self._limits.max_current
         step, end = np.nonzero(self._live[:, circuit.end_node] & np.isfinite(rated))
         current = circuit.end_current[end] / np.maximum(rated[step, end], 1e-9)[:, None]
         squared = product(self._state[step, circuit.end_corridor[end]], current, current)[0]

@@ -1,18 +1,17 @@
-"""The formulation with every limit hard, on a single bus or on the relaxed network."""
+"""The cone relaxation of a network, or a single bus, and the MILPs for its integer decisions."""
 
 from dataclasses import dataclass
 from math import inf
-from time import perf_counter
+from time import monotonic
 
 import numpy as np
 
 from cosim.model.system import System
+from cosim.optimisation.bound.assets import Assets, Goal
 from cosim.optimisation.bound.conic import ConeProgram
-from cosim.optimisation.bound.network import ConicNetwork, Limits
-from cosim.optimisation.bound.outer import outer_system
-from cosim.optimisation.constraints.context import Account
+from cosim.optimisation.bound.limits import Limits
+from cosim.optimisation.bound.network import ConicNetwork
 from cosim.optimisation.expressions import Expr, side_by_side
-from cosim.optimisation.formulation import energy_price, formulate
 from cosim.optimisation.program import SolverError
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.topology import Topology
@@ -24,11 +23,16 @@ MIP_GAP = 1e-5
 
 @dataclass(frozen=True)
 class Effort:
-    """What may be spent on tightening one bound."""
+    """What may be spent."""
 
     milp_s: float
+    """On each bound."""
     triangles: float = inf
     """The most semidefinite work, summed over the steps; see ``Clique.work``."""
+    cones: bool = True
+    """Whether a network is small enough for its cone relaxation."""
+    deadline_s: float = inf
+    """By ``time.monotonic``. What is proved by then counts."""
 
 
 class Relaxation:
@@ -39,24 +43,22 @@ class Relaxation:
     """
 
     def __init__(
-        self, system: System, network: tuple[NodalModel, Limits] | None, effort: Effort
+        self,
+        system: System,
+        network: tuple[NodalModel, Limits] | None,
+        effort: Effort,
+        shed_mwh: float = inf,
     ) -> None:
         self._system, self._effort = system, effort
         self._program = ConeProgram(system.scale_mw)
+        self._program.deadline_s = effort.deadline_s
         topology = Topology.single_bus(system) if network is None else network[0].topology
-        self._formulation = formulate(self._program, outer_system(system), topology)
+        self.assets = Assets(self._program, system, topology, shed_mwh)
+        self._formulation = self.assets.formulation
         self._context = self._formulation.context
-        if network is None:
-            self._formulation.balance_single_bus()
-        else:
+        if network is not None:
             self._network = ConicNetwork(self._program, self._formulation, *network)
             self._rating_circles()
-        self._forbid("breach_mwh")
-
-    def _forbid(self, account: Account) -> None:
-        total = self._context.total(account)
-        cols = np.unique(total.cols[total.coefs > 0])
-        self._program.set_bounds(cols, np.zeros(len(cols)), np.zeros(len(cols)))
 
     def _rating_circles(self) -> None:
         """``p^2 + q^2 <= sn^2``, which the enclosing polygon leaves loose at its corners."""
@@ -77,48 +79,13 @@ class Relaxation:
                 cone = side_by_side([unit.sn_mva, p_mw, q_mvar], system.steps) / unit.sn_mva
                 self._program.require("second order", cone, steps)
 
-    def allow_shedding(self, priority_mwh: float) -> None:
-        """Shed no more than this of the load that goes before the objective."""
-        if priority_mwh == 0:
-            self._forbid("priority_mwh")
-        else:
-            self._program.at_most(self._context.total("priority_mwh"), priority_mwh)
-
     def is_impossible(self) -> bool:
         # Any objective would do, but one with few ties leads the MILPs to a schedule sooner.
-        return self.least_shedding(enough=inf) == inf
+        return self.least(self.assets.shedding(), enough=inf) == inf
 
-    def least_shedding(self, enough: float) -> float:
-        return self._least(self._context.total("priority_mwh"), self._context.step_h, enough)
-
-    def least_objective(self, enough: float) -> float:
-        """Of ``Accounts.objective``: no tie-break, and no weight on shedding but its price."""
-        total, weights = self._context.total, self._system.objective
-        objective = (
-            weights.fuel * total("fuel")
-            + weights.cost * (total("cost") + self._cost_without_supply())
-            + weights.emissions * total("co2_kg")
-        )
-        return self._least(objective, energy_price(self._system) * self._context.step_h, enough)
-
-    def _cost_without_supply(self) -> float:
-        """Loads and plants that no source reaches cost the same in every schedule, so the
-        formulation leaves them out."""
-        system, cut_off, at = self._system, ~self._context.supplied, self._system.columns
-        loads = (
-            (np.maximum(load.p_mw, 0) * load.shed_cost_per_mwh)[steps].sum()
-            for load, steps in zip(system.loads, cut_off[:, at.loads].T, strict=True)
-            if load.shed_cost_per_mwh is not None
-        )
-        plants = (
-            np.maximum(plant.available_mw, 0)[steps].sum() * plant.curtailment_cost_per_mwh
-            for plant, steps in zip(system.renewables, cut_off[:, at.renewables].T, strict=True)
-        )
-        return self._context.step_h * float(sum(loads) + sum(plants))
-
-    def _least(self, objective: Expr, per_mw: float, enough: float) -> float:
+    def least(self, goal: Goal, enough: float) -> float:
         program = self._program
-        program.minimise(objective, per_mw)
+        program.minimise(goal.total, goal.per_mw)
         if self._system.network is None:
             return self._with_integers(-inf, enough)
         proofs = [program.prove()]
@@ -142,17 +109,17 @@ class Relaxation:
         """Outer approximation. The MILP knows the network only by cuts that follow from the
         cones, so its own bound is valid. The cones, at its decisions, give it the next cuts."""
         program, tried = self._program, set()
-        deadline = perf_counter() + self._effort.milp_s
+        deadline = min(monotonic() + self._effort.milp_s, self._effort.deadline_s)
         for _ in range(MAX_ROUNDS):
             try:
-                left_s = max(deadline - perf_counter(), 0.01)
+                left_s = max(deadline - monotonic(), 0.01)
                 solution = program.solve(time_limit_s=left_s, mip_gap=MIP_GAP)
             except SolverError as error:
                 if error.infeasible:
                     return inf
                 return self._without_integers() if bound == -inf else bound
             bound = max(bound, solution.bound)
-            if bound >= enough or perf_counter() > deadline:
+            if bound >= enough or monotonic() > deadline:
                 break
             if self._context.separate(solution):
                 continue

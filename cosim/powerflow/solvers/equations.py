@@ -39,11 +39,11 @@ class LoadFlowEquations:
         live = np.isin(grid.node_island, grid.node_island[slack_node])
         is_free = live.copy()
         is_free[slack_node] = False
-        z = None
+        z, self.order = None, np.arange(grid.nodes)
         if len(shares.holder) + len(grid.held_node) - len(slack_node) <= MOST_COMPENSATED:
             try:
                 z = Impedance(grid.y_bus, is_free, system.steps * grid.nodes > MANY_VALUES)
-                grid, live = grid.renumbered(z.order), live[z.order]
+                grid, live, self.order = grid.renumbered(z.order), live[z.order], z.order
             except (np.linalg.LinAlgError, RuntimeError):
                 pass  # A network in resonance has no Z, and may yet have a load flow.
         self.grid, node = grid, grid.asset_node

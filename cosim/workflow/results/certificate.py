@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from math import floor, inf, log10
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any, cast
 
 import numpy as np
@@ -18,28 +18,38 @@ from cosim.model.summary import Summary
 from cosim.model.system import Objective, System
 from cosim.optimisation.bound.certify import (
     Bounds,
+    SolvedNetwork,
     energy_scale_mwh,
     lower_bounds,
     proved_impossible,
 )
 from cosim.optimisation.bound.relaxation import Effort
 from cosim.optimisation.formulation import energy_price
+from cosim.powerflow.batched import BatchedSimulator
+from cosim.powerflow.flow import Setpoints, Simulator
 from cosim.powerflow.simulators import backend_of
 from cosim.study.loading import Study
 
 AUTO_STEPS = 200
-AUTO_BUS_STEPS = 15_000
+AUTO_BUS_STEPS = 150_000
+AUTO_S = 30.0
+AUTO_CONE_BUS_STEPS = 15_000
+AUTO_CONE_BATTERY_STEPS = 2_000
 AUTO_MILP_S = 3.0
 AUTO_TRIANGLES = 1_000
 EXPLAINED = 5e-4
 """As a share of the demand's energy, how far the check's tolerances can take a schedule below
 the bound. One that is lower still contradicts it."""
 
+ONLY_ALWAYS = 'a study of this size gets one only with bound = "always" under [dispatch]'
 FIGURES = ("lower_bound", "gap", "gap_percent", "gap_percent_of_demand", "unserved_bound_mwh")
 
 
-def certified(study: Study, result: Result) -> Result:
-    """The result with the bound's figures in its summary. Those that do not apply are None."""
+def certified(study: Study, result: Result, simulator: Simulator | None = None) -> Result:
+    """The result with the bound's figures in its summary. Those that do not apply are None.
+
+    The run's own ``simulator`` saves compiling the network again.
+    """
     started = perf_counter()
     figures: dict[str, Any] = {
         **dict.fromkeys(FIGURES),
@@ -49,7 +59,11 @@ def certified(study: Study, result: Result) -> Result:
     if reason := _why_not(study):
         figures["bound_note"] = f"No lower bound is given: {reason}."
     else:
-        figures |= _bound(study, result) if result.ok else _verdict(study)
+        batched, effort = _batched(study.system, simulator), _effort(study, result)
+        if result.ok:
+            figures |= _figures(study, result, _bounds(study, result, batched, effort), effort)
+        else:
+            figures |= _verdict(study, batched, effort)
         figures["bound_seconds"] = perf_counter() - started
     return replace(result, summary=cast(Summary, {**result.summary, **figures}))
 
@@ -76,23 +90,35 @@ def _why_not(study: Study) -> str:
     if options.bound == "auto" and (
         system.steps > AUTO_STEPS or system.steps * buses > AUTO_BUS_STEPS
     ):
-        return 'a study of this size gets one only with bound = "always" under [dispatch]'
+        return ONLY_ALWAYS
     return ""
 
 
-def _effort(study: Study) -> Effort:
-    time_limit_s = study.options.time_limit_s
-    if study.options.bound == "always":
-        return Effort(time_limit_s)
-    return Effort(min(time_limit_s, AUTO_MILP_S), AUTO_TRIANGLES)
+def _effort(study: Study, result: Result) -> Effort:
+    """The certificate gets what the dispatch has left of the study's time."""
+    system, options = study.system, study.options
+    left_s = options.total_time_limit_s - result.summary["solve_seconds"]
+    if options.bound == "always":
+        return Effort(options.time_limit_s, deadline_s=monotonic() + left_s)
+    buses = 1 if system.network is None else len(system.network.vm_min_pu)
+    return Effort(
+        min(options.time_limit_s, AUTO_MILP_S),
+        AUTO_TRIANGLES,
+        system.steps * buses <= AUTO_CONE_BUS_STEPS
+        and system.steps * len(system.batteries) <= AUTO_CONE_BATTERY_STEPS,
+        monotonic() + min(left_s, AUTO_S),
+    )
 
 
-def _verdict(study: Study) -> dict[str, Any]:
+def _batched(system: System, simulator: Simulator | None) -> BatchedSimulator | None:
+    if system.network is None or isinstance(simulator, BatchedSimulator):
+        return cast(BatchedSimulator | None, simulator)
+    return BatchedSimulator(system, backend_of(system.network).nodal_model(system))
+
+
+def _verdict(study: Study, batched: BatchedSimulator | None, effort: Effort) -> dict[str, Any]:
     """For a schedule that breaks a limit: could any schedule keep them all?"""
-    grid = None
-    if study.system.network is not None:
-        grid = backend_of(study.system.network).nodal_model(study.system)
-    impossible = proved_impossible(study.system, grid, _effort(study))
+    impossible = proved_impossible(study.system, batched and batched.grid, effort)
     note = (
         "Proved impossible: no schedule keeps every limit, even by shedding all the load it may."
         if impossible
@@ -103,21 +129,29 @@ def _verdict(study: Study) -> dict[str, Any]:
 
 def bounds_of(study: Study, result: Result) -> Bounds:
     """The bounds as proved, for a result that keeps every limit."""
+    return _bounds(study, result, _batched(study.system, None), _effort(study, result))
+
+
+def _bounds(
+    study: Study, result: Result, batched: BatchedSimulator | None, effort: Effort
+) -> Bounds:
     system, flow = _ending_alike(study, result), None
-    if system.network is not None:
-        grid = backend_of(system.network).nodal_model(system)
-        flow = grid, result.vm_pu.to_numpy(), result.loading_percent.to_numpy()
     schedule = _schedule(system, result)
-    return lower_bounds(
-        with_room_for(system, schedule), account(system, schedule), flow, _effort(study)
-    )
+    if batched is not None:
+        v = batched.voltages(Setpoints.of(system, schedule, batched.topology))
+        limited = result.vm_pu.to_numpy(), result.loading_percent.to_numpy()
+        flow = SolvedNetwork(batched.grid, *limited, v if np.isfinite(v).all() else None)
+    return lower_bounds(with_room_for(system, schedule), account(system, schedule), flow, effort)
 
 
 def _schedule(system: System, result: Result) -> Schedule:
     """Enough of the schedule for its accounts, which do not depend on the stored energy."""
 
+    values = result.schedule.to_numpy(dtype=float)
+    column = {name: k for k, name in enumerate(result.schedule.columns)}
+
     def table(assets: tuple[Any, ...], field: str) -> FloatArray:
-        return result.schedule[[f"{asset.key}.{field}" for asset in assets]].to_numpy(dtype=float)
+        return values[:, [column[f"{asset.key}.{field}"] for asset in assets]]
 
     p_mw, q_mvar = table(system.assets, "p_mw"), table(system.assets, "q_mvar")
     return Schedule(
@@ -140,16 +174,18 @@ def _ending_alike(study: Study, result: Result) -> System:
     return replace(system, batteries=batteries)
 
 
-def _bound(study: Study, result: Result) -> dict[str, Any]:
-    system, bounds = study.system, bounds_of(study, result)
+def _figures(study: Study, result: Result, bounds: Bounds, effort: Effort) -> dict[str, Any]:
+    system = study.system
     objective, demand_mwh = result.summary["objective"], result.summary["demand_mwh"]
     explained = EXPLAINED * energy_scale_mwh(system) * energy_price(system)
     if not -inf < bounds.objective <= objective + explained:
-        reason = (
-            "the solver could not prove one"
-            if bounds.objective == -inf
-            else "the schedule passes the check only by its tolerances, or sets a rule aside"
-        )
+        reason = "the schedule passes the check only by its tolerances, or sets a rule aside"
+        if bounds.objective == -inf:
+            reason = "the solver could not prove one"
+            if monotonic() > effort.deadline_s:
+                reason = "the time ran out before one was proved"
+            elif not effort.cones:
+                reason = ONLY_ALWAYS
         return {"proved_impossible": False, "bound_note": f"No lower bound is given: {reason}."}
 
     least = min(bounds.objective, objective)

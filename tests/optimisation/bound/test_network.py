@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from cosim.optimisation.bound.network import Limits
+from cosim.optimisation.bound.limits import Limits
 from cosim.optimisation.bound.relaxation import Effort, Relaxation
 from cosim.powerflow.backends.pandapower.admittances import compile_grid
 from tests.powerflow.nets import MESHED, NETS, WIDE_LIMITS, cable, line, runpp, study_of
@@ -13,9 +13,8 @@ from tests.powerflow.nets import MESHED, NETS, WIDE_LIMITS, cable, line, runpp, 
 def least(study, triangles=np.inf):
     system = study.system
     network = compile_grid(system), Limits.of(system.network)
-    relaxation = Relaxation(system, network, Effort(10.0, triangles))
-    relaxation.allow_shedding(0.0)
-    return relaxation.least_objective(enough=np.inf)
+    relaxation = Relaxation(system, network, Effort(10.0, triangles), shed_mwh=0.0)
+    return relaxation.least(relaxation.assets.objective(), enough=np.inf)
 
 
 def bought_mw(solved):

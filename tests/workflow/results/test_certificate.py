@@ -279,7 +279,7 @@ def day(steps=2, **dispatch):
             ),
             "printed objective",
         ),
-        (voltage_dependent, "voltage-dependent loads"),
+        (voltage_dependent, "controls"),
     ],
 )
 def test_a_reason_and_no_number(study, reason):

@@ -1,0 +1,223 @@
+"""The least cost of one step whose form is not convex, from the ranges of its variables.
+
+Only a schedule that costs less than the LP believed can lower the bound. That confines the
+variables, narrow ranges make the secants of the concave directions tight, and tight secants
+confine the variables further.
+"""
+
+from dataclasses import dataclass
+from math import inf
+from time import monotonic
+
+import numpy as np
+
+from cosim.model.arrays import ComplexArray, FloatArray
+from cosim.optimisation.bound.enclosure import Enclosure, StepNetwork, pairs
+from cosim.optimisation.bound.small_lp import SmallLp
+
+MAX_ROUNDS = 20
+SEARCHED = 4
+"""Of each kind of range, LPs narrow so many in a round."""
+
+
+@dataclass(frozen=True, eq=False)
+class StepVariables:
+    """``ds = matrix @ x + at_zero`` at the free nodes."""
+
+    matrix: ComplexArray
+    at_zero: ComplexArray
+    low: FloatArray
+    high: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class StepRows:
+    """The LP's rows in this step. Each holds a quantity between ``low`` and ``high``::
+
+    quantity = matrix @ x + at_zero + |squared @ dv|^2 - Re(gradient' (dv conj(di)))
+    """
+
+    matrix: FloatArray
+    at_zero: FloatArray
+    squared: ComplexArray
+    gradient: ComplexArray
+    low: FloatArray
+    high: FloatArray
+    dual: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class StepCost:
+    """One cost, written in two ways::
+
+    reduced @ x + dual @ quantities + const + dv' form dv + 2 Re(slope' dv)
+    linear @ x + linear_const
+    """
+
+    reduced: FloatArray
+    const: float
+    form: ComplexArray
+    slope: ComplexArray
+    linear: FloatArray
+    linear_const: float
+
+
+class StepSearch:
+    """The variables of its LPs are the step's own, and then the quantities of its rows."""
+
+    def __init__(
+        self, network: StepNetwork, variables: StepVariables, rows: StepRows, cost: StepCost
+    ) -> None:
+        self._network, self._rows, self._cost = network, rows, cost
+        self._low, self._high = variables.low, variables.high
+        self._enclosure = enclosure = Enclosure(network)
+        self._matrix, self._at_zero = pairs(variables.matrix), pairs(variables.at_zero)
+        self._watched = enclosure.watched @ self._matrix
+        self._watched_at_zero = enclosure.watched @ self._at_zero
+        self._hessian = self._by_injection(cost.form)
+        self._slope = 2 * (np.conj(cost.slope) @ enclosure.by_injection).real
+        self._remainders = _remainder_forms(rows, enclosure.z)
+        self._cuts: list[tuple[FloatArray, float]] = []
+        """``coefficients @ variables <= limit`` wherever the cost is below the cutoff."""
+        self.secant: ComplexArray = 0 * network.v
+        """By the injections: the slope of the last linear function below the form."""
+
+    def least(self, cutoff: float, tolerance: float, deadline_s: float) -> float:
+        """A lower bound on the cost, which is never above ``cutoff``."""
+        cost, best, thorough = self._cost, -inf, False
+        self._cuts = [(self._padded(cost.linear), cutoff - cost.linear_const)]
+        for _ in range(MAX_ROUNDS):
+            if not self._follow_ranges():
+                return best
+            lp = self._program()
+            if thorough:
+                self._cut_rows(lp, tolerance)
+            self._narrow_injections(lp)
+            linear, const = self._linear_below(self._hessian, self._slope, lp, tolerance)
+            self.secant = np.array([1, 1j]) @ linear.reshape(2, -1)
+            below = np.r_[cost.reduced + linear @ self._matrix, self._rows.dual]
+            const += cost.const + linear @ self._at_zero
+            value, reduced = lp.least(below)
+            before, best = best, max(best, value + const)
+            gap = cutoff - best
+            if gap < tolerance or monotonic() > deadline_s:
+                break
+            if best - before < 0.03 * gap and thorough:
+                break
+            thorough |= best - before < 0.5 * gap
+            self._cuts.append((below, cutoff - const))
+            self._narrow_variables(reduced[: len(self._low)], cutoff - value - const)
+        return min(best, cutoff)
+
+    def _by_injection(self, form: ComplexArray) -> FloatArray:
+        """A form of ``dv`` as one of ``J dv``."""
+        dv = self._enclosure.by_injection
+        return (dv.conj().T @ form @ dv).real
+
+    def _padded(self, matrix: FloatArray) -> FloatArray:
+        return np.concatenate([matrix, np.zeros((*matrix.shape[:-1], len(self._rows.dual)))], -1)
+
+    def _span(self, matrix: FloatArray) -> FloatArray:
+        return _span(matrix, self._low, self._high)
+
+    def _follow_ranges(self) -> bool:
+        if not np.isfinite([self._low, self._high]).all():
+            return False
+        enclosure, found = self._enclosure, self._span(self._watched) + self._watched_at_zero
+        enclosure.low, enclosure.high = np.clip(found, enclosure.low, enclosure.high)
+        return enclosure.update()
+
+    def _program(self) -> SmallLp:
+        """Admits every schedule whose cost in this step is below the cutoff."""
+        rows, enclosure = self._rows, self._enclosure
+        below, above = self._remainders @ enclosure.di @ enclosure.di
+        below, above = rows.at_zero - below, rows.at_zero + above
+        least, most = np.clip(
+            self._span(rows.matrix) + np.array([below, above]), rows.low, rows.high
+        )
+        lp = SmallLp(np.r_[self._low, least], np.r_[self._high, most])
+        lp.constrain(np.c_[-rows.matrix, np.eye(len(least))], below, above)
+        cuts, limits = map(np.array, zip(*self._cuts, strict=True))
+        lp.constrain(cuts, -inf, limits)
+        low, high = enclosure.ds_range - self._at_zero
+        known = high - low < 0.99 * np.diff(self._span(self._matrix), axis=0)[0]
+        lp.constrain(self._padded(self._matrix[known]), low[known], high[known])
+        return lp
+
+    def _cut_rows(self, lp: SmallLp, tolerance: float) -> None:
+        """Where a binding row's remainder loosens it, put secants in place of its range."""
+        rows, di = self._rows, self._enclosure.di
+        below, above = self._remainders @ di @ di
+        loss = np.abs(rows.dual) * np.where(rows.dual < 0, below, above)
+        for k in np.argsort(-loss)[: min(SEARCHED, (loss > tolerance).sum())]:
+            half, weight = rows.gradient[k, :, None] * self._network.y / 2, -rows.dual[k]
+            form = np.outer(np.conj(rows.squared[k]), rows.squared[k]) - half - half.conj().T
+            hessian = weight * self._by_injection(form)
+            linear, const = self._linear_below(hessian, 0 * self._slope, lp, tolerance)
+            cut = self._padded(weight * rows.matrix[k] + linear @ self._matrix)
+            cut[len(self._low) + k] = -weight
+            limit = -float(weight * rows.at_zero[k] + linear @ self._at_zero + const)
+            self._cuts.append((cut, limit))
+            lp.constrain(cut[None], -inf, limit)
+
+    def _narrow_injections(self, lp: SmallLp) -> None:
+        enclosure = self._enclosure
+        for k in enclosure.widest(SEARCHED):
+            found = self._watched_at_zero[k] + lp.span(self._padded(self._watched[k]))
+            enclosure.low[k], enclosure.high[k] = np.clip(
+                found, enclosure.low[k], enclosure.high[k]
+            )
+        enclosure.update()
+
+    def _narrow_variables(self, reduced: FloatArray, gap: float) -> None:
+        """None can leave its cheaper end by more than the gap pays for."""
+        room = gap / np.maximum(np.abs(reduced), 1e-100)
+        self._low, self._high = (
+            np.where(reduced < 0, np.maximum(self._low, self._high - room), self._low),
+            np.where(reduced > 0, np.minimum(self._high, self._low + room), self._high),
+        )
+
+    def _linear_below(
+        self, hessian: FloatArray, slope: FloatArray, lp: SmallLp, tolerance: float
+    ) -> tuple[FloatArray, float]:
+        """A linear function of ``ds`` below a quadratic one of ``J dv``: along each eigenvector, a
+        tangent if it is convex and a secant if it is not."""
+        enclosure = self._enclosure
+        low, high = enclosure.ds_range
+        width = (high - low) / 2 + np.tile(enclosure.dv * enclosure.di, 2)
+        width += 1e-6 * width.max() + 1e-30
+        bend, vectors = np.linalg.eigh(width[:, None] * hessian * width)
+        basis = vectors.T / width
+        least, most = _span(basis, low, high)
+        loss = -bend * (most - least) ** 2 / 4
+        for k in np.argsort(-loss)[: min(SEARCHED, (loss > tolerance / 4).sum())]:
+            found = lp.span(self._padded(basis[k] @ self._matrix))
+            least[k], most[k] = basis[k] @ self._at_zero + found
+        error = enclosure.error(basis)
+        least, most = least - error, most + error
+        lowest = np.clip(-(slope * width) @ vectors / (2 * np.maximum(bend, 1e-100)), least, most)
+        least, most = np.where(bend > 0, lowest, [least, most])
+        linear = slope + (bend * (least + most)) @ basis
+        return linear, -float(enclosure.error(linear) + bend @ (least * most))
+
+
+def _span(matrix: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
+    """(2, rows): the least and the most of ``matrix @ x`` over these ranges."""
+    return matrix @ ((low + high) / 2) + np.outer([-1, 1], np.abs(matrix) @ ((high - low) / 2))
+
+
+def _remainder_forms(rows: StepRows, z: ComplexArray) -> FloatArray:
+    """(2, rows, nodes, nodes). With ``|di|`` on both sides, they bound how far each quantity lies
+    below and above its linear part. One of the two is mostly zero: losses are convex."""
+    forms = np.empty((2, len(rows.dual), *z.shape))
+    for k, (squared, gradient) in enumerate(zip(rows.squared @ z, rows.gradient, strict=True)):
+        half = z.conj().T * (gradient / 2)
+        form = np.outer(np.conj(squared), squared) - half - half.conj().T
+        forms[:, k] = np.abs(form)
+        if rows.dual[k] or rows.low[k] == rows.high[k]:
+            bend, vectors = np.linalg.eigh(form)
+            for side, sign in enumerate((-1, 1)):
+                part = np.abs((vectors * np.maximum(sign * bend, 0)) @ vectors.conj().T)
+                if part.sum() < forms[side, k].sum():
+                    forms[side, k] = part
+    return forms
