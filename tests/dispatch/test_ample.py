@@ -7,6 +7,7 @@ import pytest
 
 import cosim
 from cosim.errors import InputError
+from cosim.optimisation.bound.prices import PricedNetwork
 from cosim.workflow.results.certificate import bounds_of
 from tests.operation_cases import battery, run_on, series, two_buses
 
@@ -30,7 +31,7 @@ def test_a_shunt_that_dwarfs_the_load_sheds_nothing(method, load_mw, shunt_mw):
     assert series(result, "ext_grid.0") == pytest.approx([shunt_mw + load_mw], rel=1e-3)
 
 
-def test_an_unrated_generator_exports_until_the_line_is_full():
+def test_an_unrated_generator_exports_until_the_line_is_full(monkeypatch):
     net = tied(1e-3)
     net.line["max_i_ka"] = 1.0
     study = cosim.build_study(
@@ -42,8 +43,12 @@ def test_an_unrated_generator_exports_until_the_line_is_full():
     result = cosim.run(study)
     assert result.summary["cost"] == pytest.approx(-40 * 10 * 3**0.5, rel=2e-3)
     # A stand-in that held the relaxation back would put the bound above the optimum.
-    optimum = -40 * 10 * 3**0.5 + 10 * (1e-3 + 3 * net.line.r_ohm_per_km[0] * net.line.length_km[0])
-    assert optimum - 0.01 < bounds_of(study, result).objective <= optimum + 1e-4
+    # Of the line's 300^0.5 MVA, 0.03 Mvar is its own reactive power.
+    optimum = -40 * (300 - 0.03**2) ** 0.5 + 10 * 1e-3
+    assert optimum - 1e-3 < bounds_of(study, result).objective <= optimum + 1e-5
+    # The cones alone must scale their currents by the export, which dwarfs the load.
+    monkeypatch.setattr(PricedNetwork, "covers", lambda *_: False)
+    assert optimum - 1e-2 < bounds_of(study, result).objective <= optimum + 1e-5
 
 
 def test_a_quadratic_cost_finds_its_optimum_far_above_the_load():

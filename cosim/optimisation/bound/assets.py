@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from cosim.model.system import System
+from cosim.optimisation.bound.curves import with_curves_relaxed
 from cosim.optimisation.bound.outer import outer_system
 from cosim.optimisation.constraints.context import Account
 from cosim.optimisation.expressions import Expr
@@ -29,7 +30,9 @@ class Assets:
     ) -> None:
         """No more than ``shed_mwh`` is shed of the load that goes before the objective."""
         self._program, self._system = program, system
-        self.formulation = formulate(program, outer_system(system), topology)
+        self.formulation = with_curves_relaxed(
+            formulate(program, outer_system(system), topology), system
+        )
         self._context = self.formulation.context
         self._limited: set[int] = set()
         if system.network is None:

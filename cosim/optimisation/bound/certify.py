@@ -11,7 +11,7 @@ from cosim.model.arrays import ComplexArray, FloatArray
 from cosim.model.system import System
 from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
 from cosim.optimisation.bound.assets import Assets
-from cosim.optimisation.bound.limits import Limits
+from cosim.optimisation.bound.limits import Limits, NodalLimits
 from cosim.optimisation.bound.prices import PricedNetwork
 from cosim.optimisation.bound.relaxation import Effort, Relaxation
 from cosim.optimisation.constraints.demand import shed_rates
@@ -30,12 +30,14 @@ NOTHING_SHED = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class SolvedNetwork:
-    """A schedule's load flows. Arrays have a row for each step."""
+    """A schedule's load flows. Arrays have a row for each step, unless said otherwise."""
 
     grid: NodalModel
     vm_pu: FloatArray
     loading_percent: FloatArray
-    v: ComplexArray | None = None
+    exchanged_mw: FloatArray
+    """(nodes,): the mean of what its assets give or take."""
+    v: ComplexArray | None
     """At the nodes. Without it, only the cones give a bound."""
 
 
@@ -102,16 +104,15 @@ def _least(
         if shed_mwh is not None:
             limits = limits.admitting(flow.vm_pu, flow.loading_percent)
         network = flow.grid, limits
-        if flow.v is not None:
-            priced = PricedNetwork(system, *network, flow.v, allowed_mwh)
+        nodal = NodalLimits.of(system, flow.grid, limits)
+        if flow.v is not None and PricedNetwork.covers(system, flow.grid, nodal):
+            priced = PricedNetwork(system, flow.grid, nodal, flow.v, allowed_mwh)
             bound = priced.least(goal(priced.assets), reached, close, effort.deadline_s)
-        if (
-            reached - bound < WORTH_CONES * scale
-            or not effort.cones
-            or monotonic() > effort.deadline_s
-        ):
+        out_of_reach = not effort.cones or monotonic() > effort.deadline_s
+        if reached - bound < WORTH_CONES * scale or out_of_reach:
             return bound
-    relaxation = Relaxation(system, network, effort, allowed_mwh)
+    exchanged_mw = 0.0 if flow is None else flow.exchanged_mw
+    relaxation = Relaxation(system, network, effort, allowed_mwh, exchanged_mw)
     return max(bound, relaxation.least(goal(relaxation.assets), reached - close))
 
 

@@ -29,8 +29,15 @@ class Circuit:
     end_current: ComplexArray
 
     @classmethod
-    def of(cls, grid: NodalModel, node_mva: FloatArray, slack_node: IntArray) -> "Circuit":
-        """``node_mva`` is about how much each node exchanges, and only scales the currents."""
+    def of(
+        cls,
+        grid: NodalModel,
+        node_mva: FloatArray,
+        slack_node: IntArray,
+        joined: tuple[IntArray, IntArray],
+    ) -> "Circuit":
+        """``node_mva`` is about how much each node exchanges, and only scales the currents. So do
+        the pairs of nodes that something else than a link has ``joined``."""
         here, there = np.r_[grid.from_node, grid.to_node], np.r_[grid.to_node, grid.from_node]
         own, mutual = np.r_[grid.y_ff, grid.y_tt], np.r_[grid.y_ft, grid.y_tf]
         pair = np.minimum(here, there) * grid.nodes + np.maximum(here, there)
@@ -40,7 +47,10 @@ class Circuit:
         corridor = np.searchsorted(pair[lead], pair)
         first, second = here[lead], there[lead]
 
-        typical = _typical_currents(first, second, np.abs(mutual[lead]), node_mva, slack_node)
+        weight = np.abs(mutual[lead])
+        weight = np.r_[weight, np.full(len(joined[0]), weight.max(initial=0.0))]
+        ends = np.r_[first, joined[0]], np.r_[second, joined[1]]
+        typical = _typical_currents(*ends, weight, node_mva, slack_node)[: len(first)]
         # The current is that through the series impedance alone where the link is a plain line.
         ratio = -own[lead] / mutual[lead]
         far = np.stack([ratio, typical / mutual[lead]], axis=1)

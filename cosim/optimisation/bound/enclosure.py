@@ -39,7 +39,7 @@ class Enclosure:
         inverse = np.linalg.inv(np.hstack([pairs(own + mutual), pairs(1j * (own - mutual))]))
         self.by_injection: ComplexArray = inverse[: len(v)] + 1j * inverse[len(v) :]
         """``dv`` by ``J dv``."""
-        self.z = np.linalg.inv(network.y)
+        self.z = np.linalg.inv(network.y).astype(complex)
         turn = (self.by_injection * np.conj(v / np.abs(v))[:, None]).imag
         self.watched = np.vstack([np.eye(2 * len(v)), turn])
         """Functions of ``ds``: itself, and how far it moves each voltage at a right angle."""

@@ -29,7 +29,7 @@ class Injections:
         parts: list[tuple[IntArray, Expr, ComplexArray | complex, FloatArray | float]] = []
         step, asset = np.nonzero(supplied)
         place, sign = step * nodes + node[asset], system.signs[asset]
-        parts.append((place, formulation.p_mw[step, asset], sign + 0j, np.inf))
+        parts.append((place, formulation.p_mw[step, asset], sign.astype(complex), np.inf))
         given = 1j * sign * ~holds[step, asset]
         parts.append((place, formulation.q_mvar[step, asset], given, reach_mvar[asset]))
         self.unlimited_q = np.zeros(self._shape, dtype=bool)

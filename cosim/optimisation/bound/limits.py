@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.model.arrays import BoolArray, FloatArray, IntArray
-from cosim.model.assets import Generator
+from cosim.model.controls import ReactiveLimits
 from cosim.model.network import Network
 from cosim.model.system import System
 from cosim.powerflow.nodal_model import NodalModel
+from cosim.powerflow.shares import voltage_setpoints
 from cosim.powerflow.topology import Role
 
 HIGHEST_PU = 2.0
@@ -42,6 +43,9 @@ class NodalLimits:
 
     roles: IntArray
     """(steps, sources), if every generator runs."""
+    sets: BoolArray
+    """(steps, sources): those that hold their setpoint whenever they run. Units that give way at a
+    reactive limit, or that share reactive power by droop, leave the voltage free."""
     live: BoolArray
     slack: BoolArray
     low: FloatArray
@@ -58,7 +62,8 @@ class NodalLimits:
     def of(cls, system: System, grid: NodalModel, limits: Limits) -> "NodalLimits":
         steps, sources = np.arange(system.steps), len(system.sources)
         roles = grid.topology.roles(system, np.ones((len(steps), len(system.generators)), bool))
-        feeds = grid.topology.island[:sources, None] == grid.node_island
+        island = grid.topology.island[:sources]
+        feeds = island[:, None] == grid.node_island
         live = (roles == Role.SLACK).astype(float) @ feeds > 0
 
         low, high = np.zeros(live.shape), np.full(live.shape, np.inf)
@@ -71,20 +76,39 @@ class NodalLimits:
         held, slack = np.zeros((2, *live.shape), dtype=bool)
         least[:, grid.held_node] = most[:, grid.held_node] = grid.held_vm_pu
         held[:, grid.held_node] = True
+        node, set_pu = grid.asset_node[:sources], _setpoints(system)
+        is_slack = roles == Role.SLACK
+        beside_slack = is_slack @ (node[:, None] == node)
+        sets = is_slack | ((roles == Role.VOLTAGE) & (beside_slack | ~_gives_way(system)))
+        # Where others form the grid with it, a slack may stop like any unit.
+        replaceable = (roles == Role.DROOP) @ (island[:, None] == island)
         for k in np.flatnonzero((roles >= Role.VOLTAGE).any(axis=0)):
-            source, at = system.sources[k], (roles[:, k] >= Role.VOLTAGE, grid.asset_node[k])
-            least[at], most[at] = np.fmin(least[at], source.vm_pu), np.fmax(most[at], source.vm_pu)
-            held[at] |= not (isinstance(source, Generator) and source.committable)
-        for k in np.flatnonzero((roles == Role.SLACK).any(axis=0)):
-            at = roles[:, k] == Role.SLACK, grid.asset_node[k]
-            least[at] = most[at] = system.sources[k].vm_pu
-            held[at] = slack[at] = True
+            # At one node, a setpoint that can move goes before the slack's, and that before others.
+            counts = (roles[:, k] >= Role.VOLTAGE) & (
+                is_slack[:, k]
+                | ~beside_slack[:, k]
+                | replaceable[:, k]
+                | (k in system.voltage_control)
+            )
+            at = counts, node[k]
+            least[at] = np.fmin(least[at], set_pu[0, counts, k])
+            most[at] = np.fmax(most[at], set_pu[1, counts, k])
+            stops = getattr(system.sources[k], "committable", False)
+            held[:, node[k]] |= sets[:, k] & ((is_slack[:, k] & ~replaceable[:, k]) | (not stops))
+            slack[:, node[k]] |= is_slack[:, k]
+        ranged = least < most
+        least[ranged], most[ranged] = np.clip([least, most], low, high)[:, ranged]
 
         branch, side = np.nonzero((grid.rated_end >= 0) & (grid.percent_per_pu > 0))
         current = np.full((len(steps), 2 * len(grid.from_node)), np.inf)
         rated = limits.max_loading_percent[..., branch] / grid.percent_per_pu[branch, side]
         np.fmin.at(current, np.ix_(steps, grid.rated_end[branch, side]), rated)
-        return cls(roles, live, slack, low, high, held, least, most, current)
+        return cls(roles, sets, live, slack, low, high, held, least, most, current)
+
+    @property
+    def fixes_slacks(self) -> bool:
+        """Whether every schedule gives each slack's node the same voltage."""
+        return bool((self.held & (self.least_set == self.most_set))[self.slack].all())
 
     @property
     def floor(self) -> FloatArray:
@@ -93,3 +117,22 @@ class NodalLimits:
     @property
     def ceiling(self) -> FloatArray:
         return np.maximum(np.where(self.held, self.most_set, self.high), self.floor)
+
+
+def _setpoints(system: System) -> FloatArray:
+    """(2, steps, sources): the lowest and the highest voltage that each may be set to."""
+    set_pu = np.tile(voltage_setpoints(system, system.control_settings()), (2, 1, 1))
+    for k, number in system.voltage_control.items():
+        if (control := system.controls[number]).optimised:
+            set_pu[0, :, k], set_pu[1, :, k] = control.low, control.high
+    return set_pu
+
+
+def _gives_way(system: System) -> BoolArray:
+    """(sources,)"""
+    gives_way = np.zeros(len(system.sources), dtype=bool)
+    if system.reactive_limits != ReactiveLimits.REPORTED:
+        for k, unit in enumerate(system.generators):
+            limited = np.isfinite([unit.min_q_mvar, unit.max_q_mvar]).any()
+            gives_way[k] = limited or unit.sn_mva is not None or unit.capability is not None
+    return gives_way

@@ -6,10 +6,12 @@ import numpy as np
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from cosim.model.system import System
+from cosim.optimisation.bound.by_voltage import VoltageTerms
 from cosim.optimisation.bound.circuit import Circuit
 from cosim.optimisation.bound.conic import ConeProgram
 from cosim.optimisation.bound.limits import Limits, NodalLimits
 from cosim.optimisation.bound.loops import Loops, require_gram
+from cosim.optimisation.bound.taps import IdealTransformers, moving_shunts
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
 from cosim.optimisation.formulation import Formulation
 from cosim.powerflow.nodal_model import NodalModel
@@ -23,15 +25,24 @@ class ConicNetwork:
     """
 
     def __init__(
-        self, program: ConeProgram, formulation: Formulation, grid: NodalModel, limits: Limits
+        self,
+        program: ConeProgram,
+        formulation: Formulation,
+        system: System,
+        grid: NodalModel,
+        limits: Limits,
+        exchanged_mva: FloatArray | float = 0.0,
     ) -> None:
-        self._program, self._formulation, self._grid = program, formulation, grid
-        self._system = system = formulation.system
-        self._limits = NodalLimits.of(system, grid, limits)
+        """``exchanged_mva`` is about what a good schedule moves at each node, for the scaling."""
+        self._program, self._formulation, self._system = program, formulation, system
+        self._taps = taps = IdealTransformers.of(system, grid)
+        self._shunts = list(moving_shunts(system, grid))
+        node_mva = np.r_[np.maximum(_node_mva(system, grid), exchanged_mva), 0 * taps.inner]
+        self._grid, self._limits = taps.split(grid, NodalLimits.of(system, grid, limits))
         self._roles, self._live = self._limits.roles, self._limits.live
         self._source_node = grid.asset_node[: len(system.sources)]
         slack_node = np.flatnonzero(self._limits.slack.any(axis=0))
-        self._circuit = Circuit.of(grid, _node_mva(system, grid), slack_node)
+        self._circuit = Circuit.of(self._grid, node_mva, slack_node, (taps.node, taps.inner))
         self._w = self._voltages()
         circuit = self._circuit
         self._state = self._corridors(circuit.first, circuit.second, circuit.far_voltage)
@@ -56,9 +67,7 @@ class ConicNetwork:
         program.require("nonnegative", w[step, node] - low[step, node] ** 2, step)
         program.require("nonnegative", high[step, node] ** 2 - w[step, node], step)
         for k in switched:
-            step = np.flatnonzero(
-                (self._roles[:, k] >= Role.VOLTAGE) & ~sure[:, self._source_node[k]]
-            )
+            step = np.flatnonzero(limits.sets[:, k] & ~sure[:, self._source_node[k]])
             on, at = self._formulation.generators[k].on[step], (step, self._source_node[k])
             program.require("nonnegative", w[at] - on * least[at] ** 2 - (1 - on) * floor[at], step)
             program.require(
@@ -89,7 +98,7 @@ class ConicNetwork:
         self._closed = True
         circuit, slack, node = self._circuit, self._roles == Role.SLACK, self._source_node
         island, set_pu = (
-            self._grid.topology.island,
+            self._formulation.topology.island,
             [
                 source.vm_pu * np.exp(1j * np.deg2rad(getattr(source, "va_degree", 0.0)))
                 for source in self._system.sources
@@ -98,7 +107,10 @@ class ConicNetwork:
         pairs = [
             (one, other)
             for one, other in combinations(np.flatnonzero(slack.any(axis=0)).tolist(), 2)
-            if island[one] == island[other] and (slack[:, one] & slack[:, other]).any()
+            if island[one] == island[other]
+            and (slack[:, one] & slack[:, other]).any()
+            and not {one, other} & set(self._system.voltage_control)
+            and self._limits.fixes_slacks
         ]
         drop = np.abs(circuit.far_voltage[:, 1]).max(initial=0.0)
         joined = [(int(node[j]), int(node[k]), set_pu[k] / set_pu[j], drop) for j, k in pairs]
@@ -158,8 +170,16 @@ class ConicNetwork:
         at, ward = np.nonzero(live[:, grid.held_node])
         ward_mvar = self._program.inner_variables(len(at)) * self._program.base_mw
         reactive.append((row[at, grid.held_node[ward]], ward_mvar))
+        terms = VoltageTerms(self._program, self._limits, self._w)
+        for injected in (
+            *terms.through(self._taps),
+            *(terms.shunt(*shunt) for shunt in self._shunts),
+            terms.loads(self._formulation, grid.asset_node),
+        ):
+            active.append((row[injected.step, injected.node], injected.p_mw))
+            reactive.append((row[injected.step, injected.node], injected.q_mvar))
         for parts in (active, reactive):
-            scaled = [(rows, terms / self._program.base_mw) for rows, terms in parts]
+            scaled = [(rows, powers / self._program.base_mw) for rows, powers in parts]
             self._program.require_sums(scaled, step)
 
     def _held_mvar(self, column: int, step: IntArray) -> Expr:

@@ -1,14 +1,15 @@
 """Where the formulation admits too little or charges too much, a System that makes up for it."""
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray
-from cosim.model.assets import Generator, RatedAsset
+from cosim.model.assets import Battery, Generator, RatedAsset, Renewable
 from cosim.model.fuel import YieldTable
 from cosim.model.system import System
+from cosim.optimisation.bound.curves import without_curves
 from cosim.optimisation.constraints.reactive import SIDES_PER_QUADRANT
 
 PIECES = 4
@@ -19,9 +20,15 @@ AnyUnit = TypeVar("AnyUnit", bound=RatedAsset)
 
 
 def outer_system(system: System) -> System:
-    """Its polygons enclose the MVA ratings' circles, and its chords lie under the fuel curves."""
+    """Its polygons enclose the MVA ratings' circles, and its chords lie under the fuel curves.
+    It has no controls: the network's side of a relaxation covers those."""
+    if system.on_curves:
+        batteries = tuple(map(without_curves, system.batteries))
+        renewables = tuple(map(without_curves, system.renewables))
+        system = replace(system, batteries=batteries, renewables=renewables)
     return replace(
         system,
+        controls=(),
         generators=tuple(_round_its_circle(_under_its_curve(unit)) for unit in system.generators),
         batteries=tuple(map(_round_its_circle, system.batteries)),
         renewables=tuple(map(_round_its_circle, system.renewables)),
@@ -31,7 +38,13 @@ def outer_system(system: System) -> System:
 def _round_its_circle(unit: AnyUnit) -> AnyUnit:
     if unit.sn_mva is None:
         return unit
-    return replace(unit, sn_mva=unit.sn_mva / np.cos(np.pi / 4 / SIDES_PER_QUADRANT))
+    sn_mva, limited = unit.sn_mva, tuple[str, ...]()
+    if isinstance(unit, Battery):
+        limited = "max_charge_mw", "max_discharge_mw"
+    elif isinstance(unit, Renewable) and unit.curtailable and unit.min_p_mw <= sn_mva:
+        limited = ("max_p_mw",)
+    powers: dict[str, Any] = {name: min(getattr(unit, name), sn_mva) for name in limited}
+    return replace(unit, sn_mva=sn_mva / np.cos(np.pi / 4 / SIDES_PER_QUADRANT), **powers)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from cosim.model.system import System
 from cosim.optimisation.bound.assets import Assets, Goal
 from cosim.optimisation.bound.enclosure import StepNetwork
 from cosim.optimisation.bound.injections import Injections
-from cosim.optimisation.bound.limits import Limits, NodalLimits
+from cosim.optimisation.bound.limits import NodalLimits
 from cosim.optimisation.bound.quadratic import OperatingPoint, Prices
 from cosim.optimisation.bound.ranges import StepCost, StepRows, StepSearch, StepVariables
 from cosim.optimisation.bound.rows import LinearNetwork, Term
@@ -47,16 +47,28 @@ class _Tangents:
 class PricedNetwork:
     """For one bound, with the integer decisions taken as continuous."""
 
+    @staticmethod
+    def covers(system: System, grid: NodalModel, limits: NodalLimits) -> bool:
+        """The admittances and the slacks' voltages must be fixed, and no load may follow those."""
+        dependent = any(any(load.voltage_dependence) for load in system.loads)
+        return limits.fixes_slacks and not (grid.adjustments or dependent)
+
     def __init__(
-        self, system: System, grid: NodalModel, limits: Limits, v: ComplexArray, shed_mwh: float
+        self,
+        system: System,
+        grid: NodalModel,
+        limits: NodalLimits,
+        v: ComplexArray,
+        shed_mwh: float,
     ) -> None:
         """``v`` is (steps, nodes), of any load flow. The better its schedule, the tighter."""
         self._program = program = Program(system.scale_mw)
         self.assets = Assets(program, system, grid.topology, shed_mwh)
-        self._limits = nodal = NodalLimits.of(system, grid, limits)
-        self._point = OperatingPoint(grid, v * nodal.live, nodal.live & ~nodal.slack)
-        self._injections = Injections(self.assets.formulation, grid, nodal)
-        self._network = LinearNetwork(program, self._point, self._injections, nodal)
+        self._limits = limits
+        v = np.where(limits.slack, limits.floor * np.exp(1j * np.angle(v)), v * limits.live)
+        self._point = OperatingPoint(grid, v, limits.live & ~limits.slack)
+        self._injections = Injections(self.assets.formulation, grid, limits)
+        self._network = LinearNetwork(program, self._point, self._injections, limits)
         self._curvature_mw = program.variables(system.steps)
         self._tangents: list[_Tangents] = []
         self._steering = np.zeros(v.shape, dtype=complex)

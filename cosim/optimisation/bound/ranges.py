@@ -96,7 +96,7 @@ class StepSearch:
             linear, const = self._linear_below(self._hessian, self._slope, lp, tolerance)
             self.secant = np.array([1, 1j]) @ linear.reshape(2, -1)
             below = np.r_[cost.reduced + linear @ self._matrix, self._rows.dual]
-            const += cost.const + linear @ self._at_zero
+            const += cost.const + float(linear @ self._at_zero)
             value, reduced = lp.least(below)
             before, best = best, max(best, value + const)
             gap = cutoff - best

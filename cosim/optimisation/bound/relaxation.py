@@ -6,6 +6,7 @@ from time import monotonic
 
 import numpy as np
 
+from cosim.model.arrays import FloatArray
 from cosim.model.system import System
 from cosim.optimisation.bound.assets import Assets, Goal
 from cosim.optimisation.bound.conic import ConeProgram
@@ -48,6 +49,7 @@ class Relaxation:
         network: tuple[NodalModel, Limits] | None,
         effort: Effort,
         shed_mwh: float = inf,
+        exchanged_mva: FloatArray | float = 0.0,
     ) -> None:
         self._system, self._effort = system, effort
         self._program = ConeProgram(system.scale_mw)
@@ -57,7 +59,9 @@ class Relaxation:
         self._formulation = self.assets.formulation
         self._context = self._formulation.context
         if network is not None:
-            self._network = ConicNetwork(self._program, self._formulation, *network)
+            self._network = ConicNetwork(
+                self._program, self._formulation, system, *network, exchanged_mva
+            )
             self._rating_circles()
 
     def _rating_circles(self) -> None:
@@ -65,7 +69,7 @@ class Relaxation:
         system, formulation = self._system, self._formulation
         steps, at = np.arange(system.steps), system.columns
         for k, unit in enumerate((*system.sources, *system.renewables)):
-            if unit.sn_mva is None:
+            if unit.sn_mva is None or k in system.on_curves:
                 continue
             p_mw = formulation.p_mw[:, k]
             if at.batteries.start <= k < at.batteries.stop:

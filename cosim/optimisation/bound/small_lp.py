@@ -2,7 +2,6 @@
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cosim.model.arrays import FloatArray
 
@@ -22,7 +21,9 @@ class SmallLp:
         # HiGHS sees every variable and every row between -1 and 1.
         self._highs.addVars(len(low), -np.ones(len(low)), np.ones(len(low)))
 
-    def constrain(self, rows: FloatArray, low: ArrayLike, high: ArrayLike) -> None:
+    def constrain(
+        self, rows: FloatArray, low: FloatArray | float, high: FloatArray | float
+    ) -> None:
         """``low <= rows @ x <= high``"""
         shift, rows = rows @ self._middle, rows * self._half
         size = np.abs(rows).sum(axis=1)

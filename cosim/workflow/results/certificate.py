@@ -24,16 +24,17 @@ from cosim.optimisation.bound.certify import (
     proved_impossible,
 )
 from cosim.optimisation.bound.relaxation import Effort
+from cosim.optimisation.bound.taps import NotARatioError
 from cosim.optimisation.formulation import energy_price
 from cosim.powerflow.batched import BatchedSimulator
 from cosim.powerflow.flow import Setpoints, Simulator
-from cosim.powerflow.simulators import backend_of
+from cosim.powerflow.simulators import as_dispatched, backend_of
 from cosim.study.loading import Study
 
 AUTO_STEPS = 200
 AUTO_BUS_STEPS = 150_000
 AUTO_S = 30.0
-AUTO_CONE_BUS_STEPS = 15_000
+AUTO_CONE_BUS_STEPS = 20_000
 AUTO_CONE_BATTERY_STEPS = 2_000
 AUTO_MILP_S = 3.0
 AUTO_TRIANGLES = 1_000
@@ -60,10 +61,13 @@ def certified(study: Study, result: Result, simulator: Simulator | None = None) 
         figures["bound_note"] = f"No lower bound is given: {reason}."
     else:
         batched, effort = _batched(study.system, simulator), _effort(study, result)
-        if result.ok:
-            figures |= _figures(study, result, _bounds(study, result, batched, effort), effort)
-        else:
-            figures |= _verdict(study, batched, effort)
+        try:
+            if result.ok:
+                figures |= _figures(study, result, _bounds(study, result, batched, effort), effort)
+            else:
+                figures |= _verdict(study, batched, effort)
+        except NotARatioError as error:
+            figures["bound_note"] = f"No lower bound is given: {error}."
         figures["bound_seconds"] = perf_counter() - started
     return replace(result, summary=cast(Summary, {**result.summary, **figures}))
 
@@ -83,9 +87,6 @@ def _why_not(study: Study) -> str:
     if system.network is not None:
         if features := backend_of(system.network).unmodelled():
             return f"the relaxation does not model {' or '.join(features)}"
-        dependent = any(any(load.voltage_dependence) for load in system.loads)
-        if dependent or system.controls or system.on_curves:
-            return "the relaxation does not model the network's controls"
         buses = len(system.network.vm_min_pu)
     if options.bound == "auto" and (
         system.steps > AUTO_STEPS or system.steps * buses > AUTO_BUS_STEPS
@@ -118,7 +119,7 @@ def _batched(system: System, simulator: Simulator | None) -> BatchedSimulator | 
 
 def _verdict(study: Study, batched: BatchedSimulator | None, effort: Effort) -> dict[str, Any]:
     """For a schedule that breaks a limit: could any schedule keep them all?"""
-    impossible = proved_impossible(study.system, batched and batched.grid, effort)
+    impossible = proved_impossible(study.system, None if batched is None else batched.grid, effort)
     note = (
         "Proved impossible: no schedule keeps every limit, even by shedding all the load it may."
         if impossible
@@ -129,6 +130,7 @@ def _verdict(study: Study, batched: BatchedSimulator | None, effort: Effort) -> 
 
 def bounds_of(study: Study, result: Result) -> Bounds:
     """The bounds as proved, for a result that keeps every limit."""
+    study = replace(study, system=as_dispatched(study.system))
     return _bounds(study, result, _batched(study.system, None), _effort(study, result))
 
 
@@ -140,7 +142,11 @@ def _bounds(
     if batched is not None:
         v = batched.voltages(Setpoints.of(system, schedule, batched.topology))
         limited = result.vm_pu.to_numpy(), result.loading_percent.to_numpy()
-        flow = SolvedNetwork(batched.grid, *limited, v if np.isfinite(v).all() else None)
+        node, mean_mw = batched.grid.asset_node, np.abs(schedule.p_mw).mean(axis=0)
+        exchanged_mw = np.bincount(node[node >= 0], mean_mw[node >= 0], batched.grid.nodes)
+        flow = SolvedNetwork(
+            batched.grid, *limited, exchanged_mw.astype(float), v if np.isfinite(v).all() else None
+        )
     return lower_bounds(with_room_for(system, schedule), account(system, schedule), flow, effort)
 
 
@@ -154,9 +160,8 @@ def _schedule(system: System, result: Result) -> Schedule:
         return values[:, [column[f"{asset.key}.{field}"] for asset in assets]]
 
     p_mw, q_mvar = table(system.assets, "p_mw"), table(system.assets, "q_mvar")
-    return Schedule(
-        p_mw, q_mvar, table(system.generators, "on") > 0, np.zeros(len(system.batteries))
-    )
+    on, controls = table(system.generators, "on") > 0, [column[c.key] for c in system.controls]
+    return Schedule(p_mw, q_mvar, on, np.zeros(len(system.batteries)), values[:, controls])
 
 
 def _ending_alike(study: Study, result: Result) -> System:

@@ -1,5 +1,7 @@
 """The bound from Clarabel's duals, on problems solved by hand."""
 
+from time import monotonic
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,26 @@ def test_a_false_claim_of_infeasibility_proves_nothing(monkeypatch):
     solve = conic._solve
     monkeypatch.setattr(conic, "_solve", lambda *given: (*solve(*given)[:2], True))
     assert disc()[0].prove().bound == -np.inf
+
+
+def test_nothing_is_proved_after_the_deadline():
+    program = disc()[0]
+    program.deadline_s = monotonic() - 1
+    assert program.prove().bound == -np.inf
+
+
+def test_an_interrupt_stops_the_solver(monkeypatch):
+    statuses = []
+
+    def interrupted(work, cancel):
+        cancel()
+        statuses.append(str(work().status))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(conic, "interruptibly", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        disc()[0].prove()
+    assert statuses == ["CallbackTerminated"]
 
 
 def test_infeasibility_is_proved():

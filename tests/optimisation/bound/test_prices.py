@@ -16,7 +16,7 @@ from cosim.dispatch.methods import dispatch
 from cosim.model.accounts import account
 from cosim.model.schedule import Schedule
 from cosim.optimisation.bound import prices
-from cosim.optimisation.bound.limits import Limits
+from cosim.optimisation.bound.limits import Limits, NodalLimits
 from cosim.optimisation.bound.prices import PricedNetwork
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import make_simulator
@@ -27,7 +27,8 @@ from tests.powerflow.nets import NETS, runpp, study_of
 def least(system, schedule, reached, shed_mwh=0.0, close=1e-5, deadline_s=np.inf):
     simulator = make_simulator(system)
     v = simulator.voltages(Setpoints.of(system, schedule, simulator.topology))
-    priced = PricedNetwork(system, simulator.grid, Limits.of(system.network), v, shed_mwh)
+    limits = NodalLimits.of(system, simulator.grid, Limits.of(system.network))
+    priced = PricedNetwork(system, simulator.grid, limits, v, shed_mwh)
     return priced.least(priced.assets.objective(), reached, close, deadline_s)
 
 

@@ -257,9 +257,9 @@ def test_a_result_far_below_the_bound_gets_no_number():
     assert found["bound_note"].startswith("No lower bound is given")
 
 
-def voltage_dependent():
+def compensated():
     net = feeder(2)
-    pp.create_load(net, 1, 1.0, const_z_p_percent=50.0)
+    pp.create_svc(net, 1, 1.0, -10.0, 1.0, 145.0)
     return cosim.build_study(net, time={"steps": 1})
 
 
@@ -279,13 +279,28 @@ def day(steps=2, **dispatch):
             ),
             "printed objective",
         ),
-        (voltage_dependent, "controls"),
+        (compensated, "does not model"),
     ],
 )
 def test_a_reason_and_no_number(study, reason):
     found = certified(study(), cosim.run(day())).summary
     assert reason in found["bound_note"]
     assert [found[key] for key in (*certificate.FIGURES, "proved_impossible")] == [None] * 6
+
+
+def test_the_bound_gets_only_the_time_that_the_dispatch_leaves():
+    study, result = day(total_time_limit_s=50), cosim.run(day())
+    for used_s, in_time in ((1.0, True), (50.0, False)):
+        late = replace(result, summary={**result.summary, "solve_seconds": used_s})
+        found = certified(study, late).summary
+        assert (found["lower_bound"] is not None) is in_time
+        assert ("the time ran out" in found["bound_note"]) is not in_time
+
+
+def test_a_plant_gives_no_more_than_its_inverter():
+    plant = {"available_mw": 2.0, "sn_mva": 0.5}
+    found = summary(single_bus([1.0], generator=[GENSET], renewable=[plant]))
+    assert found["lower_bound"] == pytest.approx(0.5)
 
 
 def test_always_bounds_a_long_study():
