@@ -6,23 +6,28 @@ from typing import Any
 import pandas as pd
 
 from cosim.report.charts.description import Points
+from cosim.report.comparison.data import Figure
 from cosim.report.text import number
 
 SIZE_ENDINGS = (".size_mw", ".size_mwh")
 
 
-def headings(currency: str) -> dict[str, str]:
+def sizing_figures(currency: str) -> dict[str, Figure]:
     return {
-        "npc": f"Net present cost ({currency})" if currency else "Net present cost",
-        "lcoe_per_kwh": f"LCOE ({currency}/kWh)" if currency else "LCOE (per kWh)",
-        "co2_kg_per_kwh": "Life-cycle CO₂ (kg/kWh)",
-        "fuel_l": "Fuel (L/y)",
-        "nonrenewable_import_mwh": "Non-renewable import (MWh/y)",
-        "unserved_mwh": "Unserved (MWh/y)",
-        "curtailed_mwh": "Curtailed (MWh/y)",
-        "losses_mwh": "Losses (MWh/y)",
-        "payback_years": "Payback (years)",
+        "npc": Figure("Net present cost", currency),
+        "lcoe_per_kwh": Figure("LCOE", f"{currency}/kWh" if currency else "per kWh"),
+        "co2_kg_per_kwh": Figure("Life-cycle CO₂", "kg/kWh"),
+        "fuel_l": Figure("Fuel", "L/y"),
+        "nonrenewable_import_mwh": Figure("Non-renewable import", "MWh/y"),
+        "unserved_mwh": Figure("Unserved", "MWh/y"),
+        "curtailed_mwh": Figure("Curtailed", "MWh/y"),
+        "losses_mwh": Figure("Losses", "MWh/y"),
+        "payback_years": Figure("Payback", "years"),
     }
+
+
+def headings(currency: str) -> dict[str, str]:
+    return {key: figure.heading for key, figure in sizing_figures(currency).items()}
 
 
 def size_heading(column: str) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 from cosim.model.sizing_summary import SearchSummary
 from cosim.report.charts.colours import GREY
 from cosim.report.charts.description import Chart, HeatMap, Lines, Series
-from cosim.report.sizing.headings import headings, size_heading
+from cosim.report.comparison.data import Figure
+from cosim.report.sizing.headings import size_heading, sizing_figures
 
 MOST_PAIRS = 6
 
@@ -17,7 +18,7 @@ def search_charts(
     tables: Mapping[str, pd.DataFrame], summary: SearchSummary, currency: str = ""
 ) -> dict[str, Chart]:
     """By file stem, from the tables and the summary of a search."""
-    labels = headings(currency)
+    labels = sizing_figures(currency)
     if "convergence" not in tables:
         return _table_charts(tables["designs"], summary, labels)
     history = tables["convergence"]
@@ -29,7 +30,7 @@ def search_charts(
         f"Convergence of {summary['method']}",
         history["iteration"].to_numpy(),
         series,
-        labels[summary["figure"]],
+        labels[summary["figure"]].heading,
         "Iteration",
         note=f"{summary['designs']:,} designs were run; any that fail a limit are left out.",
     )
@@ -37,7 +38,7 @@ def search_charts(
 
 
 def _table_charts(
-    designs: pd.DataFrame, summary: SearchSummary, labels: Mapping[str, str]
+    designs: pd.DataFrame, summary: SearchSummary, labels: Mapping[str, Figure]
 ) -> dict[str, Chart]:
     """For each pair of sizes, the best design of each cell: its objective and its other figure."""
     sizes = [column for column in summary["chosen"] if designs[column].nunique() > 1]
@@ -51,8 +52,8 @@ def _table_charts(
     if len(sizes) == 1:
         values = designs[sizes[0]].drop_duplicates().sort_values().to_numpy()
         for figure in figures:
-            line = Series(labels[figure], sound.set_index(sizes[0])[figure].reindex(values))
-            title, across_label = f"{_short(line.name)} by size", size_heading(sizes[0])
+            line = Series(labels[figure].heading, sound.set_index(sizes[0])[figure].reindex(values))
+            title, across_label = f"{labels[figure].name} by size", size_heading(sizes[0])
             charts[f"search_{figure}"] = Lines(title, values, [line], line.name, across_label)
     note = "Grey cells hold no design that meets every requirement." * (len(sound) < len(designs))
     if len(sizes) > 2:
@@ -63,21 +64,17 @@ def _table_charts(
         for figure in figures:
             cells = best.pivot(index=y, columns=x, values=figure)
             charts[f"search_{figure}_{number}"] = HeatMap(
-                f"{_short(labels[figure])} by {_name(x)} and {_name(y)}",
+                f"{labels[figure].name} by {_name(x)} and {_name(y)}",
                 cells.reindex(index=down, columns=across).to_numpy(),
                 [f"{value:.4g}" for value in down],
                 [f"{value:.4g}" for value in across],
-                labels[figure],
+                labels[figure].heading,
                 size_heading(x),
                 size_heading(y),
                 note=note,
                 half=len(figures) > 1,
             )
     return charts
-
-
-def _short(label: str) -> str:
-    return label.partition(" (")[0]
 
 
 def _name(column: str) -> str:
