@@ -1,4 +1,4 @@
-"""The keys of a sizing's summary. docs/sizing.md gives their meanings."""
+"""The keys of a sizing's summary. docs/sizing.md explains the main ones."""
 
 from typing import Literal, TypedDict
 

@@ -1,5 +1,5 @@
 // Horizontal bars, side by side or stacked.
-class Bars extends Chart {
+class BarsChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
     this.series = spec.series.map((s) => ({ ...s, style: "area", values: ARRAYS[s.values] }));

@@ -1,5 +1,5 @@
 // A heat map over named columns or over time. A pixel shows the most extreme of its cells.
-class Heat extends Chart {
+class HeatChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
     this.cells = cellsOf(spec);

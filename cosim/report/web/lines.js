@@ -1,6 +1,6 @@
 // Lines, steps, bands and stacked areas. Where steps outnumber pixels they are joined in blocks:
 // a stack shows the blocks' means, which keeps its energy, and all else shows their extremes.
-class Lines extends Chart {
+class LinesChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
     this.x = ARRAYS[spec.x];

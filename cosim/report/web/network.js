@@ -1,5 +1,5 @@
 // The network, coloured by one step's voltages and loadings, with a slider over the steps.
-class Network extends Chart {
+class NetworkChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
     const xy = ARRAYS[spec.xy];

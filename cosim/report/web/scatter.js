@@ -1,5 +1,5 @@
 // Groups of points, each joined by a line if it asks for one.
-class Scatter extends Chart {
+class ScatterChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
     this.groups = spec.groups.map((group) => ({

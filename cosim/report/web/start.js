@@ -1,4 +1,6 @@
-const KINDS = { lines: Lines, bars: Bars, scatter: Scatter, heat: Heat, network: Network };
+const KINDS = {
+  lines: LinesChart, bars: BarsChart, scatter: ScatterChart, heat: HeatChart, network: NetworkChart,
+};
 const PRINT_WIDTH = 900;
 
 document.querySelectorAll(".table").forEach(enhanceTable);
