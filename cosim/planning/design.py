@@ -19,7 +19,7 @@ from cosim.model.assets import (
 )
 from cosim.model.fuel import LinearFuel
 from cosim.model.system import Columns, System
-from cosim.planning.economics.appraisal import Prices
+from cosim.planning.economics.appraisal import UnitCosts
 
 Rating = Literal["power", "energy", "converter"]
 """A converter follows the peak of its plant's available power, or of its load's demand."""
@@ -33,7 +33,7 @@ class Component:
     asset: str
     """The asset's key, such as ``sgen.0``."""
     rating: Rating = "power"
-    prices: Prices = field(default_factory=Prices)
+    prices: UnitCosts = field(default_factory=UnitCosts)
     given: float
     """The size in the study, to which the asset's profile and other ratings belong."""
     low: float = 0.0

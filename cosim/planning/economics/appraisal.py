@@ -79,7 +79,7 @@ class Finance(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prices:
+class UnitCosts:
     """For one MW, or one MWh of storage."""
 
     capital: float = 0.0
@@ -135,7 +135,7 @@ class Purchase(NamedTuple):
     """A component at its size."""
 
     name: str
-    prices: Prices
+    prices: UnitCosts
     size: Value
     asset: str = ""
     """The key of the asset whose use wears it."""
@@ -195,7 +195,7 @@ def ownership(bought: Purchase, life_years: Value, finance: Finance) -> Iterator
     yield Payment(name, "salvage", float(finance.years), -salvage)
 
 
-def unit_cost(prices: Prices, use_per_year: float, finance: Finance) -> float:
+def unit_cost(prices: UnitCosts, use_per_year: float, finance: Finance) -> float:
     """The present cost of owning one MW or MWh."""
     payments = ownership(Purchase("", prices, 1.0), prices.life(use_per_year), finance)
     return float(sum(payment.amount * finance.worth(payment.year) for payment in payments))

@@ -11,7 +11,7 @@ from cosim.optimisation.program import Program
 from cosim.planning.economics.appraisal import (
     HOURS_PER_YEAR,
     Finance,
-    Prices,
+    UnitCosts,
     replacements,
     unit_cost,
 )
@@ -54,7 +54,7 @@ def ownership_totals(
     return cost * finance.capital_recovery, made_kg / finance.years
 
 
-def wear_lines(prices: Prices, finance: Finance, most_use: float) -> FloatArray:
+def wear_lines(prices: UnitCosts, finance: Finance, most_use: float) -> FloatArray:
     """Rows (a, b) of the convex envelope ``max(a + b * use)`` of a unit's present cost."""
     calendar_use = min(prices.life_use / prices.life_years, most_use)
     uses = np.unique(np.r_[0.0, np.linspace(calendar_use, most_use, 25)])

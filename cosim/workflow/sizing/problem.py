@@ -9,7 +9,7 @@ from cosim.errors import Faults, InputError, did_you_mean
 from cosim.model.assets import Asset, Battery, Generator, GridTie, Renewable
 from cosim.model.system import System
 from cosim.planning.design import Component, Rating, rating_of
-from cosim.planning.economics.appraisal import PROJECT, Prices
+from cosim.planning.economics.appraisal import PROJECT, UnitCosts
 from cosim.planning.problem import FIGURES, Problem, least_cost
 from cosim.study.loading import Study
 from cosim.study.schema.sizing import ComponentSection
@@ -124,13 +124,13 @@ def _no_rating(asset: Asset, rating: Rating) -> str:
     return f"{asset.label} needs a size above zero to be scaled from. Set its {key}."
 
 
-def _prices(section: ComponentSection) -> Prices:
+def _prices(section: ComponentSection) -> UnitCosts:
     def per_mw(stem: str, default: float = 0.0) -> float:
         value = section.value(stem)
         return default if value is None else 1e3 * value
 
     capital = per_mw("capital_per_k{}")
-    return Prices(
+    return UnitCosts(
         capital=capital,
         installation_percent=section.installation_percent,
         grant_percent=section.grant_percent,

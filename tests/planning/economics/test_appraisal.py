@@ -8,8 +8,8 @@ import cosim
 from cosim.planning.economics.appraisal import (
     Finance,
     Operation,
-    Prices,
     Purchase,
+    UnitCosts,
     appraise,
     cash_flow,
     payback_years,
@@ -28,7 +28,7 @@ def costs(prices, finance=FREE_MONEY, use=0.0):
 
 def test_each_cost_of_owning():
     """Bought in years 0, 4 and 8, so half of a life is left in year 10."""
-    prices = Prices(
+    prices = UnitCosts(
         capital=100,
         installation_percent=20,
         grant_percent=50,
@@ -49,19 +49,21 @@ def test_each_cost_of_owning():
 
 
 def test_nothing_is_replaced_on_the_last_day():
-    found = costs(Prices(capital=100, replacement=100, life_years=5))
+    found = costs(UnitCosts(capital=100, replacement=100, life_years=5))
     assert found == pytest.approx({"capital": 200, "replacement": 200})
 
 
 @pytest.mark.parametrize(("use", "life"), [(4000, 2.5), (100, 6)])
 def test_use_or_age_ends_a_life_whichever_comes_first(use, life):
-    prices = Prices(replacement=1, life_years=6, life_use=10_000, salvage_percent=0)
+    prices = UnitCosts(replacement=1, life_years=6, life_use=10_000, salvage_percent=0)
     found = costs(prices, Finance(years=7, discount_percent=10), use)
     assert found == pytest.approx({"replacement": 2 * sum(1.1 ** -np.arange(life, 7, life))})
 
 
 def test_salvage_as_a_share_of_the_capital_is_discounted():
-    found = costs(Prices(capital=100, salvage_percent=10), Finance(years=2, discount_percent=100))
+    found = costs(
+        UnitCosts(capital=100, salvage_percent=10), Finance(years=2, discount_percent=100)
+    )
     assert found["salvage"] == pytest.approx(-20 / 4)
 
 
@@ -92,7 +94,7 @@ def test_years_between_the_first_and_the_last_follow_the_load():
 
 
 def test_life_cycle_emissions_count_each_purchase():
-    bought = Purchase("x", Prices(co2_kg=500, life_years=4), 2.0)
+    bought = Purchase("x", UnitCosts(co2_kg=500, life_years=4), 2.0)
     finance = Finance(years=10, fixed_co2_kg=1000)
     found = appraise([bought], [Operation(served_mwh=2, co2_kg=600)], finance)
     assert found.co2_kg_per_kwh == pytest.approx((3 * 1000 / 10 + 100 + 600) / 2000)
@@ -123,7 +125,7 @@ def test_payback(spent, years):
 )
 def test_many_designs_cost_as_each_alone_and_as_its_cash_flow(years, discount, escalation, uses):
     finance = Finance(years=years, discount_percent=discount, escalation_percent=escalation)
-    prices = Prices(capital=7, om_per_year=1, replacement=5, life_years=12, life_use=15_000)
+    prices = UnitCosts(capital=7, om_per_year=1, replacement=5, life_years=12, life_use=15_000)
 
     def appraised(use):
         year = Operation(served_mwh=1.0, use={"a": use})
@@ -134,7 +136,7 @@ def test_many_designs_cost_as_each_alone_and_as_its_cash_flow(years, discount, e
 
 
 def test_the_lps_lines_of_wear_follow_the_true_cost():
-    prices, finance = Prices(capital=1, replacement=1, life_years=15, life_use=3000), Finance()
+    prices, finance = UnitCosts(capital=1, replacement=1, life_years=15, life_use=3000), Finance()
     lines, uses = wear_lines(prices, finance, 1500), np.linspace(0, 1500, 61)
     modelled = (lines[:, :1] + lines[:, 1:] * uses).max(axis=0)
     assert modelled == pytest.approx([unit_cost(prices, use, finance) for use in uses], rel=0.02)
