@@ -32,7 +32,7 @@ _KEPT_TEXTS = 20
 _BLOCK_VALUES = 200_000
 
 
-class Rows(NamedTuple):
+class CellRows(NamedTuple):
     again: Callable[[], Iterable[Row]]
     """Starts a new pass over the file."""
     most: int
@@ -41,7 +41,7 @@ class Rows(NamedTuple):
 
 
 def read_cells(
-    rows: Rows, reading: Reading, usual_mark: str | None = None
+    rows: CellRows, reading: Reading, usual_mark: str | None = None
 ) -> tuple[RawTable, Layout]:
     """Any table, with its rows and columns as they stand."""
 

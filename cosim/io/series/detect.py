@@ -5,7 +5,7 @@ from itertools import islice
 
 from cosim.io.files import InputFile
 from cosim.io.series import text
-from cosim.io.series.cells import Rows, read_cells
+from cosim.io.series.cells import CellRows, read_cells
 from cosim.io.series.day_rows import find_day_steps, unfold
 from cosim.io.series.formats import markets, nem12, weather
 from cosim.io.series.formats.archive import unpack
@@ -27,7 +27,7 @@ def read_raw(file: InputFile, reading: Reading) -> RawTable:
     refuse_unread(file.data, reading)
     if is_workbook(file):
         rows = workbook_rows(file, reading)
-        return _read_rows(Rows(lambda: rows, len(rows)), reading)
+        return _read_rows(CellRows(lambda: rows, len(rows)), reading)
     data, encoding = file.data, text.find_encoding(file.data, reading)
     start = data[:20_000].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
 
@@ -43,7 +43,7 @@ def read_raw(file: InputFile, reading: Reading) -> RawTable:
         return read_green_button(whole(), reading)
     if is_html_table(start):
         rows = html_rows(whole(), reading)
-        return _read_rows(Rows(lambda: rows, len(rows)), reading)
+        return _read_rows(CellRows(lambda: rows, len(rows)), reading)
     refuse_markup(start, reading)
     if start[:1] == "{" or (start[:1] == "[" and start[1:].lstrip()[:1] in '{["]'):
         return weather.read_json(whole(), reading)
@@ -66,7 +66,7 @@ def read_raw(file: InputFile, reading: Reading) -> RawTable:
     mark = "." if separator == "," and b'"' not in data else None
     # Lines end in either character or in both, and one file may mix the three.
     most_rows = newlines + returns - data.count("\r\n".encode(encoding)[-_pair_bytes(encoding) :])
-    table = _read_rows(Rows(rows_of_text, most_rows + 1, mark), reading)
+    table = _read_rows(CellRows(rows_of_text, most_rows + 1, mark), reading)
     foreign = [name for name in table.names if not name.isascii()]
     if foreign and encoding in ("cp1252", "latin-1") and not reading.settings.encoding:
         reading.assume(
@@ -81,7 +81,7 @@ def _pair_bytes(encoding: str) -> int:
     return len("\r\n\r\n".encode(encoding)) - len("\r\n".encode(encoding))
 
 
-def _read_rows(rows: Rows, reading: Reading) -> RawTable:
+def _read_rows(rows: CellRows, reading: Reading) -> RawTable:
     """Text or a sheet: by its format's own reader, or else as any table."""
     head = list(islice((row for row in rows.again() if any(row[1])), 10))
     if nem12.is_nem12(head):

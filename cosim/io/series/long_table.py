@@ -28,7 +28,7 @@ _TARIFF = re.compile(r"(.+) (?:day|night|dag|nacht|tag|jour|nuit|ht|nt)", re.IGN
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesOfRows:
     """Which series each row belongs to."""
 
     codes: IntArray
@@ -38,11 +38,11 @@ class Series:
     columns: Sequence[str] = ()
     """Those that name the series, and so hold none."""
 
-    def take(self, rows: IntArray) -> "Series":
+    def take(self, rows: IntArray) -> "SeriesOfRows":
         return replace(self, codes=self.codes[rows])
 
 
-def find_series(table: RawTable, reading: Reading) -> Series | None:
+def find_series(table: RawTable, reading: Reading) -> SeriesOfRows | None:
     """None if the table has a row for each time, and no column of units."""
     assert table.cells_of is not None
     keys = _given_keys(table, reading)
@@ -108,7 +108,9 @@ def find_series(table: RawTable, reading: Reading) -> Series | None:
     ]
     for name in (*keys, unit_column):
         table.texts.pop(str(name), None)
-    return Series(codes, labels, [stated.get(k, "") for k in range(len(labels))], keys + constant)
+    return SeriesOfRows(
+        codes, labels, [stated.get(k, "") for k in range(len(labels))], keys + constant
+    )
 
 
 def _given_keys(table: RawTable, reading: Reading) -> list[str] | None:
@@ -181,8 +183,8 @@ def _telling_keys(instants: FloatArray, cells: dict[str, list[str]]) -> list[str
 
 
 def split_intervals(
-    table: RawTable, series: Series | None, lengths_s: IntArray, reading: Reading
-) -> tuple[RawTable, Series | None]:
+    table: RawTable, series: SeriesOfRows | None, lengths_s: IntArray, reading: Reading
+) -> tuple[RawTable, SeriesOfRows | None]:
     """Rows of several lengths as rows of one. A series' energy is shared, and other values held."""
     step_s = int(np.gcd.reduce(lengths_s))
     table.times.step_s, parts = step_s, lengths_s // step_s
@@ -213,7 +215,7 @@ def split_intervals(
     return replace(table, values=values, times=times, lines=lines, unreadable=unreadable), series
 
 
-def widen(table: RawTable, series: Series, reading: Reading) -> RawTable:
+def widen(table: RawTable, series: SeriesOfRows, reading: Reading) -> RawTable:
     """A column for each series and quantity, and a row for each time."""
     kept = [k for k, name in enumerate(table.names) if name not in series.columns]
     kept = [k for k in kept if not np.isnan(table.values[:, k]).all()] or kept

@@ -62,7 +62,7 @@ class Inverters:
         return steepest * np.where(self._rated, self.sn_mva, 0)[:, 0]
 
 
-class Injections:
+class NodePowers:
     """From the assets' setpoints to the nodes' powers, and their slopes back again.
 
     ``follows`` is (2, assets): whether each asset's P, and its Q, is a setpoint in this load flow.

@@ -11,7 +11,7 @@ from cosim.model.assets import Generator
 from cosim.model.controls import ReactiveLimits
 from cosim.model.system import System
 from cosim.powerflow.controls.admittances import MovingAdmittances
-from cosim.powerflow.controls.injections import Injections
+from cosim.powerflow.controls.injections import NodePowers
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.shares import Shares, voltage_setpoints
@@ -62,7 +62,7 @@ class LoadFlowEquations:
         follows = np.tile((node >= 0) & live[node], (2, 1))
         follows[0, shares.slack[~shares.shared]] = False
         follows[1, sources] &= roles < Role.VOLTAGE
-        self.injections = Injections(system, node, grid.nodes, follows)
+        self.injections = NodePowers(system, node, grid.nodes, follows)
         self.moving = MovingAdmittances(grid)
         self.fixed_point = (
             None if z is None else FixedPoint(grid, self.boundary, z, self.injections, self.moving)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray
 from cosim.powerflow.controls.admittances import MovingAdmittances
-from cosim.powerflow.controls.injections import Injections
+from cosim.powerflow.controls.injections import NodePowers
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.solvers.case import Boundary, Case
 from cosim.powerflow.solvers.compensation import Compensation
@@ -26,7 +26,7 @@ class FixedPoint:
         grid: NodalModel,
         boundary: Boundary,
         z: Impedance,
-        injections: Injections,
+        injections: NodePowers,
         moving: MovingAdmittances,
     ) -> None:
         self._boundary, self._z, self._injections, self._moving = boundary, z, injections, moving

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from cosim.powerflow.controls.admittances import MovingAdmittances
-from cosim.powerflow.controls.injections import Injections
+from cosim.powerflow.controls.injections import NodePowers
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.solvers.case import Boundary, Case, scatter
 
@@ -25,7 +25,7 @@ class Newton:
         self,
         grid: NodalModel,
         boundary: Boundary,
-        injections: Injections,
+        injections: NodePowers,
         moving: MovingAdmittances,
     ) -> None:
         self._grid, self._boundary, self._injections, self._moving = (

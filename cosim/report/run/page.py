@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.model.summary import by_name
+from cosim.model.verdict import NO_AC_CHECK
 from cosim.report.charts.description import Chart
 from cosim.report.page import Block, Facts, Listing, Notice, Page, PageSection, PageTable
 from cosim.report.run import tables as run_tables
@@ -37,7 +38,7 @@ def run_page(
         return present(*map(charts.get, names))
 
     # The verdict already says that a single bus has no AC check.
-    notes = [n for n in result.summary["notices"] if not (result.ok and "no AC check" in n)]
+    notes = [n for n in result.summary["notices"] if not (result.ok and n == NO_AC_CHECK)]
     noted = [Notice("Notes", details=notes)] if notes else []
     on_top = len(notes) <= _MOST_NOTES_ON_TOP
     dispatch = drawn("dispatch", "availability", "mean_day", "monthly_energy")

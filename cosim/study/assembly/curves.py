@@ -8,7 +8,7 @@ from cosim.errors import InputError
 from cosim.io.networks.controls.saved import SavedControls
 from cosim.model.inverter_curves import Curve, InverterCurves
 from cosim.study.assembly.drafts import Draft, Drafts
-from cosim.study.schema.controls import CosPhi, Points
+from cosim.study.schema.controls import CosPhi, CurveSection
 
 REACTIVE_KEYS = ("volt_var", "watt_var", "power_factor")
 CURVE_KEYS = (*REACTIVE_KEYS, "volt_watt", "priority")
@@ -36,10 +36,10 @@ def apply_curves(draft: Draft, given: dict[str, Any]) -> None:
     draft.values["curves"] = replace(draft.values.get("curves", InverterCurves()), **changes)
 
 
-def _curve(given: Points | float | str) -> Curve | None:
+def _curve(given: CurveSection | float | str) -> Curve | None:
     if isinstance(given, str):
         return None
-    if not isinstance(given, Points):
+    if not isinstance(given, CurveSection):
         return Curve((0.0,), (_shortfall(given),))
     x, y = (
         tuple(value / 100 if key.endswith("percent") else value for value in values)

@@ -68,7 +68,7 @@ VoltageSetpoint = Annotated[
 ]
 
 
-class Points(Section):
+class CurveSection(Section):
     """A curve, whose first key is its abscissa."""
 
     @model_validator(mode="after")
@@ -102,22 +102,22 @@ def _cos_phi(value: float) -> float:
 Signed = Annotated[float, Field(ge=-100, le=100)]
 
 
-class VoltVar(Points):
+class VoltVar(CurveSection):
     vm_pu: list[Voltage]
     q_percent: Annotated[list[Signed], AfterValidator(_never_rising)]
 
 
-class VoltWatt(Points):
+class VoltWatt(CurveSection):
     vm_pu: list[Voltage]
     p_percent: Annotated[list[Signed], AfterValidator(_never_rising)]
 
 
-class WattVar(Points):
+class WattVar(CurveSection):
     p_percent: list[Signed]
     q_percent: list[Signed]
 
 
-class CosPhi(Points):
+class CosPhi(CurveSection):
     p_percent: list[Percent]
     cos_phi: list[Annotated[float, AfterValidator(_cos_phi)]]
 
@@ -140,7 +140,7 @@ NAMED_CURVES: dict[str, dict[str, dict[str, list[float]]]] = {
 """docs/controls.md gives their sources."""
 
 
-def _curve(key: str, table: type[Points], example: str) -> PlainValidator:
+def _curve(key: str, table: type[CurveSection], example: str) -> PlainValidator:
     named = _word_or(table, ("off", *NAMED_CURVES[key]), example).func
 
     def validate(value: Any) -> Any:

@@ -13,7 +13,7 @@ def is_html_table(start: str) -> bool:
 
 
 def html_rows(text: str, reading: Reading) -> list[Row]:
-    parser = _Cells(reading)
+    parser = _TableParser(reading)
     with reading.parsing("HTML", AssertionError):
         parser.feed(text)
     reading.row_word = "row"
@@ -21,7 +21,7 @@ def html_rows(text: str, reading: Reading) -> list[Row]:
     return [(k, [c.strip() for c in cells]) for k, cells in enumerate(parser.rows, 1) if cells]
 
 
-class _Cells(HTMLParser):
+class _TableParser(HTMLParser):
     def __init__(self, reading: Reading) -> None:
         super().__init__()
         self.reading, self.rows, self.count = reading, list[list[str]](), 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.io.series.long_table import Series, split_intervals, widen
+from cosim.io.series.long_table import SeriesOfRows, split_intervals, widen
 from cosim.io.series.raw import RawTable, Times
 from cosim.io.series.reading import Reading
 from cosim.model.arrays import FloatArray
@@ -25,6 +25,6 @@ def table_of(channels: Mapping[Channel, FloatArray], zone: str, reading: Reading
     times = Times(rows[:, 0], zone=zone, stamp="start")
     table = RawTable(["value"], rows[:, 2:3], times, rows[:, 3].astype(np.int64))
     table.missing["value"] = []
-    series = Series(codes, labels, [channel.unit for channel in channels])
+    series = SeriesOfRows(codes, labels, [channel.unit for channel in channels])
     table, split = split_intervals(table, series, rows[:, 1].astype(np.int64), reading)
     return widen(table, split or series, reading)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cosim.io.series import zones
-from cosim.io.series.cells import Rows, read_cells
+from cosim.io.series.cells import CellRows, read_cells
 from cosim.io.series.long_table import find_series, split_intervals, widen
 from cosim.io.series.numbers import is_empty
 from cosim.io.series.raw import RawTable
@@ -34,7 +34,7 @@ def entsoe_column(head: Sequence[Row]) -> int | None:
     return None
 
 
-def read_entsoe(rows: Rows, column: int, reading: Reading) -> RawTable:
+def read_entsoe(rows: CellRows, column: int, reading: Reading) -> RawTable:
     """The zone stands in the header or in every cell, and around a clock change in some."""
     minutes, labels = dict[int, int](), set[str]()
 
@@ -72,7 +72,7 @@ def smard_mark(head: Sequence[Row]) -> str | None:
     return match and ("," if match["german"] else ".")
 
 
-def read_smard(rows: Rows, mark: str, reading: Reading) -> RawTable:
+def read_smard(rows: CellRows, mark: str, reading: Reading) -> RawTable:
     table, _ = read_cells(rows, reading, usual_mark=mark)
     reading.notes.append("SMARD download.")
     # Without a zone in the study, it still matches other files that are on the local clock.
