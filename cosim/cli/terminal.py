@@ -19,6 +19,7 @@ from cosim.reproductions.comparison import MEANINGS, Reproduction
 from cosim.study.loading import Study
 
 MOST_LISTED = 8
+MOST_CONTROLS = 3
 
 
 def console() -> Console:
@@ -51,6 +52,8 @@ def show_study(study: Study) -> None:
         "renewables": len(system.renewables),
         "loads": len(system.loads),
         "EV chargers": len(system.chargers),
+        "controls": len(system.controls),
+        "inverters on curves": len(system.on_curves),
     }
     said = qualified("no faults found", study.left_out, good=True)
     say(f"{study.name}: {said}.", "bold yellow" if study.left_out else "bold green")
@@ -130,6 +133,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
             where = element_label(element, table.set_index("element").at[element, "name"])
             when = pd.Timestamp(s[f"{stem}_time"])
             rows.append((label, f"{form.format(s[key])} at {where}, {when:%Y-%m-%d %H:%M}"))
+    rows += _controls(result)
     if referee := s["referee"]:
         replayed = f"pandapower replayed {referee['steps']:,} of {steps}"
         agreed = describe_agreement(referee) if s["simulator"] == "batched" else ""
@@ -140,6 +144,29 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         # A simulation solves nothing but its load flows.
         seconds += s["check_seconds"]
     rows.append(("Method", f"{s['method']} in {seconds:.2f} s{gap}"))
+    return rows
+
+
+def _controls(result: Result) -> list[tuple[str, str]]:
+    controls, curves, rows = result.controls, result.curves, []
+    for label, setting in (("Taps", "tap_pos"), ("Shunts", "step"), ("Setpoints", "vm_pu")):
+        if not len(controls):
+            break
+        own = controls[controls["setting"] == setting]
+        own, texts = own.sort_values("moves", ascending=False, kind="stable"), []
+        for row in own.head(MOST_CONTROLS).itertuples():
+            form = "{:.4f}" if setting == "vm_pu" else "{:.3g}"
+            span = " to ".join(dict.fromkeys(map(form.format, (row.lowest, row.highest))))
+            moves = f"{round(row.moves, 1):,g} move{'s' * (row.moves != 1)}"
+            text = f"{span} pu" if setting == "vm_pu" else f"{span}, {moves}"
+            texts.append(f"{element_label(row.element, row.name)} at {text} ({row.mode})")
+        if len(own) > MOST_CONTROLS:
+            texts.append(f"{len(own) - MOST_CONTROLS} more are in controls.csv")
+        rows += [("" if k else label, text) for k, text in enumerate(texts)]
+    if len(curves):
+        low, high = ((100 * curves[f"q_{end}_mvar"] / curves["sn_mva"]) for end in ("min", "max"))
+        span = f"{round(low.min(), 1) + 0.0:.1f} to {round(high.max(), 1) + 0.0:.1f}"
+        rows.append(("Inverters", f"{curves['element'].nunique()} on curves, Q {span} % of rating"))
     return rows
 
 

@@ -55,6 +55,11 @@ class Result:
         A row for each step with unserved energy, in MWh, with the limits that caused it.
     inputs : Inputs
         The study's settings and files, which ``write_result`` saves so that it can run again.
+    controls : pandas.DataFrame
+        A row for each tap, shunt and voltage setpoint that can move: its range and its moves.
+        Its settings over time are in ``schedule``. Empty if there is none.
+    curves : pandas.DataFrame
+        A row for each curve of each inverter: its points, and the range that the inverter used.
 
     Examples
     --------
@@ -84,6 +89,8 @@ class Result:
     violations: pd.DataFrame
     shedding: pd.DataFrame
     inputs: Inputs = field(default_factory=Inputs)
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def name(self) -> str:

@@ -37,6 +37,8 @@ class Summary(TypedDict, total=False):
     charge_mwh: float
     discharge_mwh: float
     running_hours: float
+    tap_moves: float
+    shunt_moves: float
     co2_kg: float
     cost: float
     objective: float

@@ -27,6 +27,7 @@ from cosim.verification.replay import replay
 from cosim.verification.shedding import explain_shedding
 from cosim.workflow.results import tables
 from cosim.workflow.results.certificate import certified
+from cosim.workflow.results.control_tables import control_table, curve_table, move_figures
 from cosim.workflow.results.forecast import describe_error, error_figures
 from cosim.workflow.results.network_tables import flow_tables, network_tables
 from cosim.workflow.results.summary import headline_figures, status_of
@@ -129,6 +130,7 @@ def evaluate(
     assets = tables.asset_table(system, schedule, accounts)
     buses, branches, links = network_tables(system, flow)
     shedding = explain_shedding(system, schedule, accounts, topology, simulator)
+    controls = control_table(system, schedule)
     series = {
         "schedule": tables.schedule_table(system, schedule),
         "profiles": tables.profile_table(system),
@@ -144,6 +146,7 @@ def evaluate(
         "status": status_of(violations),
         **verdict_keys(status_of(violations), study.left_out),
         **headline_figures(system, accounts, balance, assets, buses, branches),
+        **move_figures(controls),
         "violations": len(violations),
         **how,
         "check_seconds": perf_counter() - started,
@@ -163,4 +166,6 @@ def evaluate(
         violations=violations,
         shedding=shedding,
         inputs=study.inputs,
+        controls=controls,
+        curves=curve_table(system, schedule, vm_pu),
     )

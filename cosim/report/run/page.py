@@ -10,6 +10,7 @@ from cosim.model.verdict import NO_AC_CHECK
 from cosim.report.charts.description import Chart
 from cosim.report.page import Block, Facts, Listing, Notice, Page, PageSection, PageTable
 from cosim.report.run import tables as run_tables
+from cosim.report.run.controls import CHARTS, control_tables
 from cosim.report.run.verdict import describe_agreement, headline, verdict
 from cosim.report.run.view import RunView
 from cosim.report.text import counted, duration, number
@@ -54,6 +55,7 @@ def run_page(
         loadings = [*drawn("loading", "loading_map"), run_tables.branch_table(view)]
         sections.append(PageSection("Loadings", loadings))
     sections += [
+        PageSection("Controls", [*drawn(*CHARTS), *control_tables(view)]),
         PageSection("Network", drawn("network")),
         PageSection("Violations", _violations(view)),
         PageSection(

@@ -33,6 +33,8 @@ _FIGURES: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
     ("i_p_percent", "Battery power index", "%", ("battery",)),
     ("i_e_percent", "Battery energy index", "%", ("battery",)),
     ("losses_mwh", "Network losses", "MWh", ("network",)),
+    ("tap_moves", "Tap moves", "", ()),
+    ("shunt_moves", "Shunt moves", "", ()),
     ("vm_min_pu", "Lowest voltage", "pu", ()),
     ("vm_max_pu", "Highest voltage", "pu", ()),
     ("loading_max_percent", "Highest loading", "%", ()),
@@ -71,7 +73,7 @@ def summary_latex(view: RunView) -> str:
     present |= {"network"} if view.has_network else set()
     rows = []
     for key, label, unit, needs in _FIGURES:
-        if (value := by_name(summary)[key]) is not None and (not needs or present & {*needs}):
+        if (value := by_name(summary).get(key)) is not None and (not needs or present & {*needs}):
             energy = unit == "MWh"
             rows.append(
                 (label, value * view.per_mw, view.energy_unit) if energy else (label, value, unit)
@@ -87,7 +89,7 @@ def summary_latex(view: RunView) -> str:
     return latex_table(table, f"Results of {name}{state}.", name, {"Value": digits})
 
 
-def _headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+def headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     """The chosen columns in the documents' units, without those that are empty."""
     columns = {}
     for name, heading in headings.items():
@@ -120,7 +122,7 @@ def asset_tables(view: RunView) -> dict[str, PageTable]:
             assets = assets.iloc[order]
         if len(assets):
             placed = assets.assign(bus=assets["bus"].map(view.label))
-            frame = _headed(view, placed, {**_WHO, "bus": "Bus", **headings})
+            frame = headed(view, placed, {**_WHO, "bus": "Bus", **headings})
             tables[title] = PageTable(frame, title, _INDICES * (title == "Batteries"), shown=_SHOWN)
     return tables
 
@@ -145,7 +147,7 @@ def bus_table(view: RunView) -> PageTable:
     }
     decimals = {heading: 4 for heading in headings.values() if "(pu)" in heading}
     title = "Buses, those nearest to a limit first"
-    frame = _headed(view, buses, headings)
+    frame = headed(view, buses, headings)
     return PageTable(
         frame, title, decimals=decimals | {"Rated (kV)": 2}, tones=_tones(buses), shown=_SHOWN
     )
@@ -161,7 +163,7 @@ def branch_table(view: RunView) -> PageTable:
         "limit_percent": "Limit (%)",
         "violation_hours": "In violation (h)",
     }
-    frame, title = _headed(view, branches, headings), "Branches, the most loaded first"
+    frame, title = headed(view, branches, headings), "Branches, the most loaded first"
     return PageTable(
         frame, title, decimals={"Highest loading (%)": 1}, tones=_tones(branches), shown=_SHOWN
     )
@@ -189,7 +191,7 @@ def violation_table(view: RunView) -> PageTable:
     violations = worst_first(view.result.violations).copy()
     violations.loc[violations["quantity"] == Rule.LOAD_FLOW, ["value", "limit", "excess"]] = np.nan
     violations["quantity"] = violations["quantity"].replace(Rule.LOAD_FLOW, "load flow diverged")
-    frame = _headed(view, violations, headings)
+    frame = headed(view, violations, headings)
     note = "A row is one element's unbroken run of bad steps."
     return PageTable(
         frame,
@@ -210,7 +212,7 @@ def shedding_table(view: RunView) -> PageTable:
         "hours": "Hours",
         "start": "From",
     }
-    frame = _headed(view, causes.sort_values("unserved_mwh", ascending=False), headings)
+    frame = headed(view, causes.sort_values("unserved_mwh", ascending=False), headings)
     return PageTable(frame, "Shed load, by the limit that caused it")
 
 

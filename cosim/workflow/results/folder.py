@@ -132,9 +132,10 @@ def _write_documents(
     view = RunView(result)
     charts = power_charts(view) if wanted.report or wanted.figures else {}
     if view.has_network and (wanted.report or wanted.figures):
+        from cosim.report.run.controls import control_charts
         from cosim.report.run.network_charts import network_charts
 
-        charts |= network_charts(view)
+        charts |= network_charts(view) | control_charts(view)
     page = partial(run_page, view, charts, provenance, (folder / STUDY).read_text("utf-8"))
     sheets = partial(run_sheets, result, provenance, wanted.series)
     write_documents(
