@@ -1,6 +1,6 @@
 """Components that are priced or sized, and a design applied to a System."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -161,7 +161,15 @@ def with_assets(system: System, changed: Mapping[str, Asset | None]) -> System:
     for kind in Columns._fields:
         assets = (changed.get(asset.key, asset) for asset in getattr(system, kind))
         kinds[kind] = tuple(asset for asset in assets if asset is not None)
-    return replace(system, **kinds)
+    gone = {key for key, asset in changed.items() if asset is None}
+    controls = tuple(control for control in system.controls if control.element not in gone)
+    return replace(system, **kinds, controls=controls)
+
+
+def without_curves(system: System, keys: Container[str]) -> System:
+    """For inverters whose rating is still open, as a curve is in per unit of that rating."""
+    units = (unit for unit in (*system.batteries, *system.renewables) if unit.key in keys)
+    return with_assets(system, {unit.key: replace(unit, curves=None) for unit in units})
 
 
 def with_load(system: System, factor: float) -> System:

@@ -88,7 +88,11 @@ class Payload:
                 }
                 if isinstance(chart, Lines):
                     axis = self._axis(chart.edges)
-                    marks = {"fromZero": chart.from_zero, "dotted": chart.dotted}
+                    marks = {
+                        "fromZero": chart.from_zero,
+                        "dotted": chart.dotted,
+                        "whole": chart.whole,
+                    }
                     return {"kind": "lines", **shared, **axis, **marks}
                 names = [plain(name) for name in chart.categories]
                 look = {"stacked": chart.stacked, "decimals": chart.decimals}

@@ -39,7 +39,8 @@ def relax(
         changed[unit.key] = made
     for inverter in (*system.batteries, *system.renewables):
         if inverter.key in sized:
-            changed[inverter.key] = replace(inverter, sn_mva=None, q_mvar=0.0)
+            changed[inverter.key] = replace(inverter, sn_mva=None, q_mvar=0.0, curves=None)
+            relaxed += ["the curves of sized inverters"] * (inverter.curves is not None)
     for battery in system.batteries:
         if battery.care is not None:
             changed[battery.key] = replace(changed.get(battery.key, battery), care=None)  # type: ignore[call-arg]

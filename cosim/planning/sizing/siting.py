@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cosim.dispatch.options import Options
-from cosim.planning.design import Design, apply_design
+from cosim.planning.design import Design, apply_design, without_curves
 from cosim.planning.problem import Problem
 from cosim.planning.sizing.days import count_days, pick_days
 from cosim.planning.sizing.feedback import Feedback
@@ -57,7 +57,8 @@ class Siting:
 
     def _at(self, buses: dict[str, int], feedback: Feedback) -> SizingSolution | None:
         system = apply_design(self.problem.system, (), Design({}, buses))
-        simulator = make_simulator(system, self.options.simulator)
+        sized = {part.asset for part in self.problem.candidates}
+        simulator = make_simulator(without_curves(system, sized), self.options.simulator)
         assert simulator is not None
         model = SizingModel(
             replace(self.problem, system=system),

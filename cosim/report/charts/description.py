@@ -65,6 +65,8 @@ class Lines(Titled):
     x_label: str = ""
     limits: Sequence[Limit] = ()
     from_zero: bool = False
+    whole: bool = False
+    """Whether only whole numbers are marked on the y axis."""
 
     @property
     def edges(self) -> pd.Index:

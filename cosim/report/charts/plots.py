@@ -131,6 +131,9 @@ def plot_lines(chart: Lines, axes: Any) -> None:
         axes.axhline(0, color=INK, linewidth=0.6)
     if (chart.from_zero or averaged) and axes.dataLim.y0 > -1e-9:
         axes.set_ylim(0, 1.05 * max(axes.dataLim.y1, 0) or 1)
+    if chart.whole:
+        axes.set_ylim(axes.dataLim.y0 - 0.6, axes.dataLim.y1 + 0.6)
+        axes.locator_params(axis="y", integer=True, min_n_ticks=1)
     axes.set_ylabel(plain(chart.y_label))
     axes.grid(axis="y")
     add_legend(axes, keys)

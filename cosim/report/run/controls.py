@@ -50,7 +50,16 @@ def _settings(view: RunView) -> Iterator[tuple[str, Chart]]:
             lines = [
                 Series(name, values[k], "step", dashed=k % 2 == 1) for k, name in enumerate(names)
             ]
-            yield key, Lines(title, view.edges, lines, label)
+            yield (
+                key,
+                Lines(
+                    title,
+                    view.edges,
+                    lines,
+                    label,
+                    whole=bool((values % 1 == 0).all()) and setting != "vm_pu",
+                ),
+            )
 
 
 def _inverters(view: RunView) -> Iterator[tuple[str, Chart]]:

@@ -50,7 +50,8 @@ class LinesChart extends Chart {
 
     const range = extent([...spec.limits.map(([, value]) => value), spec.fromZero ? 0 : NaN]);
     for (const { low, high } of shapes) [low, high].forEach((v) => extent(v, 0, v.length, range));
-    const ticks = numberTicks(padded(range), 7);
+    if (spec.whole) [range[0], range[1]] = [range[0] - 0.5, range[1] + 0.5];
+    const ticks = numberTicks(padded(range), spec.whole ? Math.min(7, range[1] - range[0]) : 7);
     const bottom = spec.xLabel ? 40 : 24;
     this.begin((stacked ? 270 : 220) + bottom, { left: tickRoom(ticks), bottom });
     const y = this.yAxis(padded(range), ticks, spec.yLabel);
