@@ -1,6 +1,6 @@
 """What moves each tap and shunt: a regulator, a time series or the optimiser."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,6 +67,7 @@ def tap_controls(
             if control := _control(network, table, index, setting, section.freeze_controls):
                 controls.append(control)
     faults.raise_any()
+    notices += _idle_notices(network, settings, controls)
     if running := [
         c for c in controls if c.regulator and c.regulator is saved.get((c.table, c.index))
     ]:
@@ -76,6 +77,25 @@ def tap_controls(
             "freeze_controls = true under [network]."
         )
     return tuple(controls)
+
+
+def _idle_notices(
+    network: Network, settings: Mapping[Key, _Setting], controls: list[Control]
+) -> Iterator[str]:
+    if limited := [
+        label(network.net, *key)
+        for key, one in settings.items()
+        if (one.max_moves_per_day is not None or one.cost_per_move)
+        and not (one.rule or one.optimised or one.series is not None)
+    ]:
+        yield f"Nothing moves {listed(limited)}, so a limit or a price on moves has no effect."
+    held = {tie.buses[0] for tie in network.elements["ext_grid"].values() if tie.in_service}
+    if futile := [c for c in controls if c.regulator and c.regulator.bus in held]:
+        names = listed(label(network.net, control.table, control.index) for control in futile)
+        yield (
+            f"An external grid holds the bus that {names} regulates, so a voltage outside the band "
+            "drives it to its end stop. Choose another bus."
+        )
 
 
 def _order(key: Key) -> tuple[int, int]:

@@ -127,6 +127,38 @@ def test_one_key_freezes_regulators_curves_and_optimised_settings(net):
     assert not frozen.system.controls and not frozen.system.on_curves
 
 
+def test_settings_that_can_do_nothing_are_named(net):
+    one = study(net, trafo={"control": {**BAND, "bus": 0}}, shunt={"max_moves_per_day": 2})
+    assert any("Nothing moves shunt.0" in notice for notice in one.notices)
+    assert any("holds the bus that trafo.0 regulates" in notice for notice in one.notices)
+
+
+def test_a_sizing_passes_a_plants_reference_rating_and_leaves_out_a_generator(net):
+    sized = cosim.size(
+        study(
+            net,
+            renewable={"name": "PV", "volt_var": VOLT_VAR},
+            generator=[
+                {
+                    "bus": 2,
+                    "max_p_mw": 1,
+                    "control": "voltage",
+                    "vm_pu": [0.95, 0.955],
+                    "cost_per_mwh": 900,
+                }
+            ],
+            grid=[{"select": 0, "import_price_per_mwh": 100}],
+            network={"vm_min_pu": 0.9},
+            component={
+                "PV": {"max_mw": 5, "capital_per_kw": 1, "buses": [1]},
+                "unit": {"asset": "gen.0", "max_mw": 2, "capital_per_kw": 9e4},
+            },
+        )
+    )
+    assert sized.summary["sizes"] == pytest.approx({"PV.size_mw": 5, "unit.size_mw": 0})
+    assert sized.run.curves["sn_mva"].tolist() == pytest.approx([10])
+
+
 def test_named_curves_have_their_published_points(net):
     def curves(**keys):
         return study(net, renewable=keys).system.renewables[0].curves
