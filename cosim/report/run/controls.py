@@ -78,12 +78,12 @@ def _inverters(view: RunView) -> Iterator[tuple[str, Chart]]:
             continue
         largest = shapes.size().sort_values(ascending=False, kind="stable").index[:_MOST_CURVES]
         names = ["Curve"] if len(largest) == 1 else [f"Curve {k + 1}" for k in range(len(largest))]
-        groups = [
-            Points(name, *_shape(*shape, x), colour=GREY if k % 2 == 0 else INK, joined=True)
-            for k, (name, shape) in enumerate(zip(names, largest, strict=True))
-        ]
-        for (name, _), points, colour in zip(parts, found, CYCLE, strict=False):
-            groups.append(Points(name, *points, colour=colour))
+        groups = []
+        for k, (name, shape) in enumerate(zip(names, largest, strict=True)):
+            along, across = _shape(shape, x)
+            groups.append(Points(name, along, across, colour=INK if k % 2 else GREY, joined=True))
+        for (name, _), (along, across), colour in zip(parts, found, CYCLE, strict=False):
+            groups.append(Points(name, along, across, colour=colour))
         note = f"Of {len(shapes)} curves, the most common are drawn." * (len(shapes) > len(largest))
         yield key, Scatter(title, groups, x_label, y_label, note=note, half=True)
 
@@ -111,9 +111,10 @@ def _thinned(points: FloatArray) -> FloatArray:
     return points[:, np.unique(cells[0] * (_CELLS + 1) + cells[1], return_index=True)[1]]
 
 
-def _shape(kind: str, x_text: str, y_text: str, used: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _shape(shape: tuple[str, str, str], used: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The curve over its own points and all that are ``used``."""
-    x, y = (np.array(text.split(), dtype=float) for text in (x_text, y_text))
+    kind, *texts = shape
+    x, y = (np.array(text.split(), dtype=float) for text in texts)
     at = np.union1d(x, [min(x[0], used.min()), max(x[-1], used.max())])
     if kind != "power_factor":
         return at, np.interp(at, x, y)

@@ -146,6 +146,18 @@ def test_files_give_the_same_controls(controlled, tmp_path, form):
     assert not study.left_out
 
 
+def test_the_attribute_names_of_pandapower_2_are_read(tmp_path):
+    document = json.loads(pp.to_json(feeder()))
+    state = {"tid": 0, "trafotable": "trafo", "side": "lv", "vm_lower_pu": 1, "vm_upper_pu": 1.02}
+    thing = {"_module": "pandapower.control", "_class": "DiscreteTapControl"}
+    rows = {"columns": ["object"], "index": [0], "data": [[thing | {"_object": json.dumps(state)}]]}
+    document["_object"]["controller"]["_object"] = json.dumps(rows)
+    (tmp_path / "old.json").write_text(json.dumps(document), encoding="utf-8")
+    assert list(saved_controls(cosim.read_network(tmp_path / "old.json")).regulators) == [
+        ("trafo", 0)
+    ]
+
+
 def test_a_result_folder_keeps_a_curve_that_pandapowers_own_file_loses(tmp_path):
     net, points = feeder(), {"vm_points_pu": [0.9, 1.1], "q_points_pu": [0.4, -0.4]}
     DERController(net, 0, q_model=QModels.QModelQVCurve(points))
