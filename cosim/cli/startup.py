@@ -17,12 +17,9 @@ _SELDOM_USED = (
     "pandapower.estimation",
     "pandapower.grid_equivalents",
     "pandapower.shortcircuit",
-    "scipy.interpolate",
     "seaborn",
 )
-"""pandapower imports these, and with them most of SciPy. A load flow seldom needs them."""
-_ONLY_CALLED = {("scipy.interpolate", "interp1d"), ("scipy.interpolate", "PchipInterpolator")}
-"""What pandapower takes from them by name, and so can wait until it is called."""
+"""pandapower imports these, and with them all of ``scipy.stats``. No load flow needs them."""
 _own_process = False
 
 
@@ -32,11 +29,6 @@ class Deferred(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") and name not in ("__path__", "__all__", "__version__"):
             raise AttributeError(name)
-        if (self.__name__, name) in _ONLY_CALLED:
-            return lambda *values, **options: self._take(name)(*values, **options)
-        return self._take(name)
-
-    def _take(self, name: str) -> Any:
         self.withdraw()
         return getattr(import_module(self.__name__), name)
 
