@@ -46,16 +46,16 @@ def pandapower_year(study: cosim.Study) -> tuple[float, np.ndarray]:
         values = pd.DataFrame({x.index: getattr(x, field)[PEER_STEPS] for x in assets})
         index = list(values.columns)
         ConstControl(net, table, column, index, profile_name=index, data_source=DFData(values))
-    steps = range(len(PEER_STEPS))
-    writer = OutputWriter(net, steps, log_variables=list(_LOGGED))
 
-    def seconds(part: range) -> float:
-        return best_of(1, lambda: run_timeseries(net, part, verbose=False))[0]
+    def timed(count: int) -> tuple[float, np.ndarray]:
+        fresh, steps = copy.deepcopy(net), range(count)
+        writer = OutputWriter(fresh, steps, log_variables=list(_LOGGED))
+        seconds, _ = best_of(1, lambda: run_timeseries(fresh, steps, verbose=False))
+        return seconds, writer.output["res_bus.vm_pu"].to_numpy()
 
     # Its start-up, as the time of two steps, is counted once and not scaled.
-    start_s = min(seconds(steps[:2]) for _ in range(2))
-    step_s = (seconds(steps) - start_s) / (len(steps) - 2)
-    return start_s + step_s * (HOURS - 2), writer.output["res_bus.vm_pu"].to_numpy()
+    start_s, (seconds, vm_pu) = min(timed(2)[0] for _ in range(2)), timed(len(PEER_STEPS))
+    return start_s + (seconds - start_s) * (HOURS - 2) / (len(PEER_STEPS) - 2), vm_pu
 
 
 def against_pandapower(name: str, study: cosim.Study, target: float) -> Row:

@@ -10,6 +10,7 @@ import pytest
 
 import cosim
 from cosim.io.files import Files
+from cosim.io.networks.empty import empty_net
 from cosim.powerflow.flow import Setpoints, settled
 from cosim.study.loading import assemble
 from cosim.verification.replay import Agreement, Replay
@@ -56,7 +57,7 @@ def cars(hour, energy_mwh, max_p_mw, **keys):
 def two_buses(r_ohm=0.0, x_ohm=0.01):
     import pandapower as pp
 
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 10.0)
     pp.create_line_from_parameters(net, 0, 1, 1.0, r_ohm, x_ohm, 0.0, 10.0)
     return net

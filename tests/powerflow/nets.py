@@ -6,6 +6,7 @@ from functools import cache
 import pandapower as pp
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.model.schedule import Schedule
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import make_simulator
@@ -36,7 +37,7 @@ def loaded_bus(net, vn_kv=20.0, p_mw=0.5, **more):
 
 @cache
 def _cable():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20.0), vm_pu=1.02)
     for p_mw in (0.8, 0.5, 1.2):
         bus = loaded_bus(net, p_mw=p_mw)

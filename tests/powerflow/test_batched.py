@@ -6,6 +6,7 @@ import pandapower.networks as bundled
 import pytest
 from numpy.testing import assert_allclose
 
+from cosim.io.networks.empty import empty_net
 from cosim.powerflow import batched
 from cosim.powerflow.solvers import impedance
 from tests.powerflow.nets import NETS, as_it_stands, cable, runpp, study_of
@@ -106,7 +107,7 @@ def test_a_branch_without_supply_has_no_loading():
 
 
 def test_a_lone_bus_has_no_losses():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20.0), vm_pu=1.01)
     pp.create_load(net, 0, 2.0, 1.0)
     simulator, setpoints = as_it_stands(study_of(net))

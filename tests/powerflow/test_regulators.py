@@ -10,6 +10,7 @@ from pandapower.control import ContinuousTapControl, DiscreteTapControl
 from pandapower.control.controller.shunt_control import DiscreteShuntController
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.model.controls import Control, Regulator
 from cosim.powerflow.controls import regulators
 
@@ -19,7 +20,7 @@ LOAD_MW = np.array([0.5, 6.0, 9.5, 9.0, 3.0, -5.0, -4.0, 13.0])
 
 def cascade():
     """Two transformers in series, so that each move of the first is felt by the second."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, [110, 20, 20, 10])
     pp.create_ext_grid(net, 0)
     for hv, lv in ((0, 1), (2, 3)):

@@ -6,6 +6,7 @@ import pandapower as pp
 import pytest
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.optimisation.program import SolverError
 from cosim.study.assembly import size_limit
 
@@ -60,7 +61,7 @@ def test_a_tiny_divisor_is_refused():
 
 
 def test_a_huge_power_in_the_network_is_refused():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20.0))
     pp.create_load(net, 0, 1e20, name="Mill")
     with pytest.raises(cosim.InputError, match=r"Mill.*too large"):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from tests.builders import feeder
 
 ONE_STEP = {"time": {"steps": 1}, "dispatch": {"bound": "never"}}
@@ -158,7 +159,7 @@ def test_a_rated_switch_limits_the_load(kind):
 
 
 def behind_a_vector_group():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, [20, 0.4, 0.4])
     pp.create_ext_grid(net, 0)
     pp.create_transformer_from_parameters(net, 0, 1, 0.4, 20, 0.4, 1, 6, 0, 0, shift_degree=150)

@@ -10,6 +10,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cosim.report.charts.description import Chart
 
+_LEAST_WAIT_S = 1.0
 _FREE = b"."
 """What the process says when it is ready, and after each chart."""
 
@@ -60,7 +62,7 @@ class FigureProcess:
         self._process.wait()
         self._listener.join()
         for pipe in (self._process.stdin, self._process.stdout):
-            with suppress(OSError):
+            with suppress(OSError, ValueError):
                 if pipe is not None:
                     pipe.close()
 
@@ -100,12 +102,17 @@ def figures_written(
         feeder.start()
     try:
         yield
+        started = time.monotonic()
         for stem in taken():
             draw(stem)
+        if feeder:
+            # On a busy machine, drawing its last chart here is quicker than waiting for it.
+            feeder.join(_LEAST_WAIT_S + time.monotonic() - started)
     finally:
         # Whatever happened, nothing may be written to the folder after this.
         waiting.clear()
-        if feeder:
+        if second and feeder and feeder.is_alive():
+            second.stop()
             feeder.join()
     for stem in sorted(unfinished):
         draw(stem)
@@ -115,6 +122,9 @@ def _serve() -> None:
     """Until the pipe closes, which it also does if the run is killed."""
     requests, answers = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
+    if sys.platform != "win32":
+        # It is to use an idle core, and not to compete with the run for a busy one.
+        os.nice(10)
     gc.disable()
     from cosim.report.charts.figures import load_fonts, write_figures
 

@@ -7,6 +7,7 @@ import pandapower as pp
 from pytest import approx
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.report.charts.colours import ALARM, GREY
 from cosim.report.run.network_charts import network_charts
 from cosim.report.run.view import RunView
@@ -19,7 +20,7 @@ HIGH_PU, LOW_PU = (1 + np.sqrt(1.24)) / 2, (1 + np.sqrt(0.84)) / 2
 
 def star_charts(load_mw, limits_pu, limits_percent=None):
     """The slack may take 0.9 to 1.1 pu. Each other bus has that load and 1 ohm of its own."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 10.0, min_vm_pu=0.9, max_vm_pu=1.1))
     for k, (low, high) in enumerate(limits_pu):
         bus = pp.create_bus(net, 10.0, min_vm_pu=low, max_vm_pu=high)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.model.controls import ReactiveLimits
 
 BAND = {"vm_min_pu": 1.0, "vm_max_pu": 1.02}
@@ -14,7 +15,7 @@ VOLT_VAR = {"vm_pu": [0.9, 1.1], "q_percent": [40, -40]}
 
 
 def feeder(**tap):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, [110, 20, 20], name=["Grid", "Station", "End"])
     pp.create_ext_grid(net, 0)
     pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")

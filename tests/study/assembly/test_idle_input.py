@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.io.networks.empty import empty_net
 
 HOURS = pd.date_range("2024-06-01 10:00", periods=3, freq="h")
 
 
 def barn():
-    net = pp.create_empty_network()
+    net = empty_net()
     a, b = pp.create_buses(net, 2, 20.0)
     pp.create_ext_grid(net, a)
     pp.create_line(net, a, b, 1.0, "NA2XS2Y 1x95 RM/25 12/20 kV")

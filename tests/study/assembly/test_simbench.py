@@ -7,6 +7,7 @@ import pytest
 from pandapower.io_utils import to_dict_of_dfs
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.study.assembly import days
 
 OWN = {"profiles": True}
@@ -15,7 +16,7 @@ PLAIN = ("--set", "output={figures=[], workbook=false, report=false}")
 
 def made_up(start="2016-10-29", length_days=4, zone="Europe/Berlin"):
     """Laid out as SimBench does it. Each shape is a multiple of the row's number."""
-    net = pp.create_empty_network()
+    net = empty_net()
     a, b = pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, a)
     pp.create_line(net, a, b, 0.01, "NAYY 4x150 SE")

@@ -2,6 +2,7 @@ import pandapower as pp
 from pytest import approx
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from cosim.workflow.scenarios.check import planned
 from tests.builders import feeder
 from tests.workflow.scenarios.studies import run_all
@@ -77,7 +78,7 @@ def test_a_grid_forming_unit_keeps_its_island_alive():
 
 
 def test_transformers_go_out_and_what_is_out_already_does_not():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, [110, 20, 10, 20])
     pp.create_ext_grid(net, 0)
     pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV")
