@@ -119,6 +119,12 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         verb = "taken" if s["other_mwh"] > 0 else "given"
         others = "shunts, motors, wards, converters and voltage dependence"
         rows.append(("Other", f"{number(abs(s['other_mwh']))} MWh {verb} by {others}"))
+    if "frequency_offset_min_hz" in s:
+        spans = [
+            "{:+.3f} to {:+.3f} Hz".format(s[f"{stem}_min_hz"], s[f"{stem}_max_hz"])
+            for stem in ("frequency_offset", "frequency_offset_from_no_load")
+        ]
+        rows.append(("Frequency", "{} from the setpoints, {} from no load".format(*spans)))
     if s["cost"]:
         rows.append(("Cost", f"{s['cost']:,.2f}"))
     if s["co2_kg"]:

@@ -103,7 +103,7 @@ class Generator(RatedAsset):
     min_p_mw: float = 0.0
     control: Literal["slack", "voltage", "power"] = "power"
     grid_forming: bool = False
-    """Is its island's slack whenever no grid tie is."""
+    """While no grid tie is connected, it holds its island with the other such units that run."""
     fixes_angle: bool = False
     """Under slack control, it is a slack even beside a grid tie, at an angle of 0. pandapower
     treats a network's own slack generators so."""
@@ -213,7 +213,7 @@ class Battery(Inverter):
     surplus_only: bool = False
     care: BatteryCare | None = None
     grid_forming: bool = False
-    """Is its island's slack whenever no grid tie is."""
+    """While no grid tie is connected, it holds its island with the other such units that run."""
     droop_percent: float = DROOP_PERCENT
     vm_pu: float = 1.0
     p_mw: PerStep = 0.0

@@ -39,6 +39,7 @@ class Network:
     """By table and index."""
     quantities: Quantities
     """Its voltages and loadings."""
+    f_hz: float = 50.0
 
     @property
     def vm_min_pu(self) -> FloatArray:

@@ -24,6 +24,8 @@ class Schedule:
     """(batteries,). Part of the schedule, since a cyclic SOC leaves it to the optimiser."""
     controls: FloatArray | None = None
     """(steps, controls); None leaves them as the System sets them."""
+    by_droop_mw: FloatArray | None = None
+    """(steps, sources): the part of each injection that lies beyond the unit's setpoint."""
 
     def control_settings(self, system: System) -> FloatArray:
         return system.control_settings() if self.controls is None else self.controls
@@ -57,18 +59,32 @@ class Schedule:
     def joined(cls, parts: Sequence["Schedule"]) -> "Schedule":
         """Consecutive schedules as one."""
         controls = [part.controls for part in parts if part.controls is not None]
+        by_droop_mw = None
+        if known := [part.by_droop_mw for part in parts if part.by_droop_mw is not None]:
+            by_droop_mw = np.concatenate(
+                [
+                    np.zeros((len(part.on), known[0].shape[1]))
+                    if part.by_droop_mw is None
+                    else part.by_droop_mw
+                    for part in parts
+                ]
+            )
         return cls(
             np.concatenate([part.p_mw for part in parts]),
             np.concatenate([part.q_mvar for part in parts]),
             np.concatenate([part.on for part in parts]),
             parts[0].initial_energy_mwh,
             np.concatenate(controls) if controls else None,
+            by_droop_mw,
         )
 
     def first(self, steps: int) -> "Schedule":
         controls = None if self.controls is None else self.controls[:steps]
         p_mw, q_mvar, on = self.p_mw[:steps], self.q_mvar[:steps], self.on[:steps]
-        return replace(self, p_mw=p_mw, q_mvar=q_mvar, on=on, controls=controls)
+        by_droop_mw = None if self.by_droop_mw is None else self.by_droop_mw[:steps]
+        return replace(
+            self, p_mw=p_mw, q_mvar=q_mvar, on=on, controls=controls, by_droop_mw=by_droop_mw
+        )
 
     def energy_mwh(self, system: System) -> FloatArray:
         """(steps, batteries): the energy stored at the end of each step."""

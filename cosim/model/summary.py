@@ -42,6 +42,10 @@ class Summary(TypedDict, total=False):
     co2_kg: float
     cost: float
     objective: float
+    frequency_offset_min_hz: float
+    frequency_offset_max_hz: float
+    frequency_offset_from_no_load_min_hz: float
+    frequency_offset_from_no_load_max_hz: float
     step_h: float
     solve_seconds: float
     check_seconds: float

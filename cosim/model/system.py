@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.model.arrays import BoolArray, FloatArray, PerStep, columns
+from cosim.model.arrays import FloatArray, PerStep, columns
 from cosim.model.assets import (
     Asset,
     Battery,
@@ -203,14 +203,6 @@ class System:
         """
         ends_mw = np.abs([power_range_mw(asset) for asset in (*self.sources, *self.dumps)])
         return self.reach_mw + 3 * float(ends_mw[ends_mw < NO_LIMIT_MW].sum())
-
-    @cached_property
-    def forms_single_bus(self) -> BoolArray:
-        """(steps, generators). As on a network, the first grid-forming generator has to run
-        whenever no grid tie is connected."""
-        alone = columns((tie.available for tie in self.grids), self.steps).sum(axis=1) == 0
-        forms = np.array([unit.grid_forming for unit in self.generators], dtype=bool)
-        return alone[:, None] & forms & (np.cumsum(forms) == 1)
 
     @property
     def shed_prices(self) -> list[PerStep | None]:

@@ -36,6 +36,7 @@ class Rule(StrEnum):
     CURVE_POWER = "power on its curve"
     CURVE_REACTIVE_POWER = "reactive power on its curve"
     SLACK_SHARE = "share of the slack"
+    REACTIVE_SHARE = "share of the reactive power"
     POWER_BALANCE = "power balance"
     POWER = "power"
     REACTIVE_POWER = "reactive power"

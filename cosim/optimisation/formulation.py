@@ -12,7 +12,7 @@ from cosim.model.state import State
 from cosim.model.system import System
 from cosim.optimisation.constraints import demand, reactive, storage, supply
 from cosim.optimisation.constraints.context import Context, Sizes
-from cosim.optimisation.constraints.generators import GeneratorTerms, generator
+from cosim.optimisation.constraints.generators import GeneratorTerms, generator, hold_islands
 from cosim.optimisation.constraints.reserve import spinning_reserve
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
 from cosim.optimisation.program import Program, Solution
@@ -85,10 +85,19 @@ def formulate(
     sizes: Sizes | None = None,
 ) -> Formulation:
     """Add a System's variables and constraints to ``program``."""
-    supplied, slack = topology.supplied(system), topology.slacks(system)
-    context = Context(program, system, state or State.initial(system), supplied, slack, sizes or {})
+    context = Context(
+        program,
+        system,
+        state or State.initial(system),
+        topology.supplied(system),
+        topology.slacks(system) & ~topology.taking_turns(system),
+        sizes or {},
+        topology.formers(system),
+        topology.island[: len(system.sources)],
+    )
     steps, at = system.steps, system.columns
     generators = tuple(generator(context, k) for k in range(len(system.generators)))
+    hold_islands(context, generators)
     ties = tuple(supply.grid_tie(context, k) for k in range(len(system.grids)))
     batteries = tuple(storage.battery(context, k) for k in range(len(system.batteries)))
     renewable_mw = supply.renewables(context)

@@ -78,37 +78,37 @@ class NetworkTerms:
         supply_mw = formulation.p_mw[:, sources] * system.signs[sources] + over - under
         ranges = formulation.reactive_ranges
         limits = [
-            *self._node_sums([one.high_mvar for one in ranges], np.inf),
-            *self._node_sums([one.low_mvar for one in ranges], -np.inf),
+            *self._group_sums([one.high_mvar for one in ranges], np.inf),
+            *self._group_sums([one.low_mvar for one in ranges], -np.inf),
         ]
         return concatenate([supply_mw, side_by_side(limits, context.steps)], axis=1)
 
-    def _node_sums(self, limits: list[Expr | None], unlimited: float) -> list[Expr]:
-        """For each source, the reactive limit of all that hold its node's voltage together."""
+    def _group_sums(self, limits: list[Expr | None], unlimited: float) -> list[Expr]:
+        """For each source, the reactive limit of all that hold a voltage together with it."""
         formulation, system = self._formulation, self._formulation.system
-        sums = [Expr.of(unlimited) if limit is None else limit for limit in limits]
-        always = np.ones((system.steps, len(system.generators)), dtype=bool)
-        holds = formulation.topology.roles(system, always) >= Role.VOLTAGE
-        for group in formulation.topology.shared_nodes(self._sources):
-            total = Expr.of(0.0)
-            for k in group.tolist():
+        topology, steps, side = formulation.topology, system.steps, np.sign(unlimited)
+        sums = [Expr.of(np.full(steps, unlimited)) if one is None else one for one in limits]
+        roles = topology.roles(system, np.ones((steps, len(system.generators)), dtype=bool))
+        for group, member, _ in topology.reactive_groups(roles):
+            total = Expr.of(np.zeros(steps))
+            for k, holds in zip(group.tolist(), member.T, strict=True):
                 limit = limits[k]
-                if (
-                    limit is None
-                    and k < len(system.generators)
-                    and system.generators[k].committable
-                ):
-                    limit = formulation.generators[k].on * (np.sign(unlimited) * system.ample_mw)
-                if limit is None:
-                    total += np.where(holds[:, k], unlimited, 0.0)
-                else:
-                    total += limit * holds[:, k]
-            for k in group.tolist():
-                sums[k] = total
+                if limit is None and getattr(system.sources[k], "committable", False):
+                    limit = formulation.generators[k].on * (side * system.ample_mw)
+                total += np.where(holds, unlimited, 0.0) if limit is None else limit * holds
+            for k, holds in zip(group.tolist(), member.T, strict=True):
+                sums[k] = concatenate([sums[k], total])[np.arange(steps) + steps * holds]
+        # A slack that stops leaves its reactive power to one at another node.
+        turns = topology.taking_turns(system)[:, : len(system.generators)]
+        units = [
+            k for k in np.flatnonzero(turns.any(axis=0)) if not system.generators[k].grid_forming
+        ]
+        for k in units if len(set(topology.node[units].tolist())) > 1 else ():
+            sums[k] += (1 - formulation.generators[k].on) * (turns[:, k] * side * system.reach_mw)
         return sums
 
     def _slack_breach(self) -> Expr:
         context = self._formulation.context
-        slack = context.slack
+        slack = context.slack | context.formers
         missed = context.breach(int(slack.sum()), context.step_h)
         return concatenate([Expr.of([0.0]), missed])[np.cumsum(slack).reshape(slack.shape) * slack]

@@ -47,7 +47,7 @@ class LoadFlow:
     source_p_mw: FloatArray
     """What each source injects, so a battery's discharge is positive here."""
     source_q_mvar: FloatArray
-    """Of the sources that hold one node's voltage, the first has the sum: ``Topology.leads``."""
+    """Of the sources that hold one voltage together, the first has the sum: ``Topology.leads``."""
     vm_pu: FloatArray
     loading_percent: FloatArray
     regulated_vm_pu: FloatArray
@@ -126,7 +126,7 @@ def settle(
     p_mw, q_mvar = schedule.p_mw[:, sources], schedule.q_mvar[:, sources]
     decided = (roles == Role.SLACK) | (holds & flow.converged[:, None])
     np.copyto(p_mw, sign * flow.source_p_mw, where=decided)
-    injected_mvar = share_reactive_power(system, topology, holds, p_mw, flow.source_q_mvar)
+    injected_mvar = share_reactive_power(system, topology, roles, p_mw, flow.source_q_mvar)
     np.copyto(q_mvar, sign * injected_mvar, where=holds)
     for number, k in enumerate(system.on_curves):
         follows = flow.converged & (~holds[:, k] if k < holds.shape[1] else True)

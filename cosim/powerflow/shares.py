@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.model.arrays import FloatArray, IntArray
-from cosim.model.assets import Battery, Generator, GridTie, Source
+from cosim.model.assets import Generator, Source
 from cosim.model.system import System
-from cosim.powerflow.topology import Role, Topology
+from cosim.powerflow.reactive_sharing import reactive_weight
+from cosim.powerflow.topology import Role, Topology, is_grid_forming, rating_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,35 +22,35 @@ class Shares:
     holder: IntArray
     """The source whose setpoint gives each voltage."""
     reactive: FloatArray
-    """(sources, voltages). A node's part goes to its first holder: ``Topology.leads``."""
+    """(sources, voltages): who gives each such power, while no unit is at a reactive limit."""
+    reported: FloatArray
+    """(sources, voltages): all of it at the source that stands for it, ``Topology.leads``."""
 
     @classmethod
     def of(cls, system: System, topology: Topology, roles: IntArray) -> "Shares":
         node, island = topology.node[: len(roles)], topology.island[: len(roles)]
-        slack, leads = np.flatnonzero(roles == Role.SLACK), topology.leads(roles)
-        sets_voltage = (roles == Role.SLACK) | (roles == Role.VOLTAGE)
-        held = np.flatnonzero(leads & np.isin(node, node[sets_voltage]))
+        slack, held = np.flatnonzero(roles == Role.SLACK), np.flatnonzero(topology.leads(roles))
         places = np.arange(len(roles))[:, None]
-        active, reactive = 1.0 * (places == slack), 1.0 * (places == held)
-        for number, k in enumerate(slack.tolist()):
+        active, reported = 1.0 * (places == slack), 1.0 * (places == held)
+        for number, k in enumerate(slack.tolist() if not system.single_slack else ()):
             mine = np.where(island == island[k], roles, Role.POWER)
             if (mine == Role.SLACK).sum() > 1 or (mine >= Role.VOLTAGE).sum() == 1:
                 continue
-            weight = _weights(system, mine, system.sources[k])
-            if weight.sum() > 0 and not system.single_slack:
+            if (weight := _weights(system, mine, system.sources[k])).sum() > 0:
                 active[:, number] = weight / weight.sum()
-            if (mine == Role.DROOP).any():
-                # A unit at a node whose voltage another holds shares with that one.
-                sharing = (mine >= Role.SLACK) & ((node == node[k]) | ~np.isin(node, node[held]))
-                rating = _ratings(system, sharing, apparent=True)
-                at_node = leads * ((node[:, None] == node) @ rating)
-                reactive[:, np.flatnonzero(node[held] == node[k])[0]] = at_node / at_node.sum()
+        reactive, held_node = reported.copy(), node[held]
+        for group, _, in_droop in topology.reactive_groups(roles):
+            if in_droop:
+                voltage = np.searchsorted(held, group[0])
+                weight = np.array([reactive_weight(system.sources[k]) for k in group])
+                reactive[group, voltage] = weight / weight.sum()
+                held_node[voltage] = node[group[roles[group] == Role.SLACK][0]]
         # At one node, a setpoint that can move goes before the others, and then the slack's.
-        rank = sets_voltage * (
+        rank = np.isin(roles, (Role.SLACK, Role.VOLTAGE)) * (
             1 + (roles == Role.SLACK) + 2 * np.isin(places[:, 0], list(system.voltage_control))
         )
-        holder = np.array([np.argmax(rank * (node == at)) for at in node[held]], dtype=np.int64)
-        return cls(slack, active, holder, reactive)
+        holder = np.array([np.argmax(rank * (node == at)) for at in held_node], dtype=np.int64)
+        return cls(slack, active, holder, reactive, reported)
 
     @property
     def shared(self) -> np.ndarray:
@@ -57,29 +58,25 @@ class Shares:
         return self.active[self.slack, np.arange(len(self.slack))] != 1
 
 
-def rating_of(source: Source, apparent: bool = False) -> float:
-    """In MW, or in MVA where the source has such a rating."""
-    if apparent and source.sn_mva is not None:
-        return source.sn_mva
-    if isinstance(source, Battery):
-        return max(source.max_discharge_mw, source.max_charge_mw)
-    return source.max_import_mw if isinstance(source, GridTie) else source.max_p_mw
-
-
-def _ratings(system: System, members: np.ndarray, apparent: bool = False) -> FloatArray:
+def _ratings(system: System, members: np.ndarray) -> FloatArray:
     """Units without a rating share equally, and leave nothing to those with one."""
-    rating = np.where(members, [rating_of(source, apparent) for source in system.sources], 0.0)
+    rating = np.where(members, [rating_of(source) for source in system.sources], 0.0)
     if np.isinf(rating).any():
         return 1.0 * np.isinf(rating)
     return rating if rating.any() else 1.0 * members
+
+
+def droop_weights(system: System, running: np.ndarray) -> FloatArray:
+    """(sources,): the rating over the droop, for the grid-forming units among these."""
+    droop = [getattr(source, "droop_percent", 1.0) for source in system.sources]
+    return _ratings(system, running & list(map(is_grid_forming, system.sources))) / droop
 
 
 def _weights(system: System, roles: IntArray, slack: Source) -> FloatArray:
     """Of the sources of one island, in its imbalance."""
     sources, holds = system.sources, roles >= Role.VOLTAGE
     if (roles == Role.DROOP).any():
-        droop = [getattr(source, "droop_percent", 1.0) for source in sources]
-        return _ratings(system, roles >= Role.SLACK) / droop
+        return droop_weights(system, roles >= Role.SLACK)
     if system.distributed_slack:
         return holds * np.array([getattr(source, "slack_weight", 0.0) for source in sources])
     flagged = holds & [isinstance(s, Generator) and s.control == "slack" for s in sources]

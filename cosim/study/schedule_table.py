@@ -13,12 +13,13 @@ from cosim.model.controls import FIELDS, Control
 from cosim.model.network import Network, element_label
 from cosim.model.schedule import Schedule, stored_energy_mwh
 from cosim.model.system import System
+from cosim.powerflow.topology import Topology
 from cosim.study.assembly.tap_controls import stepped_control
 from cosim.study.assembly.voltage_controls import check_voltages, holds_voltage
 
 
-def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarray) -> Schedule:
-    """Whatever has no column follows its profile. ``is_slack`` is (steps, sources).
+def schedule_from_table(system: System, table: pd.DataFrame, topology: Topology) -> Schedule:
+    """Whatever has no column follows its profile.
 
     SOC columns are results and are worked out anew. Only a cyclic battery takes its initial
     level from one, as the study does not give it.
@@ -27,8 +28,10 @@ def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarra
     given = _columns(system, rows)
     schedule, faults = Schedule.from_profiles(system), Faults()
     initial_mwh = schedule.initial_energy_mwh.copy()
+    formers = topology.formers(system) & (system.network is not None)
+    may_be_slack = topology.slacks(system) | formers
     for k, asset in enumerate(system.assets):
-        decided = is_slack[:, k] if k < is_slack.shape[1] else False
+        decided = may_be_slack[:, k] if k < len(system.sources) else False
         for field, target in (("p_mw", schedule.p_mw), ("q_mvar", schedule.q_mvar)):
             if (values := given.get(f"{asset.key}.{field}")) is None:
                 continue
@@ -43,7 +46,7 @@ def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarra
             schedule.q_mvar[:, k] = asset.q_mvar * served
         if isinstance(asset, Generator):
             with faults.catch():
-                schedule.on[:, k] = _running(asset, given, schedule.p_mw[:, k], decided)
+                schedule.on[:, k] = _running(asset, given, schedule.p_mw[:, k])
         if isinstance(asset, Battery) and asset.soc_final == "cyclic":
             soc = given.get(f"{asset.key}.soc_percent", [np.nan])[0]
             if np.isfinite(soc):
@@ -52,6 +55,9 @@ def schedule_from_table(system: System, table: pd.DataFrame, is_slack: np.ndarra
                 before_mwh = (asset.energy_mwh(soc) - gained_mwh) / asset.retention(step_h)
                 initial_mwh[k - system.columns.batteries.start] = before_mwh
     faults.raise_any()
+    slack = topology.slacks(system, schedule.on) | topology.first_formers(system, schedule.on)
+    for k, unit in enumerate(system.generators):
+        schedule.on[:, k] |= slack[:, k] & (f"{unit.key}.on" not in given)
     return replace(schedule, initial_energy_mwh=initial_mwh)
 
 
@@ -104,12 +110,10 @@ def _following(network: Network, control: Control, values: FloatArray) -> Contro
     return replace(control, series=values, regulator=None, optimised=False)
 
 
-def _running(
-    unit: Generator, given: dict[str, FloatArray], p_mw: FloatArray, is_slack: np.ndarray | bool
-) -> np.ndarray:
+def _running(unit: Generator, given: dict[str, FloatArray], p_mw: FloatArray) -> np.ndarray:
     on = given.get(f"{unit.key}.on")
     if on is None:
-        return (p_mw != 0) | is_slack | (not unit.committable)
+        return (p_mw != 0) | (not unit.committable)
     if not np.isin(on, (0, 1)).all():
         raise InputError(f'column "{unit.key}.on" may hold only 0 and 1. Mend the other cells.')
     return on == 1

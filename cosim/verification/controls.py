@@ -20,7 +20,7 @@ from cosim.model.violations import (
     join_violations,
 )
 from cosim.powerflow.flow import LoadFlow, Setpoints
-from cosim.powerflow.reactive_sharing import injected_range_mvar
+from cosim.powerflow.reactive_sharing import injected_range_mvar, reactive_weight
 from cosim.powerflow.shares import Shares
 from cosim.powerflow.topology import Role, Topology
 
@@ -53,6 +53,7 @@ def control_violations(
         *_held_voltages(system, asked, schedule),
         *_curves(system, asked, schedule, flow),
         *_shares(system, topology, asked, flow),
+        *_reactive_shares(system, topology, asked, schedule),
     )
     return join_violations(
         find_violations(
@@ -189,3 +190,22 @@ def _shares(system: System, topology: Topology, asked: Asked, flow: LoadFlow) ->
         )
     for source, p_mw, due in zip(system.sources, flow.source_p_mw.T, due_mw.T, strict=True):
         yield source, Rule.SLACK_SHARE, "MW", p_mw, due, due
+
+
+def _reactive_shares(
+    system: System, topology: Topology, asked: Asked, schedule: Schedule
+) -> Iterator[Band]:
+    """No unit in droop that could give less gives more for its rating than one that has room."""
+    near_mvar = POWER_TOLERANCE * system.scale_mw
+    for group, member, in_droop in topology.reactive_groups(asked.roles):
+        if not in_droop:
+            continue
+        units = [system.sources[k] for k in group]
+        ranges = map(injected_range_mvar, units, schedule.p_mw[:, group].T)
+        low, high = (np.transpose(ends) for ends in zip(*ranges, strict=True))
+        q_mvar = np.where(member, schedule.q_mvar[:, group] * system.signs[group], np.nan)
+        rating = np.array([reactive_weight(unit) for unit in units])
+        level = np.where(q_mvar < high - near_mvar, q_mvar / rating, np.inf).min(axis=1)
+        for k, unit in enumerate(units):
+            most_mvar = np.fmax(level * rating[k], low[:, k])
+            yield unit, Rule.REACTIVE_SHARE, "Mvar", q_mvar[:, k], -np.inf, most_mvar

@@ -44,7 +44,9 @@ class Requirements:
         self.p_mw = by_asset(system.assets, schedule.p_mw)
         self.q_mvar = by_asset(system.assets, schedule.q_mvar)
         self.supplied = by_asset(system.assets, topology.supplied(system))
-        self.slack = by_asset(system.sources, topology.slacks(system))
+        holds = topology.slacks(system, schedule.on) | topology.first_formers(system, schedule.on)
+        self.holds_island = by_asset(system.sources, holds)
+        self.may_hold_island = by_asset(system.sources, topology.formers(system))
         self.on = by_asset(system.generators, schedule.on)
         stored_mwh = np.vstack([schedule.initial_energy_mwh, schedule.energy_mwh(system)])
         self.stored_mwh = by_asset(system.batteries, stored_mwh)
@@ -84,10 +86,7 @@ class Requirements:
         on = self.on[unit] & supplied
         low, high = np.where(on, unit.min_p_mw, 0.0), np.where(on, unit.max_p_mw, 0.0)
         yield Requirement(unit, Rule.POWER, "MW", p_mw, low, high)
-        needed = self.slack[unit] | (supplied & (not unit.committable))
-        formers = [other for other in self.system.generators if other.grid_forming]
-        if self.system.network is None and formers[:1] == [unit]:
-            needed |= self._total([np.asarray(tie.available) for tie in self.system.grids]) == 0
+        needed = self.holds_island[unit] | (supplied & (not unit.committable))
         yield Requirement(unit, Rule.RUNNING_STATE, "", on.astype(float), needed.astype(float))
 
         was_on = unit.initially_on or not unit.committable
@@ -216,7 +215,7 @@ class Requirements:
         if isinstance(unit, Inverter) and unit.min_power_factor and self.system.reactive_dispatch:
             most = np.abs(p_mw) * tan(acos(unit.min_power_factor))
             # What forms the grid at times gives whatever reactive power that takes.
-            if not np.any(self.slack.get(unit, False)):
+            if not np.any(self.may_hold_island.get(unit, False)):
                 yield Requirement(unit, Rule.REACTIVE_POWER, "Mvar", q_mvar, -most, most)
 
     def _surplus(self, members: set[Asset]) -> Iterator[Requirement]:

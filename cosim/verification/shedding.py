@@ -42,7 +42,7 @@ def explain_shedding(
     supplied, rules = topology.supplied(system)[steps], _binding_rules(system, schedule, topology)
     member = np.array([np.isin(topology.island, topology.island[row]) for row in shed & supplied])
     spare = _spare_power(system, schedule)[steps] & member
-    slack = topology.slacks(system)[steps]
+    slack = topology.slacks(system, schedule.on)[steps]
     # A rating is no cause while the slack, or on a single bus any source, could give more.
     first_call = spare[:, : at.grids.stop] & (slack[:, : at.grids.stop] | (simulator is None))
     limits = [list[str]() for _ in steps]

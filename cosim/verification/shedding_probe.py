@@ -11,7 +11,7 @@ from cosim.model.schedule import Schedule
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
 from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator
-from cosim.powerflow.reactive_sharing import node_range_mvar
+from cosim.powerflow.reactive_sharing import group_range_mvar
 from cosim.powerflow.topology import Role
 
 EXTRA_LOAD = 1e-3
@@ -78,13 +78,13 @@ def _margins(
         named = zip(map(element_label, rows.element, rows.name), limit, strict=True)
         texts = [f"{label} at {words.format(value)}" for label, value in named]
         found.append((texts, sign * (limit - flow.of(kind)) / TOLERANCES[kind]))
-    leads, holds = simulator.topology.unyielding(system, at.roles), at.roles >= Role.VOLTAGE
+    leads = simulator.topology.unyielding(system, at.roles)
     texts = [
         f"{unit.label} at its reactive limit"
         + (f" or its rating of {unit.sn_mva:g} MVA" if unit.sn_mva else "")
         for unit in system.sources
     ]
-    low, high = node_range_mvar(system, simulator.topology, holds, flow.source_p_mw)
+    low, high = group_range_mvar(system, simulator.topology, at.roles, flow.source_p_mw)
     for room_mvar in (flow.source_q_mvar - low, high - flow.source_q_mvar):
         room = np.minimum(room_mvar / (10 * POWER_TOLERANCE * system.scale_mw), 1e9)
         found.append((texts, np.where(leads, room, 1e9)))

@@ -29,6 +29,7 @@ from cosim.workflow.results import tables
 from cosim.workflow.results.certificate import certified
 from cosim.workflow.results.control_tables import control_table, curve_table, move_figures
 from cosim.workflow.results.forecast import describe_error, error_figures
+from cosim.workflow.results.frequency import frequency_results, setpoints_mw
 from cosim.workflow.results.network_tables import flow_tables, network_tables
 from cosim.workflow.results.summary import headline_figures, status_of
 
@@ -104,6 +105,7 @@ def evaluate(
     """The check that every schedule meets. ``how`` goes into the summary."""
     started, system, schedule, flow = perf_counter(), study.system, plan.schedule, None
     notices, found, agreement = [*study.notices, *plan.notices], [], None
+    setpoint_mw = setpoints_mw(system, schedule)
     if simulator is None or system.network is None:
         notices.append(NO_AC_CHECK)
     else:
@@ -126,7 +128,8 @@ def evaluate(
         violations = violations[~missed].reset_index(drop=True)
 
     vm_pu, loading_percent = flow_tables(system, flow)
-    balance = tables.balance_table(system, schedule, accounts, flow)
+    offsets_hz, extremes_hz = frequency_results(system, topology, schedule, setpoint_mw)
+    balance = tables.balance_table(system, schedule, accounts, flow).assign(**offsets_hz)
     assets = tables.asset_table(system, schedule, accounts)
     buses, branches, links = network_tables(system, flow)
     shedding = explain_shedding(system, schedule, accounts, topology, simulator)
@@ -147,6 +150,7 @@ def evaluate(
         **verdict_keys(status_of(violations), study.left_out),
         **headline_figures(system, accounts, balance, assets, buses, branches),
         **move_figures(controls),
+        **extremes_hz,
         "violations": len(violations),
         **how,
         "check_seconds": perf_counter() - started,

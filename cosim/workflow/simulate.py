@@ -19,7 +19,10 @@ from cosim.model.progress import Progress, silent
 from cosim.model.result import Result
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
+from cosim.powerflow.frequency import in_droop
+from cosim.powerflow.shares import droop_weights
 from cosim.powerflow.simulators import make_simulator, topology_of, with_held_voltages
+from cosim.powerflow.topology import Topology
 from cosim.study.loading import Study
 from cosim.study.schedule_table import schedule_from_table, with_scheduled_controls
 from cosim.workflow.run import evaluate
@@ -97,7 +100,7 @@ def simulate(
     topology = topology_of(system, simulator)
     if isinstance(table, pd.DataFrame):
         with faults.catch(label):
-            setpoints = schedule_from_table(system, table, topology.slacks(system))
+            setpoints = schedule_from_table(system, table, topology)
         faults.raise_any()
     else:
         system = with_plants_as_saved(system)
@@ -106,7 +109,7 @@ def simulate(
     dead = np.nonzero(~topology.supplied(system).T)[::-1]
     setpoints.p_mw[dead] = setpoints.q_mvar[dead] = 0
     if simulator is None:
-        _balance_single_bus(system, setpoints)
+        setpoints = _balance_single_bus(system, topology, setpoints)
 
     # The SOC is tracked, and nothing aims at a final level.
     batteries = tuple(replace(battery, soc_final="free") for battery in system.batteries)
@@ -130,14 +133,27 @@ def _with_plain_causes(
     return shedding.assign(cause=causes.astype(object))
 
 
-def _balance_single_bus(system: System, schedule: Schedule) -> None:
-    """The first connected grid tie takes the balance, or else the first running generator."""
-    at = system.columns
+def _balance_single_bus(system: System, topology: Topology, schedule: Schedule) -> Schedule:
+    """The first connected grid tie takes the balance. Without one, several grid-forming units
+    share it by droop, or else the first running generator takes it."""
+    at, sources = system.columns, slice(len(system.sources))
+    before_mw = schedule.p_mw[:, sources].copy()
     able = np.zeros((system.steps, at.grids.stop), dtype=bool)
     able[:, at.generators] = schedule.on
     for k, tie in enumerate(system.grids, at.grids.start):
         able[:, k] = np.asarray(tie.available) > 0
     missing_mw = -(schedule.p_mw @ system.signs)
+    if topology.formers(system).any(axis=0).sum() > 1:
+        patterns, which = np.unique(
+            in_droop(system, topology, schedule.on), axis=0, return_inverse=True
+        )
+        weight = np.array([droop_weights(system, running) for running in patterns])[which.ravel()]
+        shared = weight.any(axis=1)
+        weight[shared] /= weight[shared].sum(axis=1, keepdims=True)
+        schedule.p_mw[:, sources] += missing_mw[:, None] * weight * system.signs[sources]
+        missing_mw[shared] = 0
     for k in (*range(at.grids.start, at.grids.stop), *range(at.generators.stop)):
         schedule.p_mw[:, k] += missing_mw * able[:, k]
         missing_mw[able[:, k]] = 0
+    moved_mw = (schedule.p_mw[:, sources] - before_mw) * system.signs[sources]
+    return replace(schedule, by_droop_mw=moved_mw)

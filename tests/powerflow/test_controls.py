@@ -15,7 +15,6 @@ from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import make_simulator
 from cosim.powerflow.solvers import fixed_point, impedance
 from cosim.powerflow.solvers.newton import Newton
-from cosim.powerflow.topology import Role
 from tests.powerflow.nets import NETS, cable, study_of
 
 LOADS = [{"select": 0, "p_mw": [0.2, 1.5, 3.0]}]
@@ -124,9 +123,21 @@ def droop():
     return system_of(net, generator=units)
 
 
+def droop_at_limits():
+    """The slack stands at a reactive limit, and the third unit on its MVA circle."""
+    net = cable()
+    net.ext_grid["in_service"] = False
+    units = [
+        {"bus": 0, "max_p_mw": 6.0, "min_q_mvar": -0.05, "max_q_mvar": 0.05},
+        {"bus": 2, "max_p_mw": 2.0},
+        {"bus": 1, "max_p_mw": 1.0, "sn_mva": 4.0, "min_q_mvar": -0.1, "max_q_mvar": 0.1},
+    ]
+    return system_of(net, generator=[{**u, "grid_forming": True, "p_mw": 0.3} for u in units])
+
+
 CASES = [
     tap_and_shunt, three_windings, tap_table, voltage_setpoints, slack_voltage, zip_loads, curves,
-    reactive_limits, distributed_slack, droop,
+    reactive_limits, distributed_slack, droop, droop_at_limits,
 ]  # fmt: skip
 
 
@@ -135,8 +146,6 @@ def case(request):
     system = request.param()
     simulator = make_simulator(system)
     setpoints = Setpoints.of(system, Schedule.from_profiles(system), simulator.topology)
-    if request.param is droop:
-        setpoints.roles[:, 1:3] = Role.DROOP
     return system, setpoints, make_simulator(system, "pandapower").run(setpoints)
 
 
@@ -176,15 +185,3 @@ def test_gradients_equal_central_differences(case, monkeypatch):
             assert_allclose(
                 found[:, column], expected, rtol=2e-4, atol=2e-5, err_msg=f"{name} {column}"
             )
-
-
-def test_units_in_droop_share_by_rating():
-    system = droop()
-    simulator = make_simulator(system)
-    setpoints = Setpoints.of(system, Schedule.from_profiles(system), simulator.topology)
-    setpoints.roles[:, 1:3] = Role.DROOP
-    flow = simulator.run(setpoints)
-    extra_mw = flow.source_p_mw - 0.3
-    assert_allclose(extra_mw / extra_mw.sum(axis=1, keepdims=True), [[6 / 9, 2 / 9, 1 / 9]] * 3)
-    # The first unit stands for its bus, which it shares with the third.
-    assert_allclose(flow.source_q_mvar[:, 0] / flow.source_q_mvar[:, 1], 7 / 2)

@@ -28,3 +28,13 @@ def test_scheduling_the_campus_cars_saves_money_on_the_same_demand():
     assert scheduled["status"] == uncontrolled["status"] == "ok"
     assert scheduled["demand_mwh"] == pytest.approx(uncontrolled["demand_mwh"])
     assert scheduled["cost"] < uncontrolled["cost"]
+
+
+def test_each_genset_in_droop_stops_at_times_and_one_always_runs():
+    result = cosim.run(cosim.load_study("cigre-droop", {"dispatch.bound": "never"}))
+    on = result.schedule[[f"gen.{k}.on" for k in (1, 2, 3)]]
+    assert result.ok
+    assert result.summary["unserved_mwh"] == pytest.approx(0, abs=1e-6)
+    assert on.any(axis=1).all()
+    assert on.any().all()
+    assert not on.all().any()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.dispatch.ample import with_ample_room
+from cosim.dispatch.horizon.droop import solve_with_droop
 from cosim.dispatch.horizon.rolling import automatic_windows, joined, roll
 from cosim.dispatch.horizon.windows import safe_ceiling_mwh, state_after, window_of
 from cosim.dispatch.options import Options, Plan, Rolling, Solve
@@ -18,6 +19,7 @@ from cosim.model.state import State
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE
 from cosim.powerflow.flow import Simulator
+from cosim.powerflow.simulators import topology_of
 
 
 def play_out(
@@ -41,7 +43,7 @@ def play_out(
         raise ValueError("The forecast and the actual System must share their assets and steps.")
     batteries = tuple(replace(unit, soc_final="free") for unit in actual.batteries)
     actual = replace(actual, batteries=batteries, forecast=None)
-    surprise = _surprises(forecast, actual)
+    surprise, topology = _surprises(forecast, actual), topology_of(actual, simulator)
 
     @with_ample_room
     def by_slp(window: System, state: State) -> Plan:
@@ -57,7 +59,8 @@ def play_out(
             handover = _keep_to_plan(window, plan.schedule, energy_mwh[step], step)
             now = window_of(actual, state, start + step, start + step + 1, handover)
             now = _with_planned_charging(now, window, plan.schedule, step)
-            parts.append((solve_step or by_slp)(now, state))
+            planned_mw = plan.schedule.p_mw[step, window.columns.generators]
+            parts.append(solve_with_droop(now, state, planned_mw, topology, solve_step or by_slp))
             state = state_after(actual, state, start + step, parts[-1].schedule)
         notices = tuple(dict.fromkeys(notice for part in parts for notice in part.notices))
         return replace(joined(parts), notices=notices)

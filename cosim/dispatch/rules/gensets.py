@@ -76,15 +76,23 @@ class Gensets:
         # A unit that is the slack throughout has no place among the choices.
         committable = (field_of(units, "committable") > 0) & ~np.c_[island.slack.all(axis=0)]
         self._always = ~committable & (island.size(units) > 0)
+        self._turns = np.asarray(island.taking_turns.any(axis=1))
+        forms, at = np.asarray(island.taking_turns.any(axis=0)), island.system.columns
+        self._formers = forms[at.generators, None] & self._installed
+        sizes = island.size(island.system.batteries)[forms[at.batteries]]
+        self._held_by_battery = (sizes > 0).any(axis=0)
         ramped = [min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units]
         self.ramped = any(ramped)
         # What a unit with a ramp limit can give depends on its own past, so it is like no other.
         unit_types = [
-            k if ramped[k] else (self.rated_mw[k].tobytes(), self.min_mw[k].tobytes())
+            k if ramped[k] else (self.rated_mw[k].tobytes(), self.min_mw[k].tobytes(), forms[k])
             for k in range(len(units))
         ]
         self._rows, self.complete = _combinations(committable[:, 0], unit_types)
-        self.table = self._table(np.broadcast_to(self._always, shape), ~self._installed)
+        throughout = bool(self._turns.all())
+        if throughout and not forms[at.batteries].any():
+            self._rows = self._rows[(self._rows | ~committable.T) @ forms[at.generators]]
+        self.table = self._table(np.broadcast_to(self._always, shape), ~self._installed, throughout)
         """With no unit held on or off."""
         self._tables: dict[bytes, Combinations] = {}
 
@@ -101,10 +109,18 @@ class Gensets:
         self._tracks_hours = self.ramped or bool(
             (least_h > np.minimum(self._hours, time.step_h)).any()
         )
-        self._free = (~(island.slack & committable.T).any(axis=1) & island.supplied).tolist()
+        free = ~(island.slack & committable.T).any(axis=1) & (self._turns == throughout)
+        self._free = (free & island.supplied).tolist()
 
-    def _table(self, held_on: BoolArray, held_off: BoolArray) -> Combinations:
+    def _table(self, held_on: BoolArray, held_off: BoolArray, turns: bool) -> Combinations:
+        """With ``turns``, a row that leaves the island without a former gets the first that is
+        free to start, or failing that the first of all."""
         on = (self._rows[:, :, None] & ~held_off) | held_on
+        if turns:
+            able = self._formers & ~held_off
+            able |= self._formers & ~able.any(axis=0)
+            unheld = ~(on & self._formers).any(axis=1, keepdims=True) & ~self._held_by_battery
+            on |= unheld & able & (np.cumsum(able, axis=0) == 1)
         return Combinations(on, self, self.low_mw, self.high_mw)
 
     def open(self, step: int) -> Combinations:
@@ -124,10 +140,11 @@ class Gensets:
             self.high_mw = np.maximum(reach_mw, self.low_mw)
         if not self._island.supplied[step]:
             held_on, held_off = held_on & False, held_off | True
+        turns = bool(self._turns[step])
         if self.ramped or self._island.designs > 1:
-            return self._table(held_on, held_off)
-        if (key := held_on.tobytes() + held_off.tobytes()) not in self._tables:
-            self._tables[key] = self._table(held_on, held_off)
+            return self._table(held_on, held_off, turns)
+        if (key := held_on.tobytes() + held_off.tobytes() + bytes([turns])) not in self._tables:
+            self._tables[key] = self._table(held_on, held_off, turns)
         return self._tables[key]
 
     def close(self, on: BoolArray) -> None:

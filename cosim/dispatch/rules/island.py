@@ -11,6 +11,7 @@ from cosim.model.arrays import BoolArray, FloatArray, PerStep, columns
 from cosim.model.assets import Asset
 from cosim.model.schedule import charge_on_arrival_mw
 from cosim.model.system import System
+from cosim.powerflow.topology import Topology
 
 SizedRating = Literal["power", "energy"]
 Factors = Mapping[tuple[str, SizedRating], FloatArray]
@@ -37,12 +38,16 @@ class Island:
     """(steps,): whether any source holds the voltage."""
     slack: BoolArray
     """(steps, generators): those that must run to hold it."""
+    taking_turns: BoolArray
+    """(steps, sources): those that take turns to hold it, of which one must run."""
     factors: Factors = field(default_factory=dict)
 
     @classmethod
     def single_bus(cls, system: System, factors: Factors | None = None) -> "Island":
-        always = np.ones(system.steps, dtype=bool)
-        return cls(system, always, system.forms_single_bus, factors or {})
+        topology = Topology.single_bus(system)
+        turns = topology.taking_turns(system)
+        slack = (topology.first_formers(system) & ~turns)[:, system.columns.generators]
+        return cls(system, np.ones(system.steps, dtype=bool), slack, turns, factors or {})
 
     @cached_property
     def designs(self) -> int:

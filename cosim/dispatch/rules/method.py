@@ -67,11 +67,12 @@ def _island(system: System, topology: Topology, member: BoolArray) -> Island:
         kind: tuple(compress(getattr(system, kind), member[at]))
         for kind, at in zip(Columns._fields, system.columns, strict=True)
     }
-    units = system.columns.generators
+    units, turns = system.columns.generators, topology.taking_turns(system)
     return Island(
         replace(system, network=None, least_reach_mw=system.reach_mw, **kinds),  # type: ignore[arg-type]
         np.asarray(topology.supplied(system)[:, member].any(axis=1)),
-        topology.slacks(system)[:, units][:, member[units]],
+        (topology.slacks(system) & ~turns)[:, units][:, member[units]],
+        turns[:, member[: len(system.sources)]],
     )
 
 

@@ -21,13 +21,14 @@ class MoveLimits:
         self._program = program = formulation.program
         follows = np.ones(formulation.p_mw.shape, dtype=bool)
         follows[:, : formulation.context.slack.shape[1]] = ~formulation.context.slack
-        step_of = np.full(len(program.lower), -1)
+        step_of, asset_of = np.full((2, len(program.lower)), -1)
         for power in (formulation.p_mw, formulation.q_mvar):
             felt = (power.coefs != 0) & follows[:, :, None]
-            step_of[power.cols[felt]] = np.nonzero(felt)[0]
+            step_of[power.cols[felt]], asset_of[power.cols[felt]], _ = np.nonzero(felt)
         step_of[program.integers] = -1
         self._cols = np.flatnonzero(step_of >= 0)
-        self._step = step_of[self._cols]
+        self._step, self._asset = step_of[self._cols], asset_of[self._cols]
+        self._exempt = np.zeros(len(self._cols), dtype=bool)
         self._lower, self._upper = program.lower[self._cols], program.upper[self._cols]
         self._scale_mw = formulation.system.scale_mw
         self._span_mw = np.minimum(self._upper - self._lower, self._scale_mw)
@@ -41,7 +42,13 @@ class MoveLimits:
         self._last_move_mw[:] = 0
         self.impose()
 
+    def exempt(self, slack: BoolArray) -> None:
+        """(steps, sources): the units that commitment has made slacks, which must be free."""
+        k = np.flatnonzero(self._asset < slack.shape[1])
+        self._exempt[k] = slack[self._step[k], self._asset[k]]
+
     def impose(self) -> None:
+        self._radius_mw[self._exempt] = np.inf
         limited = bool(np.isfinite(self._radius_mw).any())
         if self._centre is not None and (limited or self._imposed):
             lower = np.maximum(self._lower, self._centre - self._radius_mw)

@@ -26,6 +26,7 @@ from cosim.optimisation.linearisation import Linearisation, Mismatch
 from cosim.optimisation.program import Program, Solution, SolverError
 from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator, settled
 from cosim.powerflow.simulators import topology_of
+from cosim.powerflow.topology import Role
 
 MAX_ROUNDS = 80
 FREE_ROUNDS = 4
@@ -208,6 +209,7 @@ class _Search:
             setpoints, flow, gradients, diverged = self._trials.simulate(
                 self._trials.setpoints(schedule)
             )
+            self._limits.exempt(setpoints.roles == Role.SLACK)
             if diverged.any():
                 self._network.update(None, setpoints, flow, gradients)
                 self._limits.retreat(diverged, solution)

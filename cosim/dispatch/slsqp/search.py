@@ -14,8 +14,7 @@ from cosim.model.state import State
 from cosim.model.system import Objective, System
 from cosim.model.violations import POWER_TOLERANCE
 from cosim.powerflow.flow import Setpoints, Simulator
-from cosim.powerflow.reactive_sharing import node_range_mvar
-from cosim.powerflow.topology import Role
+from cosim.powerflow.reactive_sharing import group_range_mvar
 
 PENALTY = 10.0
 """One order of magnitude above the other terms, as published."""
@@ -168,8 +167,8 @@ class _Penalised:
         quantities = flow.quantities()
         upper, lower = (np.tile(limit, (system.steps, 1)) for limit in (self._upper, self._lower))
         topology, reactive = self._simulator.topology, system.quantities.rows(Kind.SOURCE_Q)
-        holds, leads = setpoints.roles >= Role.VOLTAGE, topology.unyielding(system, setpoints.roles)
-        low, high = node_range_mvar(system, topology, holds, flow.source_p_mw)
+        roles, leads = setpoints.roles, topology.unyielding(system, setpoints.roles)
+        low, high = group_range_mvar(system, topology, roles, flow.source_p_mw)
         lower[:, reactive], upper[:, reactive] = np.where(
             leads, [low, high], [[[-np.inf]], [[np.inf]]]
         )
@@ -182,7 +181,7 @@ class _Penalised:
 
         # Along a capability curve or an MVA rating, the reactive range moves with the unit's P.
         nudge_mw = 1e-6 * system.scale_mw
-        moved = node_range_mvar(system, topology, holds, flow.source_p_mw + nudge_mw)
+        moved = group_range_mvar(system, topology, roles, flow.source_p_mw + nudge_mw)
         with np.errstate(invalid="ignore"):
             slopes = np.nan_to_num(np.subtract(moved, (low, high)) / nudge_mw)
         by_limit = 2 * weight * pressed[::-1, :, reactive] * slopes

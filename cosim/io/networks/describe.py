@@ -43,7 +43,7 @@ def describe_network(
         x=places[:, 0], y=places[:, 1], island=nodes_and_islands(net)[1]
     )
     elements = {table: elements_of(net, table) for table in ("bus", *BUS_COLUMNS) if table in net}
-    return Network(net, bus, links_of(net), elements, quantities)
+    return Network(net, bus, links_of(net), elements, quantities, float(net.f_hz))
 
 
 def elements_of(net: PandapowerNet, table: str) -> dict[int, Element]:

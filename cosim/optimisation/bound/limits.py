@@ -79,22 +79,25 @@ class NodalLimits:
         node, set_pu = grid.asset_node[:sources], _setpoints(system)
         is_slack = roles == Role.SLACK
         beside_slack = is_slack @ (node[:, None] == node)
-        sets = is_slack | ((roles == Role.VOLTAGE) & (beside_slack | ~_gives_way(system)))
-        # Where others form the grid with it, a slack may stop like any unit.
-        replaceable = (roles == Role.DROOP) @ (island[:, None] == island)
+        # Where others can hold the island, a slack may stop, and its node then has no reference.
+        replaceable = grid.topology.taking_turns(system)
+        moves = replaceable @ ((island[:, None] == island) & (node[:, None] != node))
+        firm = (beside_slack & ~moves) | ~_gives_way(system)
+        sets = is_slack | ((roles == Role.VOLTAGE) & firm)
         for k in np.flatnonzero((roles >= Role.VOLTAGE).any(axis=0)):
             # At one node, a setpoint that can move goes before the slack's, and that before others.
             counts = (roles[:, k] >= Role.VOLTAGE) & (
                 is_slack[:, k]
                 | ~beside_slack[:, k]
                 | replaceable[:, k]
+                | moves[:, k]
                 | (k in system.voltage_control)
             )
             at = counts, node[k]
             least[at] = np.fmin(least[at], set_pu[0, counts, k])
             most[at] = np.fmax(most[at], set_pu[1, counts, k])
             stops = getattr(system.sources[k], "committable", False)
-            held[:, node[k]] |= sets[:, k] & ((is_slack[:, k] & ~replaceable[:, k]) | (not stops))
+            held[:, node[k]] |= sets[:, k] & ((is_slack[:, k] & ~moves[:, k]) | (not stops))
             slack[:, node[k]] |= is_slack[:, k]
         ranged = least < most
         least[ranged], most[ranged] = np.clip([least, most], low, high)[:, ranged]

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim.model.arrays import BoolArray, FloatArray, PerStep
+from cosim.model.arrays import BoolArray, FloatArray, IntArray, PerStep
 from cosim.model.assets import Asset
 from cosim.model.handover import EndTarget
 from cosim.model.state import State
@@ -49,8 +49,12 @@ class Context:
     supplied: BoolArray
     """(steps, assets)"""
     slack: BoolArray
-    """(steps, sources)"""
+    """(steps, sources): who is a slack, whichever generators run."""
     sizes: Sizes
+    formers: BoolArray
+    """As ``Topology.formers``."""
+    island: IntArray
+    """Of each source."""
     _ledger: dict[Account, list[Expr]] = field(default_factory=lambda: defaultdict(list))
     _exclusives: list[_Exclusive] = field(default_factory=list)
 

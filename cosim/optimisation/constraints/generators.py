@@ -1,15 +1,17 @@
 """Generators: output, commitment, ramps and fuel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite
 
 import numpy as np
 
+from cosim.model.arrays import BoolArray
 from cosim.model.assets import Generator
 from cosim.model.fuel import LinearFuel
 from cosim.optimisation.constraints.context import Context
 from cosim.optimisation.constraints.costs import book_curve, piecewise
-from cosim.optimisation.expressions import Expr
+from cosim.optimisation.expressions import Expr, side_by_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,18 +72,15 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
         start[t-U+1] + ... + start[t] <= on[t]
         stop[t-D+1] + ... + stop[t] <= 1 - on[t]
 
-    A unit first serves out the time that it owes from before. It runs while it forms the grid and
-    stops in a blackout, whatever it owes.
+    A unit first serves out the time that it owes from before. It runs while no other can hold its
+    island and stops in a blackout, whatever it owes.
     """
     unit, before = context.system.generators[column], context.state.generators[column]
     program, time = context.program, context.system.time
-    owed_h = (unit.min_up_h if before.on else unit.min_down_h) - before.hours
-    held = np.arange(context.steps) < time.steps_in(max(owed_h, 0))
-    slack, supplied = context.slack[:, column], context.supplied[:, column]
-    if context.system.network is None:
-        slack = context.system.forms_single_bus[:, column]
-    held &= ~np.logical_or.accumulate(~supplied if before.on else slack)
-    lower, upper = slack | (held & before.on), (~held | before.on) & supplied
+    held, needed = _owing(context, column), _needed(context, column)
+    supplied = context.supplied[:, column]
+    held &= ~np.logical_or.accumulate(~supplied if before.on else needed)
+    lower, upper = needed | (held & before.on), (~held | before.on) & supplied
     on = program.variables(context.steps, lower, upper, "integer")
     start = program.variables(context.steps, 0, 1, "number")
     stop = program.variables(context.steps, 0, 1, "number")
@@ -89,6 +88,35 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
     program.at_most(start.trailing_sum(max(time.steps_in(unit.min_up_h), 1)), on)
     program.at_most(stop.trailing_sum(max(time.steps_in(unit.min_down_h), 1)), 1 - on)
     return on, start, stop
+
+
+def _owing(context: Context, column: int) -> BoolArray:
+    """The steps that a unit still owes to the state in which it starts."""
+    unit, before = context.system.generators[column], context.state.generators[column]
+    owed_h = (unit.min_up_h if before.on else unit.min_down_h) - before.hours
+    return np.arange(context.steps) < context.system.time.steps_in(max(owed_h, 0))
+
+
+def _needed(context: Context, column: int) -> BoolArray:
+    """The steps in which a unit is its island's only former, or the first where all must rest."""
+    formers = context.formers & (context.island == context.island[column])
+    able = formers.copy()
+    for k, before in enumerate(context.state.generators):
+        if not before.on and context.system.generators[k].committable:
+            able[:, k] &= ~_owing(context, k)
+    first = formers[:, column] & ~formers[:, :column].any(axis=1)
+    return context.slack[:, column] | (first & ((formers.sum(axis=1) == 1) | ~able.any(axis=1)))
+
+
+def hold_islands(context: Context, generators: Sequence[GeneratorTerms]) -> None:
+    """``sum(on) >= 1`` over an island's formers, unless one of them never stops."""
+    sources = context.system.sources
+    for island in np.unique(context.island):
+        formers = context.formers & (context.island == island)
+        units = np.flatnonzero(formers.any(axis=0)).tolist()
+        if len(units) > 1 and all(getattr(sources[k], "committable", False) for k in units):
+            running = side_by_side([generators[k].on for k in units], context.steps).sum(axis=1)
+            context.program.at_most(1 - running[formers.any(axis=1)], 0.0)
 
 
 def ramps(context: Context, column: int, p_mw: Expr, start: Expr, stop: Expr) -> None:

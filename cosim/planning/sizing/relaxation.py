@@ -19,14 +19,15 @@ def relax(
 ) -> tuple[System, set[str], list[str]]:
     """The System, the keys of its generators that may stop, and what was relaxed, in words."""
     system, sized = problem.system, {part.asset for part in problem.candidates}
-    forming = np.asarray(topology.slacks(system).all(axis=0))
+    holding = topology.slacks(system) | topology.first_formers(system)
+    forming = np.asarray((holding & ~topology.taking_turns(system)).all(axis=0))
     changed: dict[str, Asset] = {}
     stopping, relaxed = set(), []
     for unit, always in zip(system.generators, forming, strict=False):
         made = unit
         if unit.committable:
             made = replace(unit, committable=False, start_cost=0.0, start_fuel_l=0.0)
-            if not (always or (unit.grid_forming and not system.grids)):
+            if not always:
                 made = _stopping(made)
                 stopping.add(unit.key)
             relaxed.append("commitment")

@@ -8,12 +8,15 @@ from cosim.model.arrays import ComplexArray, FloatArray
 from cosim.model.system import System
 from cosim.powerflow.controls.injections import Inverters
 from cosim.powerflow.flow import LoadFlow, Setpoints
+from cosim.powerflow.reactive_sharing import share_reactive_power
 from cosim.powerflow.shares import Shares, voltage_setpoints
 from cosim.powerflow.topology import Role, Topology
 
 MAX_ROUNDS = 150
 ACCURACY = 1e-8
 """As a share of ``System.scale_mw``."""
+ROUNDING_MVAR = 5e-7
+"""pandapower works out a generator's reactive power from limits of 1e9, which costs digits."""
 
 Solve = Callable[[FloatArray, FloatArray], tuple[FloatArray, ...] | None]
 """From all assets' P and Q to the buses' voltages and the P and Q that each source injects."""
@@ -55,6 +58,8 @@ class OuterLoop:
             vm_pu, sources_mva = found[0][:, self._bus], found[1] + 1j * found[2]
             move = self._wanted(vm_pu, sources_mva) - given
             move[np.isnan(vm_pu)] = 0
+            shares_mvar = move.imag[:, : len(self._node)]
+            shares_mvar[(self._roles == Role.DROOP) & (np.abs(shares_mvar) < ROUNDING_MVAR)] = 0
             size_mva = np.abs(move).max(axis=1, keepdims=True)
             if size_mva.max() < ACCURACY * system.scale_mw:
                 return self._flow(given * np.isfinite(vm_pu), sources_mva, np.isfinite(vm_pu))
@@ -82,22 +87,20 @@ class OuterLoop:
             if (roles == Role.DROOP).any() or not self._system.distributed_slack:
                 extra_mw = (sources_mva[steps] - sources[steps]).real @ (shares.active > 0)
                 sources.real[steps] += extra_mw @ shares.active.T * (roles != Role.SLACK)
-            alone = (roles == Role.DROOP) & ~np.isin(self._node, self._node[shares.holder])
-            if alone.any():
-                members = ((self._node[:, None] == self._node) @ shares.reactive > 0) & (
-                    roles[:, None] >= Role.VOLTAGE
-                )
-                parts_mvar = sources_mva[steps].imag @ members @ shares.reactive.T
-                sources.imag[np.ix_(steps, alone)] = parts_mvar[:, alone]
+        if (droops := self._roles == Role.DROOP).any():
+            p_mw = sources_mva.real * self._system.signs[: len(self._node)]
+            sources.imag[droops] = share_reactive_power(
+                self._system, self._topology, self._roles, p_mw, sources_mva.imag
+            )[droops]
         return wanted
 
     def _flow(self, given: ComplexArray, sources_mva: ComplexArray, live: np.ndarray) -> LoadFlow:
         system, holds = self._system, self._roles >= Role.VOLTAGE
         flow = LoadFlow.unsolved(len(given), system.quantities)
         flow.converged[:], flow.source_p_mw[:] = True, sources_mva.real
-        node_mvar = (holds * sources_mva.imag) @ (self._node[:, None] == self._node)
+        group_mvar = self._topology.group_sums(self._roles, sources_mva.imag)
         flow.source_q_mvar[:] = np.where(
-            holds, node_mvar * self._topology.leads(self._roles), sources_mva.imag
+            holds, group_mvar * self._topology.leads(self._roles), sources_mva.imag
         )
         given[:, : len(self._node)][holds] = 0
         flow.inverter_p_mw[:], flow.inverter_q_mvar[:] = (

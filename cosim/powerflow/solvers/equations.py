@@ -19,6 +19,7 @@ from cosim.powerflow.solvers.case import Boundary, Case
 from cosim.powerflow.solvers.fixed_point import FixedPoint
 from cosim.powerflow.solvers.impedance import Impedance
 from cosim.powerflow.solvers.newton import Newton
+from cosim.powerflow.solvers.reactive_shares import ReactiveShifts
 from cosim.powerflow.topology import Role
 
 MANY_VALUES = 100_000
@@ -27,6 +28,9 @@ MOST_COMPENSATED = 40
 """With more held voltages than this, the network is one for Newton."""
 LIMIT_ROUNDS = 20
 """In the last five, no unit leaves a reactive limit again, which ends any cycle."""
+SHIFT_ROUNDS = 30
+SHIFT_ACCURACY = 1e-8
+"""As a share of ``System.scale_mw``."""
 
 
 class LoadFlowEquations:
@@ -67,6 +71,7 @@ class LoadFlowEquations:
         self.fixed_point = (
             None if z is None else FixedPoint(grid, self.boundary, z, self.injections, self.moving)
         )
+        self.shifts = ReactiveShifts(system, grid.topology, roles, shares)
         self._stalls = False
 
         limited = (roles == Role.VOLTAGE) & ~np.isin(node[sources], self.boundary.angle_node)
@@ -109,6 +114,8 @@ class LoadFlowEquations:
             v, converged = self._solve(case)
             if self.limited:
                 self._keep_reactive_limits(case, setpoints.p_mw, v, converged)
+            if len(self.shifts.sources):
+                self._shift_reactive_shares(case, setpoints.p_mw, v, converged)
         v[:, ~converged] = np.nan
         return case, np.ascontiguousarray(v), converged
 
@@ -143,6 +150,36 @@ class LoadFlowEquations:
             current += moving.to_nodes[nodes] @ (case.y_change * v[moving.col])
         missing = v[nodes] * np.conj(current) - self.injections.at(case, v)[nodes]
         return members[0] @ missing.real, members[1] @ missing.imag
+
+    def held_powers(
+        self, case: Case, v: ComplexArray, p_mw: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """(steps, sources) as in a LoadFlow, for the sources that hold a voltage."""
+        shares, (freed_mw, freed_mvar) = self.shares, self.freed_powers(case, v)
+        sources = slice(len(shares.active))
+        own_mw = np.nan_to_num(p_mw[:, sources]) * self.injections.weight[0, sources]
+        held_mvar = shares.reported @ freed_mvar[: len(shares.holder)]
+        return own_mw + (shares.active @ freed_mw).T, held_mvar.T
+
+    def _shift_reactive_shares(
+        self, case: Case, p_mw: FloatArray, v: ComplexArray, converged: BoolArray
+    ) -> None:
+        """Keep the units in droop within their reactive limits, all in place."""
+        node, shift_mvar = self.grid.asset_node[self.shifts.sources], np.zeros((case.steps, 1))
+        for _ in range(SHIFT_ROUNDS):
+            change = self.shifts.at(*self.held_powers(case, v, p_mw)) - shift_mvar
+            moving = converged & (
+                np.abs(change).max(axis=1) > SHIFT_ACCURACY * self.system.scale_mw
+            )
+            if not len(steps := np.flatnonzero(moving)):
+                return
+            change[~moving] = 0
+            shift_mvar = shift_mvar + change
+            np.add.at(case.s_mva, node, 1j * change.T)
+            v[:, steps], converged[steps] = self._solve(case[steps], v[:, steps])
+            if self.limited:
+                self._keep_reactive_limits(case, p_mw, v, converged)
+        converged &= np.abs(change).max(axis=1) < 1e3 * SHIFT_ACCURACY * self.system.scale_mw
 
     def reactive_range_mvar(self, source: int, p_mw: FloatArray) -> FloatArray:
         """(2, steps). pandapower's own option knows no MVA rating."""

@@ -26,7 +26,7 @@ class Adjoint:
         step: IntArray,
         quantity: IntArray,
     ) -> None:
-        self._equations, self._all, self._step = equations, (case, v), step
+        self._equations, self._results, self._all, self._step = equations, results, (case, v), step
         self._case, self._v = case[step], np.ascontiguousarray(v[:, step])
         boundary, pairs = equations.boundary, len(step)
         self._by_v = np.zeros_like(self._v)
@@ -44,7 +44,7 @@ class Adjoint:
         shares, injections = equations.shares, equations.injections
         kinds = (
             (Kind.SOURCE_P, Kind.INVERTER_P, shares.active, 1),
-            (Kind.SOURCE_Q, Kind.INVERTER_Q, shares.reactive, 1j),
+            (Kind.SOURCE_Q, Kind.INVERTER_Q, shares.reported, 1j),
         )
         for by_freed, (of_source, of_inverter, parts, axis) in zip(
             self._by_freed, kinds, strict=True
@@ -119,6 +119,27 @@ class Adjoint:
 
     def slopes(self, p_mw: FloatArray) -> Slopes:
         """``p_mw`` is (pairs, assets): the setpoints, on which reactive limits depend."""
+        equations, shifts = self._equations, self._equations.shifts
+        slopes, by_shift = self._at_fixed_shifts(p_mw)
+        if not len(shifts.sources):
+            return slopes
+        held = equations.held_powers(self._case, self._v, p_mw)
+        k = np.flatnonzero(np.abs(shifts.at(*held)).max(axis=1) > 1e-12 * equations.system.scale_mw)
+
+        def of(quantity: IntArray) -> tuple[FloatArray, FloatArray]:
+            other = Adjoint(equations, self._results, *self._all, self._step[k], quantity)
+            found, by_own_shift = other._at_fixed_shifts(p_mw[k])
+            return np.hstack(found), by_own_shift
+
+        if len(k):
+            added = shifts.through_limits(held[0][k], held[1][k], by_shift[k], of)
+            assets = p_mw.shape[1]
+            for part, more in zip(slopes, np.hsplit(added, [assets, 2 * assets]), strict=True):
+                part[k] += more
+        return slopes
+
+    def _at_fixed_shifts(self, p_mw: FloatArray) -> tuple[Slopes, FloatArray]:
+        """The slopes by the setpoints, and those by the ``ReactiveShifts``."""
         equations, by_node = self._equations, self._by_node()
         self._by_asset += by_node[equations.grid.asset_node]
         by_p, by_q = equations.injections.by_setpoints(self._case, self._v, self._by_asset)
@@ -138,7 +159,8 @@ class Adjoint:
                     for x in (0, nudge_mw)
                 )
                 by_p[source, k] += by_limit * (now - before) / nudge_mw
-        return by_p.T, by_q.T, self._by_controls(by_node).T
+        by_shift = by_node.imag[equations.grid.asset_node[equations.shifts.sources]].T
+        return (by_p.T, by_q.T, self._by_controls(by_node).T), by_shift
 
     def _by_controls(self, by_node: ComplexArray) -> FloatArray:
         equations, case, v = self._equations, self._case, self._v

@@ -49,7 +49,7 @@ class Results:
                 own[:, k] = curves_mva[number].real, curves_mva[number].imag
         freed_mw, freed_mvar = equations.freed_powers(case, v)
         p_mw = own[0] + shares.active @ freed_mw
-        q_mvar = own[1] + shares.reactive @ freed_mvar[: len(shares.holder)]
+        q_mvar = own[1] + shares.reported @ freed_mvar[: len(shares.holder)]
         p_mw[:, ~converged] = q_mvar[:, ~converged] = np.nan
 
         vm_pu, current = np.abs(v)[grid.bus_node], self.end_current(case, v)

@@ -7,9 +7,10 @@ import numpy as np
 
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.model.arrays import PerStep
-from cosim.model.assets import Asset, GridTie
+from cosim.model.assets import Asset
 from cosim.model.fuel import LinearFuel
 from cosim.model.system import System
+from cosim.powerflow.topology import Topology, is_grid_forming
 from cosim.study.assembly.drafts import Draft
 from cosim.study.schema.study import StudySpec
 
@@ -56,18 +57,25 @@ def listed(assets: Sequence[Asset | Draft]) -> str:
 
 
 def _grid_forming(system: System) -> Iterator[str]:
-    formers = [s for s in system.sources if not isinstance(s, GridTie) and s.grid_forming]
+    formers = [s for s in system.sources if is_grid_forming(s)]
     slacks = [unit for unit in system.generators if unit.control == "slack" and system.network]
-    if not formers and (held := [unit for unit in slacks if unit.committable]):
-        yield (
-            f"A slack cannot stop, so committable = true does not stop {listed(held)}. Set "
-            "grid_forming = true on a battery or another generator."
-        )
-    if len([unit for unit in system.generators if unit.grid_forming and unit.committable]) > 1:
-        yield (
-            "Of several grid-forming generators in one island, the first forms the grid and runs "
-            "whenever no grid tie is connected. They do not take turns."
-        )
+    topology = Topology.of_buses(system)
+    if system.network is not None and any(unit.committable for unit in slacks):
+        fixed = np.asarray((topology.slacks(system) & ~topology.taking_turns(system)).all(axis=0))
+        held = [u for u, f in zip(system.generators, fixed, strict=False) if f and u.committable]
+        if held := [unit for unit in held if not unit.grid_forming]:
+            yield (
+                f"A slack cannot stop unless another unit takes over, so committable = true does "
+                f"not stop {listed(held)}. Set grid_forming = true on it and on a battery or "
+                "another generator."
+            )
+    for units in topology.formers_by_island(system) if len(slacks) > 1 else ():
+        if len({unit.bus for unit in units}) > 1 and not is_grid_forming(units[0]):
+            yield (
+                f"{listed(units)} are slacks of one island, and share it: the first that runs "
+                "fixes the angle, and each holds its own voltage. pandapower fixes an angle at "
+                "each of them, so its powers differ."
+            )
     cut_off = [tie for tie in system.grids if not np.all(tie.available)]
     if system.network and cut_off and len(system.grids) == 1 and not (formers or slacks):
         yield (

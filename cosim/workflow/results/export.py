@@ -60,7 +60,7 @@ def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> 
     position = _position(system.time.index, step)
     system, topology = system.window(position, position + 1), simulator.topology
     system = with_scheduled_controls(system, result.schedule)
-    schedule = schedule_from_table(system, result.schedule, topology.slacks(system))
+    schedule = schedule_from_table(system, result.schedule, topology)
     row = result.schedule.loc[system.time.index[0]]
     soc_percent = [row[f"{battery.key}.soc_percent"] for battery in system.batteries]
     return net_at(system, Setpoints.of(system, schedule, topology), soc_percent)

@@ -120,10 +120,10 @@ def test_a_minimum_load_with_nowhere_to_go_is_a_violation(solve):
     assert broken(result) in (["power balance"], ["power", "stored energy"])
 
 
-def test_of_two_grid_forming_units_only_the_first_has_to_run(solve):
+def test_of_two_grid_forming_units_only_one_has_to_run(solve):
     unit = genset(committable=True, grid_forming=True, fuel_l_per_mwh=1, fuel_idle_l_per_h=1)
     result = solve([1, 1], [2, 2], generator=[unit, unit])
-    assert [series(result, f"gen.{k}", "on") for k in range(2)] == [[1, 1], [0, 0]]
+    assert result.summary["running_hours"] == 2
 
 
 def test_an_outage_starts_a_resting_unit_and_the_broken_rest_is_reported(solve):

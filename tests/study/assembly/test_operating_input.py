@@ -67,16 +67,12 @@ def test_refused(sections, words):
         read(**sections)
 
 
-FORMS = {"committable": True, "grid_forming": True}
-
-
 @pytest.mark.parametrize(
     ("place", "sections", "words"),
     [
         ("bus", COST, "Without a price, the objective takes the energy of gen.0"),
         ("bus", {"dispatch": {"objective": "emissions"}}, "Without a CO2 factor"),
         ("bus", {"grid": [SELLS]}, "ignores the grid's prices"),
-        ("bus", {"generator": [genset(**FORMS)] * 2}, "do not take turns"),
         ("bus", {"dispatch": {"reactive": True}}, "without a network"),
         ("network", {"dispatch": {"reactive": True}}, "no unit to dispatch"),
     ],

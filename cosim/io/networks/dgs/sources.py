@@ -128,9 +128,12 @@ def choose_slacks(wiring: Wiring, sources: list[DgsSource]) -> None:
     live = [s for s in sources if s.on and wiring.rows["bus"][s.bus]["in_service"]]
     marked = [s for s in live if s.control == "slack"]
     places = Counter(wiring.island(bus) for bus in {s.bus for s in marked})
+    tied = {wiring.island(s.bus) for s in marked if s.item.kind == "ElmXnet"}
     for source in marked:
         if places[wiring.island(source.bus)] > 1:
             text = "Several slacks in one island each hold their own voltage and angle"
+            if wiring.island(source.bus) not in tied:
+                text = "Several reference machines share one island, and only one fixes the angle"
             wiring.ledger.omit(text, source.item, "slack(s) that share an island")
     held = set(places)
     able = [s for s in live if s.item.kind in ("ElmXnet", "ElmSym")]
