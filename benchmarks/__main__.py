@@ -26,6 +26,8 @@ NAMES = (
     "simulate",
     "controls",
     "dispatch",
+    "many_batteries",
+    "large",
     "load_flow",
     "robustness",
     "scaling",

@@ -66,11 +66,15 @@ def _dm(matrix: sp.sparray) -> ca.DM:
 
 
 def solve(system: System) -> Optimum:
-    """Least shedding, then least generation, for islands with one slack generator each."""
+    """Least shedding, then least generation, for islands with one slack each.
+
+    A grid tie counts as a generator that can run backwards.
+    """
     grid, network, at = compile_grid(system), system.network, system.columns
     assert network is not None
     model, step_h, base = _Model(system.steps), system.time.step_h, system.scale_mw
-    units, batteries = system.generators, system.batteries
+    units, batteries = (*system.generators, *system.grids), system.batteries
+    sources = slice(at.grids.stop)
 
     def of(assets: tuple[object, ...], name: str) -> FloatArray:
         return np.array([getattr(asset, name) for asset in assets], dtype=float)
@@ -80,7 +84,7 @@ def solve(system: System) -> Optimum:
         places = node, np.arange(len(node))
         return _dm(sp.csc_array((np.ones(len(node)), places), (grid.nodes, len(node)))) @ power
 
-    slack = grid.asset_node[at.generators]
+    slack = grid.asset_node[sources]
     free = np.setdiff1d(np.arange(grid.nodes), slack)
     y_bus, start = grid.y_bus / base, np.zeros(grid.nodes, dtype=complex)
     start[slack] = of(units, "vm_pu")
@@ -94,9 +98,9 @@ def solve(system: System) -> Optimum:
         return g @ e - b @ f, g @ f + b @ e
 
     demand, available = system.demand_mw / base, system.available_mw / base
-    generated = model.variable(
-        len(units), of(units, "min_p_mw") / base, of(units, "max_p_mw") / base, 0
-    )
+    least_mw = np.r_[of(system.generators, "min_p_mw"), -of(system.grids, "max_export_mw")]
+    most_mw = np.r_[of(system.generators, "max_p_mw"), of(system.grids, "max_import_mw")]
+    generated = model.variable(len(units), least_mw / base, most_mw / base, 0)
     firm = available * (1 - of(system.renewables, "curtailable"))
     renewable = model.variable(len(system.renewables), firm, available, available)
     shed = model.variable(len(system.loads), 0, demand, 0)
@@ -117,7 +121,7 @@ def solve(system: System) -> Optimum:
 
     demand_q = columns((load.q_mvar for load in system.loads), system.steps) / base
     p = (
-        at_nodes(at.generators, generated)
+        at_nodes(sources, generated)
         + at_nodes(at.renewables, renewable)
         + at_nodes(at.batteries, discharge - charge)
         + at_nodes(at.loads, shed - demand.T)

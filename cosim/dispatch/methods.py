@@ -7,7 +7,7 @@ from typing import Protocol
 from cosim.dispatch.ample import with_ample_room
 from cosim.dispatch.horizon.real_time import play_out
 from cosim.dispatch.horizon.revisit import Revisit
-from cosim.dispatch.horizon.rolling import automatic_windows, roll
+from cosim.dispatch.horizon.rolling import automatic_windows, commits_on_network, roll
 from cosim.dispatch.options import MethodName, Options, Plan, Solve
 from cosim.dispatch.rules.method import follow_rule
 from cosim.dispatch.rules.options import RULE_NAMES
@@ -49,6 +49,8 @@ def dispatch(
     limit_s = options.total_time_limit_s / (1 if system.forecast is None else 2)
     describe = progress.describe if isinstance(progress, Describing) else None
     options = replace(options, watch=Watch(monotonic() + limit_s, describe=describe))
+    if options.rolling is None and commits_on_network(system) and automatic_windows(system):
+        options = replace(options, mip_gap=options.window_mip_gap)
     plan = _schedule(system, options, simulator, progress)
     if plan.mip_gap is None or plan.mip_gap <= max(2 * options.mip_gap, NOTABLE_GAP):
         return plan

@@ -38,6 +38,8 @@ class Options:
     total_time_limit_s: float = inf
     """For the whole dispatch, with all its windows."""
     mip_gap: float = 1e-4
+    window_mip_gap: float = 3e-3
+    """In place of ``mip_gap`` in the automatic windows of commitment on a network."""
     printed_objective: bool = False
     """Make ``slsqp`` maximise the published objective instead of minimising fuel."""
     rolling: Rolling | None = None

@@ -15,8 +15,8 @@ from cosim.powerflow.topology import Role
 class NetworkTerms:
     """Each item of ``limits`` reads ``side * (quantity - target) <= 0`` in each step.
 
-    The quantities are functions of the ``inputs``. ``inputs``, ``values``, ``slopes`` and
-    ``moved`` share one order of columns: every asset's P, and then every asset's Q.
+    The quantities are functions of the ``inputs``. Those, their values, slopes, signs and sites
+    share one order of columns: every asset's P, and then every asset's Q.
     """
 
     def __init__(self, formulation: Formulation) -> None:
@@ -24,6 +24,10 @@ class NetworkTerms:
         self._formulation, self.limits = formulation, NetworkLimits.of(system)
         self._sources = sources = len(system.sources)
         self.inputs = concatenate([formulation.p_mw, formulation.q_mvar], axis=1)
+        node = formulation.topology.node
+        self.signs = np.tile(system.signs, 2)
+        self.sites = np.r_[2 * node, 2 * node + 1]
+        """Inputs of one site act on the network alike, once multiplied by their ``signs``."""
         self.source_target = self._source_targets()
 
         # A plain slack just takes up a balance error. Anything else builds on its exact power.

@@ -65,6 +65,8 @@ class Program:
         self.highs.setOptionValue("mip_allow_restart", False)
         self.lower, self.upper, self._scale, self._row_const = np.empty((4, 0))
         """``lower`` and ``upper`` are the bounds as declared, whatever ``set_bounds`` does."""
+        self._columns = np.empty((3, 0))
+        """Those two and the scales, with room to grow."""
         self.integers: IntArray = np.empty(0, dtype=np.int64)
         self.deadline_s = inf
         """By ``time.monotonic``. No solve goes on beyond it."""
@@ -86,10 +88,12 @@ class Program:
         low, high = np.empty((2, *shape))[:, None]
         low[:] = 0.0 if isinstance(lower, Expr) else lower
         high[:] = inf if isinstance(upper, Expr) else upper
-        self.lower = np.concatenate([self.lower, low.ravel()])
-        self.upper = np.concatenate([self.upper, high.ravel()])
-        scale = np.full(len(cols), self._base if kind == "power" else 1.0)
-        self._scale = np.concatenate([self._scale, scale])
+        start, stop = len(self.lower), len(self.lower) + len(cols)
+        if stop > self._columns.shape[1]:
+            self._columns = np.hstack([self._columns[:, :start], np.empty((3, 2 * stop - start))])
+        self._columns[:2, start:stop] = low.ravel(), high.ravel()
+        self._columns[2, start:stop] = self._base if kind == "power" else 1.0
+        self.lower, self.upper, self._scale = self._columns[:, :stop]
         if kind == "integer":
             self.integers = np.concatenate([self.integers, cols])
         made = Expr(cols.reshape(*shape, 1), np.ones((*shape, 1)), np.zeros(shape))

@@ -28,11 +28,19 @@ CarryOut = Callable[[System, Plan, State, int, int], Plan]
 its first step in the study and the number of steps to run."""
 
 WHOLE_STEPS = 336
-"""Up to this many steps, any study is solved in one piece unless it asks for windows."""
+"""Up to this many steps, a study is solved in one piece unless it asks for windows."""
+COMMITMENT_WHOLE_H = 48
+"""The same for commitment on a network, whose MILP grows far faster than its length."""
+
+
+def commits_on_network(system: System) -> bool:
+    return system.network is not None and any(unit.committable for unit in system.generators)
 
 
 def automatic_windows(system: System) -> Rolling | None:
     """Windows for a study that would be slow in one piece; a single-bus LP never is."""
+    if commits_on_network(system) and system.steps * system.time.step_h > COMMITMENT_WHOLE_H:
+        return Rolling(window_h=24.0, lookahead_h=12.0)
     mixed = any(unit.committable for unit in system.generators) or any(
         unit.care is not None for unit in system.batteries
     )

@@ -8,6 +8,7 @@ import numpy as np
 from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.slp.mixed import relative_gap, solve_mixed
 from cosim.dispatch.slp.move_limits import MoveLimits
+from cosim.dispatch.slp.quadratic import QuadraticSearch, suits_interior_point
 from cosim.dispatch.slp.trials import ROUND_LIMIT, Candidate, Trials
 from cosim.dispatch.watch import CUT_SHORT, OutOfTimeError
 from cosim.errors import InputError
@@ -22,6 +23,7 @@ from cosim.optimisation.formulation import (
     energy_price,
     formulate,
 )
+from cosim.optimisation.interior.program import InteriorProgram
 from cosim.optimisation.linearisation import Linearisation, Mismatch
 from cosim.optimisation.program import Program, Solution, SolverError
 from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator, settled
@@ -45,8 +47,17 @@ BLOCKING_PRESSURE = 0.2
 
 
 def slp(system: System, options: Options, simulator: Simulator | None, state: State) -> Plan:
-    program = Program(system.scale_mw)
-    formulation = formulate(program, system, topology_of(system, simulator), state)
+    if simulator is not None and suits_interior_point(system):
+        program = InteriorProgram(system.scale_mw)
+        formulation = formulate(program, system, simulator.topology, state)
+        if not len(program.integers) and formulation.context.exclusive_variables() is not None:
+            try:
+                return QuadraticSearch(formulation, options, simulator).run()
+            except SolverError as error:
+                # After a numerical failure, the simplex method is slow but sure.
+                if error.timed_out:
+                    raise OutOfTimeError from error
+    formulation = formulate(Program(system.scale_mw), system, topology_of(system, simulator), state)
     return solve_formulation(formulation, options, simulator)
 
 

@@ -76,7 +76,12 @@ class Context:
 
     def total(self, account: Account) -> Expr:
         """An account's balance, as a scalar expression."""
-        return sum(self._ledger[account], Expr.of(0.0))
+        parts = [Expr.of(0.0), *self._ledger[account]]
+        return Expr(
+            np.concatenate([part.cols for part in parts]),
+            np.concatenate([part.coefs for part in parts]),
+            np.asarray(sum(part.const for part in parts)),
+        )
 
     def breach(self, shape: int | tuple[int, ...] = (), hours: float = 1.0) -> Expr:
         """Variables by which a limit may be missed, at a price above any other."""
@@ -129,6 +134,14 @@ class Context:
             self.program.at_most(pair.second[broken & (first >= second)], 0.0)
             pair.bound |= broken
         return bool(found)
+
+    def exclusive_variables(self) -> IntArray | None:
+        """(2, pairs): the columns of all exclusions, or None if any is not of plain variables."""
+        sides = [pair.first for pair in self._exclusives], [one.second for one in self._exclusives]
+        first, second = (concatenate([Expr.of(np.empty(0)), *side]) for side in sides)
+        if any((one.coefs != 1).any() or one.const.any() for one in (first, second)):
+            return None
+        return np.array([first.cols.ravel(), second.cols.ravel()])
 
     def keeps_exclusions(self, solution: Solution) -> bool:
         return not self._broken(solution)

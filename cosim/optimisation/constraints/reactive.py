@@ -11,6 +11,7 @@ from cosim.model.capability import CapabilityCurve
 from cosim.model.system import power_range_mw
 from cosim.optimisation.constraints.context import Context
 from cosim.optimisation.expressions import Expr, side_by_side
+from cosim.optimisation.interior.program import InteriorProgram
 
 SIDES_PER_QUADRANT = 8
 """The polygon lies inside the apparent-power circle, by at most 0.5 %."""
@@ -50,6 +51,9 @@ def reactive_power(
         return ReactiveTerms(running * given_mvar, ReactiveRange())
 
     program, steps = context.program, context.steps
+    if isinstance(program, InteriorProgram) and dispatched and _is_plain_inverter(unit, holds):
+        q_mvar = _within_rating(program, unit, p_mw, running.const)
+        return ReactiveTerms(q_mvar, ReactiveRange())
     lows, highs = _limits(context, unit, p_mw, running, holds, dispatched)
     q_mvar = running * given_mvar
     if dispatched:
@@ -70,6 +74,27 @@ def reactive_power(
     if unit.sign < 0:
         most, least = least, most
     return ReactiveTerms(q_mvar, ReactiveRange(None if least is None else -least, most))
+
+
+def _is_plain_inverter(unit: RatedAsset, holds: BoolArray) -> bool:
+    if not isinstance(unit, Inverter) or unit.capability is not None or holds.any():
+        return False
+    least_mw = unit.range_mw[0].max() if isinstance(unit, Renewable) else 0.0
+    return not unit.min_power_factor and _admits_zero(unit) and least_mw < (unit.sn_mva or inf)
+
+
+def _within_rating(
+    program: InteriorProgram, unit: RatedAsset, p_mw: Expr, running: FloatArray
+) -> Expr:
+    """The circle itself, for a solver that takes one: a single row in place of ten."""
+    rated_mva = inf if unit.sn_mva is None else unit.sn_mva
+    low, high = max(unit.min_q_mvar, -rated_mva), min(unit.max_q_mvar, rated_mva)
+    q_mvar = program.variables(len(running), *np.where(running > 0, [[low], [high]], 0.0))
+    if 0 < rated_mva < inf:
+        # Without active power, the bounds say it all.
+        active = (p_mw.coefs != 0).any(axis=1) | (p_mw.const != 0)
+        program.within_circle(p_mw[active], q_mvar[active], rated_mva)
+    return q_mvar
 
 
 def _limits(

@@ -76,6 +76,9 @@ class DispatchSection(Section):
             time_limit_s=self.time_limit_s,
             total_time_limit_s=self.total_time_limit_s or Options.total_time_limit_s,
             mip_gap=self.mip_gap,
+            window_mip_gap=self.mip_gap
+            if "mip_gap" in self.model_fields_set
+            else Options.window_mip_gap,
             printed_objective=self.objective == "printed",
             rolling=Rolling(**self.rolling.model_dump()) if self.rolling else None,
             rules=self.rules,

@@ -8,6 +8,7 @@ from cosim.dispatch import methods
 from cosim.dispatch.horizon.rolling import joined
 from cosim.dispatch.options import Plan
 from cosim.model.schedule import Schedule
+from tests.builders import feeder
 from tests.operation_cases import battery, cars, genset, near, run_on, series, study_on
 
 PLACES = pytest.mark.parametrize("place", ["bus", "network"])
@@ -157,3 +158,18 @@ def test_a_wide_gap_is_pointed_out(monkeypatch, gap, said):
     assert (
         "gap of 20.0 %" in "".join(methods.dispatch(study.system, study.options, None).notices)
     ) == said
+
+
+@pytest.mark.parametrize(("given", "used"), [({}, 3e-3), ({"mip_gap": 1e-4}, 1e-4)])
+def test_days_of_commitment_on_a_network_take_windows_and_a_wider_gap(monkeypatch, given, used):
+    asked = []
+
+    def note(system, options, simulator, state):
+        asked.append((system.steps, options.mip_gap))
+        return Plan(Schedule.from_profiles(system))
+
+    monkeypatch.setitem(methods.METHODS, "slp", note)
+    unit = {"bus": 1, "max_p_mw": 1.0, "committable": True}
+    study = cosim.build_study(feeder(), time={"steps": 72}, generator=[unit], dispatch=given)
+    methods.dispatch(study.system, study.options, None)
+    assert asked == [(36, used), (36, used), (24, used)]
