@@ -23,8 +23,8 @@ from cosim.resources.pv import Site
 _TABLES = ("load", "sgen", "gen", "storage", "asymmetric_load", "asymmetric_sgen")
 _ELEMENT = re.compile(rf"({'|'.join(_TABLES)})\.(\d{{1,18}})\.([pq])", re.IGNORECASE)
 _CONTROL = re.compile(
-    r"(?:trafo|trafo3w)\.\d{1,18}\.tap_pos|shunt\.\d{1,18}\.step"
-    r"|(?:gen|ext_grid|storage)\.\d{1,18}\.vm_pu",
+    r"(?:trafo|trafo3w)\.\d{1,18}\.tap[_ ]pos|shunt\.\d{1,18}\.step"
+    r"|(?:gen|ext[_ ]grid|storage)\.\d{1,18}\.vm[_ ]pu",
     re.IGNORECASE,
 )
 _LIKE_ELEMENT = re.compile(r"([a-z_]+) ?\. ?(\d+) ?\. ?(\S+)")
@@ -63,7 +63,7 @@ class Column:
         """The same for a tap's position, a shunt's step or a voltage setpoint."""
         if not _CONTROL.fullmatch(self.header):
             return None
-        table, index, key = self.header.lower().split(".")
+        table, index, key = self.header.lower().replace(" ", "_").split(".")
         return table, int(index), key
 
 

@@ -225,6 +225,15 @@ def test_dgs_taps_and_shunts_regulate():
     assert saved_controls(remote).regulators["trafo", 0].bus == bank
 
 
+@pytest.mark.parametrize(("solved_pu", "runs"), [(1.0, True), (1.05, False)])
+def test_a_dgs_tap_stays_off_if_the_files_own_load_flow_had_it_off(solved_pu, runs):
+    header = "nntap;ntrcn;i_rem;p_rem;usp_low;usp_up"
+    text = changed("nntap(i)\n  40;T1;41;-1", f"{header}\n  40;T1;41;-1;1;1;far;0.99;1.02")
+    reading = read_dgs(text + table("ElmTerm", "uknom;m:u", f"far;Far;20;{solved_pu}"))
+    assert ("saved_control" in reading.net) == runs
+    assert ("1 tap controller" in reading.left_out) != runs
+
+
 @pytest.mark.parametrize(("name", "value"), [("imldc", "Q"), ("ildc", 1), ("i_rem", 1)])
 def test_a_dgs_tap_of_another_kind_is_named(name, value):
     reading = dgs_tap(f"ntrcn;t2ldc;usp_low;usp_up;{name}", f"1;1;0.99;1.02;{value}")

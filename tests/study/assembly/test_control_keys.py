@@ -44,7 +44,7 @@ def study(net, profiles=None, trafo=None, shunt=None, renewable=None, network=()
 
 
 def test_series_and_columns_set_each_step_as_pandapower_would(net):
-    columns = {"trafo.0.tap_pos": [-3, 2], "shunt.0.step": [4, 1], "ext_grid.0.vm_pu": [1.0, 1.03]}
+    columns = {"Trafo.0.Tap Pos": [-3, 2], "shunt.0.step": [4, 1], "ext_grid.0.vm_pu": [1.0, 1.03]}
     by_keys = study(
         net,
         trafo={"tap_pos": [-3, 2]},

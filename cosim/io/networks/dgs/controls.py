@@ -1,5 +1,7 @@
 """Automatic tap changers and switched shunts that control a voltage."""
 
+from typing import Any
+
 from cosim.io.networks.controls.records import TABLE, record
 from cosim.io.networks.controls.saved import DGS
 from cosim.io.networks.dgs.objects import Object
@@ -31,6 +33,8 @@ def add_control(wiring: Wiring, table: str, item: Object, ends: list[End]) -> No
         reasons.append("the export does not say which terminal it controls")
     if not shunt and row.get("tap_side") not in (automatic_side(item) or ("hv", "mv", "lv")):
         reasons.append("its tap changer is fixed or missing here")
+    if bus is not None and not reasons and _was_off(wiring, row, bus, *map(item.number, band)):
+        reasons.append("the file's own solved voltage shows that its load flow had it off")
     if reasons:
         what, noun = ("switching", "shunt") if shunt else ("tap changing", "tap")
         text = f"Automatic {what} is not run, as {reasons[0]}, and the position stays as exported"
@@ -47,6 +51,18 @@ def add_control(wiring: Wiring, table: str, item: Object, ends: list[End]) -> No
     wiring.rows[TABLE].append(record(DGS, settings))
     text = "Automatic positions start as exported, and move one at a time without delays"
     wiring.ledger.note(text, item)
+
+
+def _was_off(wiring: Wiring, row: dict[str, Any], bus: int, low_pu: float, high_pu: float) -> bool:
+    """Few exports hold the load flow's options, but one that had it on ends in the band or at an
+    end stop."""
+    vm_pu = wiring.terminals[bus].number("m:u", 0)
+    if wiring.objects.of("ComLdf") or not vm_pu or low_pu - 1e-3 <= vm_pu <= high_pu + 1e-3:
+        return False
+    if "step" in row:
+        more = (vm_pu < low_pu) == (row["q_mvar"] < 0)
+        return bool(row["step"] != (row["max_step"] if more else 0))
+    return row["tap_pos"] not in (row["tap_min"], row["tap_max"])
 
 
 def automatic_side(item: Object) -> tuple[str, ...]:
