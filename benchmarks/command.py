@@ -35,5 +35,7 @@ def rows() -> list[Row]:
     found = [Row("`cosim run cigre-s2`", PEER, ours_s, theirs_s, at_most=1.5, agreement=wrote)]
     # Windows does not count the time of child processes.
     if their_cpu_s:
-        found.append(Row("Its processor time, over both processes", PEER, our_cpu_s, their_cpu_s))
+        found.append(
+            Row("Its processor time, with that of any second process", PEER, our_cpu_s, their_cpu_s)
+        )
     return found

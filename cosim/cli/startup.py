@@ -64,13 +64,21 @@ def loading() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
+def idle_cores() -> float:
+    """Of those that this process may use, over a moment in which it waits itself."""
+    import psutil
+
+    busy_percent = psutil.cpu_percent(0.05, percpu=True)
+    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(len(busy_percent))
+    return float(sum(1 - percent / 100 for core, percent in enumerate(busy_percent) if core in own))
+
+
 @contextmanager
 def figure_process() -> Iterator[FigureProcess | None]:
-    """None unless there is a second core for it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """None unless a second core is idle, as its imports would otherwise only slow the run."""
     process = None
-    if _own_process and (cores or 1) > 1:
-        with suppress(OSError):
+    with suppress(OSError):
+        if _own_process and idle_cores() > 1.4:
             process = FigureProcess()
     try:
         yield process
