@@ -11,9 +11,10 @@ from cosim.model.arrays import ComplexArray, FloatArray
 from cosim.model.system import System
 from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
 from cosim.optimisation.bound.assets import Assets
+from cosim.optimisation.bound.effort import Effort
 from cosim.optimisation.bound.limits import Limits, NodalLimits
 from cosim.optimisation.bound.prices import PricedNetwork
-from cosim.optimisation.bound.relaxation import Effort, Relaxation
+from cosim.optimisation.bound.relaxation import Relaxation
 from cosim.optimisation.constraints.demand import shed_rates
 from cosim.optimisation.formulation import energy_price
 from cosim.powerflow.nodal_model import NodalModel
@@ -107,7 +108,7 @@ def _least(
         nodal = NodalLimits.of(system, flow.grid, limits)
         if flow.v is not None and PricedNetwork.covers(system, flow.grid, nodal):
             priced = PricedNetwork(system, flow.grid, nodal, flow.v, allowed_mwh)
-            bound = priced.least(goal(priced.assets), reached, close, effort.deadline_s)
+            bound = priced.least(goal(priced.assets), reached, close, effort)
         out_of_reach = not effort.cones or monotonic() > effort.deadline_s
         if reached - bound < WORTH_CONES * scale or out_of_reach:
             return bound

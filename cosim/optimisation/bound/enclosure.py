@@ -14,7 +14,7 @@ import numpy as np
 
 from cosim.model.arrays import ComplexArray, FloatArray
 
-SWEEPS = 6
+SWEEPS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +40,11 @@ class Enclosure:
         self.by_injection: ComplexArray = inverse[: len(v)] + 1j * inverse[len(v) :]
         """``dv`` by ``J dv``."""
         self.z = np.linalg.inv(network.y).astype(complex)
-        turn = (self.by_injection * np.conj(v / np.abs(v))[:, None]).imag
-        self.watched = np.vstack([np.eye(2 * len(v)), turn])
-        """Functions of ``ds``: itself, and how far it moves each voltage at a right angle."""
-        self.low, self.high = np.full(3 * len(v), -inf), np.full(3 * len(v), inf)
+        moved = self.by_injection * np.conj(v / np.abs(v))[:, None]
+        self.watched = np.vstack([np.eye(2 * len(v)), moved.imag, moved.real])
+        """Functions of ``ds``: itself, and how far it moves each voltage across and along itself."""
+        self._per_error, self._z = magnitudes(self.watched[2 * len(v) :]), np.abs(self.z)
+        self.low, self.high = np.full(4 * len(v), -inf), np.full(4 * len(v), inf)
         self.dv, self.di = np.full(len(v), inf), network.most_current + np.abs(network.current)
 
     @property
@@ -66,10 +67,9 @@ class Enclosure:
     def update(self) -> bool:
         """Follow the ranges. False if they bound nothing."""
         network, nodes = self._network, len(self.dv)
-        vm, current, z = np.abs(network.v), np.abs(network.current), np.abs(self.z)
+        vm, current, z = np.abs(network.v), np.abs(network.current), self._z
         farthest = np.maximum(-self.low, self.high)
-        ds, turn = magnitudes(farthest[: 2 * nodes]), farthest[2 * nodes :]
-        turn_per_error = magnitudes(self.watched[2 * nodes :])
+        ds, moved = magnitudes(farthest[: 2 * nodes]), farthest[2 * nodes :]
         s_mva = self.ds_range + pairs(network.v * np.conj(network.current))
         most_mva = magnitudes(np.abs(s_mva).max(axis=0))
         with np.errstate(all="ignore"):
@@ -78,11 +78,11 @@ class Enclosure:
             dv, di = self.dv, np.fmin(self.di, most + current)
             for _ in range(SWEEPS):
                 dv = np.fmin(dv, z @ di)
+                across, along = np.fmin(dv, (moved + self._per_error @ (dv * di)).reshape(2, -1))
                 # Unless a voltage can turn by 90 degrees, its limits leave it little else.
-                across = np.fmin(dv, turn + turn_per_error @ (dv * di))
                 lowest = np.sqrt(np.fmax(network.floor_pu**2 - across**2, 0))
-                along = np.maximum(network.ceiling_pu - vm, vm - lowest)
-                dv = np.where(dv < vm, np.fmin(dv, np.hypot(across, along)), dv)
+                within = np.where(dv < vm, np.maximum(network.ceiling_pu - vm, vm - lowest), inf)
+                dv = np.fmin(dv, np.hypot(across, np.fmin(along, within)))
                 di = np.fmin(di, (ds + dv * current) / np.fmax(network.floor_pu, vm - dv))
         self.dv, self.di = dv, di
         return bool(np.isfinite([dv, di]).all())

@@ -16,11 +16,18 @@ import scipy.sparse as sp
 from cosim.model.arrays import ComplexArray, FloatArray, IntArray
 from cosim.model.system import System
 from cosim.optimisation.bound.assets import Assets, Goal
+from cosim.optimisation.bound.effort import Effort
 from cosim.optimisation.bound.enclosure import StepNetwork
 from cosim.optimisation.bound.injections import Injections
 from cosim.optimisation.bound.limits import NodalLimits
 from cosim.optimisation.bound.quadratic import OperatingPoint, Prices
-from cosim.optimisation.bound.ranges import StepCost, StepRows, StepSearch, StepVariables
+from cosim.optimisation.bound.ranges import (
+    FULL_ROUNDS,
+    StepCost,
+    StepRows,
+    StepSearch,
+    StepVariables,
+)
 from cosim.optimisation.bound.rows import LinearNetwork, Term
 from cosim.optimisation.program import Program, Solution, SolverError
 from cosim.powerflow.nodal_model import NodalModel
@@ -29,8 +36,13 @@ MAX_ROUNDS = 12
 """LPs solved for the first prices."""
 MAX_PRICINGS = 3
 """Sets of prices for which the steps are bounded."""
-MAX_NODES = 400
+MAX_NODES = 1000
 """The search of a step that is not convex takes dense matrices of twice this size."""
+FULL_WORK, HURRIED_WORK = 6e4, 2e6
+"""Unless thorough: the most steps times nodes squared for a full search, and the same times rounds
+for a hurried one."""
+MOST_WORK = 4e8
+"""Unless thorough: the most steps times nodes cubed for any search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,17 +85,17 @@ class PricedNetwork:
         self._tangents: list[_Tangents] = []
         self._steering = np.zeros(v.shape, dtype=complex)
 
-    def least(self, goal: Goal, reached: float, close: float, deadline_s: float = inf) -> float:
+    def least(self, goal: Goal, reached: float, close: float, effort: Effort) -> float:
         """A lower bound, or minus infinity. Within ``close`` of ``reached`` is enough."""
         program, bound = self._program, -inf
-        program.deadline_s = deadline_s
+        program.deadline_s = effort.deadline_s
         objective = goal.total + goal.per_mw * self._curvature_mw.sum()
         program.minimise(objective, goal.per_mw)
         with suppress(SolverError):
             solution = self._settled(goal.per_mw, reached, close)
             close = max(close, reached - solution.objective)
             for number in range(1, MAX_PRICINGS + 1):
-                least, secants = self._left_out(solution, close)
+                least, secants = self._left_out(solution, close, effort.thorough)
                 before, bound = bound, max(bound, solution.objective + float(least.sum()))
                 gap = reached - bound
                 if number == MAX_PRICINGS:
@@ -137,7 +149,9 @@ class PricedNetwork:
                 self._tangents.append(_Tangents(number, step, share * gradient[step], offset))
         return passed or len(step) > 0
 
-    def _left_out(self, solution: Solution, close: float) -> tuple[FloatArray, ComplexArray]:
+    def _left_out(
+        self, solution: Solution, close: float, thorough: bool
+    ) -> tuple[FloatArray, ComplexArray]:
         """The least that each step's form adds to the LP's value, and the secants of those that
         lower it much."""
         point, prices = self._point, self._network.prices(solution)
@@ -150,16 +164,16 @@ class PricedNetwork:
         least = point.least_change(prices, self._limits.ceiling + np.abs(point.v)) + offset
         tolerance = 0.5 * close / max((least < -0.5 * close / len(least)).sum(), 1)
         doubtful = np.flatnonzero(least < -tolerance)
-        if len(doubtful) and point.grid.nodes <= MAX_NODES:
+        if rounds := _rounds(len(doubtful), point.grid.nodes, thorough):
             form, slope = point.form(prices), point.times(prices, point.v)
             for done, step in enumerate(doubtful.tolist()):
                 if (left_s := self._program.deadline_s - monotonic()) < 0:
                     break
                 search = self._search(step, solution, prices, form, slope)
                 own_deadline_s = monotonic() + left_s / (len(doubtful) - done)
-                found = search.least(-offset[step], tolerance, own_deadline_s)
+                found = search.least(-offset[step], tolerance, rounds, own_deadline_s)
                 least[step] = max(least[step], found + offset[step])
-                if least[step] < -tolerance:
+                if least[step] < -tolerance and rounds == FULL_ROUNDS:
                     secants[step, point.free[step]] = search.secant
         return least, secants
 
@@ -207,3 +221,14 @@ class PricedNetwork:
         cost = StepCost(reduced, const, block, slope[step, free], linear, linear_const)
         variables = StepVariables(by_variable[free], at_zero[free], low, high)
         return StepSearch(network, variables, rows, cost)
+
+
+def _rounds(steps: int, nodes: int, thorough: bool) -> int:
+    """Of the search in each of so many steps. Set by size, so that no machine's speed decides."""
+    if not steps or nodes > MAX_NODES:
+        return 0
+    if thorough or steps * nodes**2 <= FULL_WORK:
+        return FULL_ROUNDS
+    if steps * nodes**3 > MOST_WORK:
+        return 0
+    return int(np.clip(HURRIED_WORK / (steps * nodes**2), 2, 6))

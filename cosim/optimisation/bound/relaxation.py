@@ -1,6 +1,5 @@
 """The cone relaxation of a network, or a single bus, and the MILPs for its integer decisions."""
 
-from dataclasses import dataclass
 from math import inf
 from time import monotonic
 
@@ -10,6 +9,7 @@ from cosim.model.arrays import FloatArray
 from cosim.model.system import System
 from cosim.optimisation.bound.assets import Assets, Goal
 from cosim.optimisation.bound.conic import ConeProgram
+from cosim.optimisation.bound.effort import Effort
 from cosim.optimisation.bound.limits import Limits
 from cosim.optimisation.bound.network import ConicNetwork
 from cosim.optimisation.expressions import Expr, side_by_side
@@ -20,20 +20,6 @@ from cosim.powerflow.topology import Topology
 MAX_ROUNDS = 6
 """MILPs solved to tighten one bound."""
 MIP_GAP = 1e-5
-
-
-@dataclass(frozen=True)
-class Effort:
-    """What may be spent."""
-
-    milp_s: float
-    """On each bound."""
-    triangles: float = inf
-    """The most semidefinite work, summed over the steps; see ``Clique.work``."""
-    cones: bool = True
-    """Whether a network is small enough for its cone relaxation."""
-    deadline_s: float = inf
-    """By ``time.monotonic``. What is proved by then counts."""
 
 
 class Relaxation:

@@ -12,8 +12,9 @@ from cosim.optimisation.bound.limits import NodalLimits
 from cosim.optimisation.bound.quadratic import OperatingPoint, Prices
 from cosim.optimisation.program import Program, Solution
 
-NEAR = 2e-3
-"""A limit gets a row from the start if its squared quantity is within this share of it."""
+NEAR = 1e-4
+"""A limit gets a row from the start if the squared voltage is within this share of it, or the
+squared current within 20 times that. Along a feeder, many voltages lie close together."""
 MOST_ROWS = 24
 """Added at once in one step, beside those of the slacks and the held voltages."""
 
@@ -57,7 +58,7 @@ class LinearNetwork:
         # All terms side by side, and how far each may move.
         w, current = np.abs(point.v) ** 2, np.abs(point.end_current) ** 2
         zero, rated = np.zeros(w.shape), limits.max_current**2
-        self._size = np.hstack([zero + 1, zero + 1, w, np.minimum(rated, 1e30)]) + 1e-30
+        self._size = np.hstack([zero + 1, zero + 1, w, 20 * np.minimum(rated, 1e30)]) + 1e-30
         floor = np.where(limits.floor > 0, limits.floor**2, -inf)
         self._low = np.hstack([zero, zero, floor - w, current - inf])
         self._high = np.hstack([zero, zero, limits.ceiling**2 - w, rated - current])

@@ -23,7 +23,7 @@ from cosim.optimisation.bound.certify import (
     lower_bounds,
     proved_impossible,
 )
-from cosim.optimisation.bound.relaxation import Effort
+from cosim.optimisation.bound.effort import Effort
 from cosim.optimisation.bound.taps import NotARatioError
 from cosim.optimisation.formulation import energy_price
 from cosim.powerflow.batched import BatchedSimulator
@@ -108,6 +108,7 @@ def _effort(study: Study, result: Result) -> Effort:
         system.steps * buses <= AUTO_CONE_BUS_STEPS
         and system.steps * len(system.batteries) <= AUTO_CONE_BATTERY_STEPS,
         monotonic() + min(left_s, AUTO_S),
+        thorough=False,
     )
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 
+from cosim.optimisation.bound.effort import Effort
 from cosim.optimisation.bound.limits import Limits
-from cosim.optimisation.bound.relaxation import Effort, Relaxation
+from cosim.optimisation.bound.relaxation import Relaxation
 from cosim.powerflow.backends.pandapower.admittances import compile_grid
 from tests.powerflow.nets import MESHED, NETS, WIDE_LIMITS, cable, line, runpp, study_of
 

@@ -16,6 +16,7 @@ from cosim.dispatch.methods import dispatch
 from cosim.model.accounts import account
 from cosim.model.schedule import Schedule
 from cosim.optimisation.bound import prices
+from cosim.optimisation.bound.effort import Effort
 from cosim.optimisation.bound.limits import Limits, NodalLimits
 from cosim.optimisation.bound.prices import PricedNetwork
 from cosim.powerflow.flow import Setpoints
@@ -24,12 +25,12 @@ from tests.builders import feeder
 from tests.powerflow.nets import NETS, runpp, study_of
 
 
-def least(system, schedule, reached, shed_mwh=0.0, close=1e-5, deadline_s=np.inf):
+def least(system, schedule, reached, shed_mwh=0.0, close=1e-5, **effort):
     simulator = make_simulator(system)
     v = simulator.voltages(Setpoints.of(system, schedule, simulator.topology))
     limits = NodalLimits.of(system, simulator.grid, Limits.of(system.network))
     priced = PricedNetwork(system, simulator.grid, limits, v, shed_mwh)
-    return priced.least(priced.assets.objective(), reached, close, deadline_s)
+    return priced.least(priced.assets.objective(), reached, close, Effort(0.0, **effort))
 
 
 def with_outputs(system, p_mw):
@@ -79,16 +80,19 @@ def enumerated(system, points=41):
 @settings(max_examples=12)
 @given(
     meshed=st.booleans(),
+    thorough=st.booleans(),
     x_ohm=st.floats(0.5, 9.0),
     available_mw=st.tuples(st.floats(0.3, 4.0), st.floats(0.3, 3.0)),
     cost_per_mwh=st.sampled_from([0.0, 0.5, 0.9]),
     start=st.tuples(st.floats(0, 0.8), st.floats(0, 0.8)),
 )
-def test_no_output_beats_the_bound(meshed, x_ohm, available_mw, cost_per_mwh, start):
+def test_no_output_beats_the_bound(meshed, thorough, x_ohm, available_mw, cost_per_mwh, start):
     system = two_plants(meshed, x_ohm, available_mw, cost_per_mwh=cost_per_mwh)
     best = enumerated(system)[0]
     schedule = with_outputs(system, np.multiply(start, available_mw))
-    assert -np.inf < least(system, schedule, best) <= best + 1e-7
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(prices, "FULL_WORK", 0)
+        assert -np.inf < least(system, schedule, best, thorough=thorough) <= best + 1e-7
 
 
 def test_a_local_optimum_is_not_certified():

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import cosim
 from benchmarks.random_feeders import random_study
 from cosim.optimisation.bound.certify import proved_impossible
-from cosim.optimisation.bound.relaxation import Effort
+from cosim.optimisation.bound.effort import Effort
 from cosim.powerflow.backends.pandapower.admittances import compile_grid
 from cosim.powerflow.simulators import make_simulator
 from cosim.workflow.results import certificate
