@@ -5,8 +5,9 @@ from math import inf
 
 import numpy as np
 
+from cosim.model.arrays import FloatArray
 from cosim.model.system import System
-from cosim.optimisation.bound.curves import with_curves_relaxed
+from cosim.optimisation.bound.inverters import on_circles, with_reactive_power
 from cosim.optimisation.bound.outer import outer_system
 from cosim.optimisation.constraints.context import Account
 from cosim.optimisation.expressions import Expr
@@ -30,7 +31,7 @@ class Assets:
     ) -> None:
         """No more than ``shed_mwh`` is shed of the load that goes before the objective."""
         self._program, self._system = program, system
-        self.formulation = with_curves_relaxed(
+        self.formulation = with_reactive_power(
             formulate(program, outer_system(system), topology), system
         )
         self._context = self.formulation.context
@@ -48,6 +49,25 @@ class Assets:
         cols = np.unique(total.cols[total.coefs > 0])
         self._program.set_bounds(cols, np.zeros(len(cols)), np.zeros(len(cols)))
         self._program.upper[cols] = 0
+
+    def touch_circles(self, p_mw: FloatArray, q_mvar: FloatArray, beyond: float) -> bool:
+        """Add a tangent to an inverter's rating wherever these (steps, assets) powers are
+        ``beyond`` that share of it. Was any added?"""
+        added, at = False, self._system.columns.batteries
+        for k in on_circles(self._system):
+            sn_mva, size_mva = (
+                getattr(self._system.assets[k], "sn_mva", inf),
+                np.hypot(p_mw[:, k], q_mvar[:, k]),
+            )
+            if len(step := np.flatnonzero(size_mva > beyond * sn_mva)):
+                active_mw, along = self.formulation.p_mw[:, k], p_mw[:, k]
+                if k < at.stop:
+                    terms = self.formulation.batteries[k - at.start]
+                    active_mw, along = terms.charge_mw + terms.discharge_mw, np.abs(along)
+                reach = active_mw * along + self.formulation.q_mvar[:, k] * q_mvar[:, k]
+                self._program.at_most(reach[step] / size_mva[step], sn_mva)
+                added = True
+        return added
 
     def limit_waste(self, solution: Solution) -> bool:
         """Where a battery charges and discharges at once, add what follows from doing only one:

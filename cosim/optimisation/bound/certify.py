@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.model.accounts import Accounts
 from cosim.model.arrays import ComplexArray, FloatArray
+from cosim.model.schedule import Schedule
 from cosim.model.system import System
 from cosim.model.violations import LOADING_TOLERANCE_PERCENT, POWER_TOLERANCE, VM_TOLERANCE_PU
 from cosim.optimisation.bound.assets import Assets
@@ -31,15 +32,20 @@ NOTHING_SHED = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class SolvedNetwork:
-    """A schedule's load flows. Arrays have a row for each step, unless said otherwise."""
+    """A schedule's load flows. Arrays have a row for each step."""
 
     grid: NodalModel
+    schedule: Schedule
     vm_pu: FloatArray
     loading_percent: FloatArray
-    exchanged_mw: FloatArray
-    """(nodes,): the mean of what its assets give or take."""
     v: ComplexArray | None
     """At the nodes. Without it, only the cones give a bound."""
+
+    @property
+    def exchanged_mw(self) -> FloatArray:
+        """(nodes,): the mean of what its assets give or take."""
+        node, mean_mw = self.grid.asset_node, np.abs(self.schedule.p_mw).mean(axis=0)
+        return np.bincount(node[node >= 0], mean_mw[node >= 0], self.grid.nodes).astype(float)
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,7 @@ def _least(
         nodal = NodalLimits.of(system, flow.grid, limits)
         if flow.v is not None and PricedNetwork.covers(system, flow.grid, nodal):
             priced = PricedNetwork(system, flow.grid, nodal, flow.v, allowed_mwh)
+            priced.assets.touch_circles(flow.schedule.p_mw, flow.schedule.q_mvar, beyond=0.98)
             bound = priced.least(goal(priced.assets), reached, close, effort)
         out_of_reach = not effort.cones or monotonic() > effort.deadline_s
         if reached - bound < WORTH_CONES * scale or out_of_reach:

@@ -42,7 +42,7 @@ class Enclosure:
         self.z = np.linalg.inv(network.y).astype(complex)
         moved = self.by_injection * np.conj(v / np.abs(v))[:, None]
         self.watched = np.vstack([np.eye(2 * len(v)), moved.imag, moved.real])
-        """Functions of ``ds``: itself, and how far it moves each voltage across and along itself."""
+        """Functions of ``ds``: itself, and each voltage's move across and along its phasor."""
         self._per_error, self._z = magnitudes(self.watched[2 * len(v) :]), np.abs(self.z)
         self.low, self.high = np.full(4 * len(v), -inf), np.full(4 * len(v), inf)
         self.dv, self.di = np.full(len(v), inf), network.most_current + np.abs(network.current)

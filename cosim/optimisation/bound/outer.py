@@ -1,50 +1,48 @@
 """Where the formulation admits too little or charges too much, a System that makes up for it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray
-from cosim.model.assets import Battery, Generator, RatedAsset, Renewable
+from cosim.model.assets import Generator
 from cosim.model.fuel import YieldTable
 from cosim.model.system import System
-from cosim.optimisation.bound.curves import without_curves
+from cosim.optimisation.bound.inverters import (
+    AnyInverter,
+    AnyUnit,
+    on_circles,
+    within_rating,
+    without_reactive_power,
+)
 from cosim.optimisation.constraints.reactive import SIDES_PER_QUADRANT
 
 PIECES = 4
 """Into which a convex stretch of a fuel curve is cut."""
 SAMPLES = 65
 
-AnyUnit = TypeVar("AnyUnit", bound=RatedAsset)
-
 
 def outer_system(system: System) -> System:
     """Its polygons enclose the MVA ratings' circles, and its chords lie under the fuel curves.
     It has no controls: the network's side of a relaxation covers those."""
-    if system.on_curves:
-        batteries = tuple(map(without_curves, system.batteries))
-        renewables = tuple(map(without_curves, system.renewables))
-        system = replace(system, batteries=batteries, renewables=renewables)
+    own = {system.assets[k].key for k in (*system.on_curves, *on_circles(system))}
+
+    def inverter(unit: AnyInverter) -> AnyInverter:
+        return without_reactive_power(unit) if unit.key in own else _round_its_circle(unit)
+
     return replace(
         system,
         controls=(),
         generators=tuple(_round_its_circle(_under_its_curve(unit)) for unit in system.generators),
-        batteries=tuple(map(_round_its_circle, system.batteries)),
-        renewables=tuple(map(_round_its_circle, system.renewables)),
+        batteries=tuple(map(inverter, system.batteries)),
+        renewables=tuple(map(inverter, system.renewables)),
     )
 
 
 def _round_its_circle(unit: AnyUnit) -> AnyUnit:
     if unit.sn_mva is None:
         return unit
-    sn_mva, limited = unit.sn_mva, tuple[str, ...]()
-    if isinstance(unit, Battery):
-        limited = "max_charge_mw", "max_discharge_mw"
-    elif isinstance(unit, Renewable) and unit.curtailable and unit.min_p_mw <= sn_mva:
-        limited = ("max_p_mw",)
-    powers: dict[str, Any] = {name: min(getattr(unit, name), sn_mva) for name in limited}
-    return replace(unit, sn_mva=sn_mva / np.cos(np.pi / 4 / SIDES_PER_QUADRANT), **powers)
+    return replace(within_rating(unit), sn_mva=unit.sn_mva / np.cos(np.pi / 4 / SIDES_PER_QUADRANT))
 
 
 @dataclass(frozen=True)

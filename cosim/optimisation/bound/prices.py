@@ -36,6 +36,8 @@ MAX_ROUNDS = 12
 """LPs solved for the first prices."""
 MAX_PRICINGS = 3
 """Sets of prices for which the steps are bounded."""
+MANY_VARIABLES = 20_000
+"""Unless thorough, an LP of more is too slow to repeat for a small gap."""
 MAX_NODES = 1000
 """The search of a step that is not convex takes dense matrices of twice this size."""
 FULL_WORK, HURRIED_WORK = 6e4, 2e6
@@ -91,6 +93,8 @@ class PricedNetwork:
         program.deadline_s = effort.deadline_s
         objective = goal.total + goal.per_mw * self._curvature_mw.sum()
         program.minimise(objective, goal.per_mw)
+        if not effort.thorough and len(program.lower) > MANY_VARIABLES:
+            close *= 10
         with suppress(SolverError):
             solution = self._settled(goal.per_mw, reached, close)
             close = max(close, reached - solution.objective)
@@ -135,6 +139,8 @@ class PricedNetwork:
         dv = point.voltage_change(injections.value(solution.x) - point.s_mva)
         bent = point.times(self._network.prices(solution), dv) / per_mw
         passed = self._network.add_passed(dv) | self.assets.limit_waste(solution)
+        powers = solution[self.assets.formulation.p_mw], solution[self.assets.formulation.q_mvar]
+        passed |= self.assets.touch_circles(*powers, beyond=1.0001)
         curvature_mw = (np.conj(dv) * bent).real.sum(axis=1)
         unseen = per_mw * (curvature_mw - solution[self._curvature_mw])
         step = np.flatnonzero(unseen > 0.05 * close / len(unseen))

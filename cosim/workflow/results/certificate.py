@@ -143,11 +143,7 @@ def _bounds(
     if batched is not None:
         v = batched.voltages(Setpoints.of(system, schedule, batched.topology))
         limited = result.vm_pu.to_numpy(), result.loading_percent.to_numpy()
-        node, mean_mw = batched.grid.asset_node, np.abs(schedule.p_mw).mean(axis=0)
-        exchanged_mw = np.bincount(node[node >= 0], mean_mw[node >= 0], batched.grid.nodes)
-        flow = SolvedNetwork(
-            batched.grid, *limited, exchanged_mw.astype(float), v if np.isfinite(v).all() else None
-        )
+        flow = SolvedNetwork(batched.grid, schedule, *limited, v if np.isfinite(v).all() else None)
     return lower_bounds(with_room_for(system, schedule), account(system, schedule), flow, effort)
 
 

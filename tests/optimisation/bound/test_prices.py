@@ -22,7 +22,7 @@ from cosim.optimisation.bound.prices import PricedNetwork
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import make_simulator
 from tests.builders import feeder
-from tests.powerflow.nets import NETS, runpp, study_of
+from tests.powerflow.nets import NETS, cable, runpp, study_of
 
 
 def least(system, schedule, reached, shed_mwh=0.0, close=1e-5, **effort):
@@ -45,6 +45,17 @@ def test_is_the_load_flow(name):
     solved, system = runpp(net), study_of(net).system
     flow_mw = solved.res_ext_grid.p_mw.sum() + solved.res_gen.p_mw.sum()
     assert -1e-7 < flow_mw - least(system, Schedule.from_profiles(system), flow_mw) < 2e-5
+
+
+def test_an_inverter_is_held_to_its_circle():
+    """Its range of Q alone would let it give its rating in P and in Q at once."""
+    net = cable()
+    pp.create_sgen(net, 3, 2.0, sn_mva=1.0)
+    system, found = study_of(net, dispatch={"reactive": True}).system, []
+    for angle in np.linspace(0, 0.02, 5):
+        net.sgen[["p_mw", "q_mvar"]] = np.cos(angle), np.sin(angle)
+        found.append(runpp(net).res_ext_grid.p_mw.sum())
+    assert -1e-8 < min(found) - least(system, with_outputs(system, 1.0), min(found)) < 2e-4
 
 
 def two_plants(meshed=False, x_ohm=6.0, available_mw=(3.0, 3.0), **plant):
