@@ -11,7 +11,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cosim
+from cosim.dispatch.rules.controller import Controller
+from cosim.dispatch.rules.island import Island
+from cosim.dispatch.rules.options import RuleOptions
 from cosim.model.schedule import Schedule
+from cosim.model.state import State
 from cosim.powerflow.flow import Setpoints, settled
 from cosim.powerflow.reactive_sharing import split_within_limits
 from cosim.powerflow.simulators import make_simulator
@@ -280,3 +284,33 @@ def test_after_the_loss_of_one_unit_the_others_still_take_turns():
     table = cosim.run_scenarios(study, jobs=1)
     assert table["status"].tolist() == ["ok", "ok"]
     assert table["running_hours"].tolist() == [2, 2]
+
+
+def test_a_far_unit_is_started_to_hold_up_the_voltage():
+    # Alone, the near unit leaves 0.92 pu at the load. The far one helps by its reactive power.
+    net = feeder(r_ohm=0.5, x_ohm=4.0, max_p_mw=3.0)
+    pp.create_gen(net, 2, 0.0, 1.0, slack=True, min_p_mw=0.0, max_p_mw=0.05)
+    unit = {"select": "*", "committable": True, "fuel_l_per_mwh": 250, "fuel_idle_l_per_h": 5}
+    result = cosim.run(on_feeder([1.0], [1.7], [unit], net, dispatch={"bound": "never"}))
+    assert running(result) == [[1], [1]]
+    assert result.summary["unserved_mwh"] == near(0)
+
+
+def test_sizing_may_leave_out_a_former_only_if_another_stays():
+    units = [{**BIG, "bus": 0, "name": "Big"}, {**SMALL, "bus": 2, "name": "Small"}]
+    parts = {"Big": {"max_mw": 1.0, "capital_per_kw": 500}}
+    units = [{**unit, "fuel_price_per_l": 1} for unit in units]
+    sized = cosim.size(on_feeder([0.15, 0.25], [0.0] * 2, units, component=parts))
+    assert sized.summary["sizes"] == {"Big.size_mw": near(0)}
+    with pytest.raises(cosim.InputError, match="must stay"):
+        cosim.size(on_feeder([0.15], [0.0], units, component={**parts, "Small": parts["Big"]}))
+
+
+def test_in_a_search_each_design_is_held_by_what_it_installs():
+    sections = {"generator": [BIG, SMALL], "storage": [battery(grid_forming=True)]}
+    system = study_on("bus", [0.5], [2], **sections).system
+    cells = np.array([1.0, 0.0, 0.0])
+    factors = {("storage.0", rating): cells for rating in ("power", "energy")}
+    island = Island.single_bus(system, factors | {("gen.1", "power"): np.array([1.0, 1.0, 0.0])})
+    (block,) = Controller(island, "load_following", RuleOptions(), State.initial(system)).blocks()
+    assert block.on[:, 0].tolist() == [[False, False, True], [False, True, False]]

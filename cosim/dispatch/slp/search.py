@@ -9,6 +9,7 @@ from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.slp.mixed import relative_gap, solve_mixed
 from cosim.dispatch.slp.move_limits import MoveLimits
 from cosim.dispatch.slp.quadratic import QuadraticSearch, suits_interior_point
+from cosim.dispatch.slp.starts import started, units_to_try
 from cosim.dispatch.slp.trials import ROUND_LIMIT, Candidate, Trials
 from cosim.dispatch.watch import CUT_SHORT, OutOfTimeError
 from cosim.errors import InputError
@@ -155,7 +156,7 @@ class _Search:
         if len(self._program.integers):
             # The relaxation is cheap, and its cuts spare most of the MILPs.
             self._descend(2, relaxed=True)
-            return self._search_patterns()
+            return self._with_more_starts(self._search_patterns())
         best = self._descend(MAX_ROUNDS)
         excess_mw = self._network.excess_mw(best.solution)
         if _limits_unreachable(self._formulation, best.solution, excess_mw) or self._watch.due:
@@ -193,6 +194,22 @@ class _Search:
             reached = self._trials.setpoints(found.schedule)
             self._network.spread(found.solution, reached, *self._simulator.linearise(reached))
         assert best is not None
+        return best
+
+    def _with_more_starts(self, best: Candidate) -> Candidate:
+        """Where load is shed while a unit that could hold the island rests, try starting it."""
+        program, integers = self._program, self._program.integers
+        for units in units_to_try(self._formulation):
+            if self._watch.due or not len(on := started(self._formulation, best.schedule, units)):
+                continue
+            self._limits.lift()
+            lower = np.maximum(program.lower[integers], np.isin(integers, on))
+            program.set_bounds(integers, lower, program.upper[integers])
+            pattern = solve_mixed(self._formulation, self._options).x[integers]
+            program.set_bounds(integers, pattern, pattern)
+            found = self._descend(MAX_ROUNDS)
+            if found.beats(best) and self._formulation.context.keeps_exclusions(found.solution):
+                best = found
         return best
 
     def _with_directions_kept(self, best: Candidate) -> Candidate:

@@ -11,6 +11,7 @@ from cosim.model.system import System
 from cosim.planning.design import Component, Rating, rating_of
 from cosim.planning.economics.appraisal import PROJECT, UnitCosts
 from cosim.planning.problem import FIGURES, Problem, least_cost
+from cosim.powerflow.topology import Topology
 from cosim.study.loading import Study
 from cosim.study.schema.sizing import ComponentSection
 from cosim.study.select import find_bus
@@ -34,6 +35,7 @@ def sizing_problem(study: Study) -> Problem:
         with faults.catch(f"[component.{name}]"):
             components.append(_component(name, section, study.system))
     faults.add(*_clashes(components), *_study_faults(study, components))
+    faults.add(*_lost_slacks(study.system, components))
     sized = [name for name, part in spec.component.items() if part.value("max_m{}") is not None]
     faults.add(
         *(
@@ -87,12 +89,22 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
         if not len(whole):
             raise InputError("no multiple of the step lies between the least and the largest size.")
         component = replace(component, low=float(whole[0]), high=float(whole[-1]))
-    forms = isinstance(asset, Generator) and (asset.grid_forming or asset.control == "slack")
-    if system.network is not None and forms and component.sized and component.low == 0:
-        raise InputError(
-            f"{asset.label} is the network's slack, which must stay. Set min_mw above zero."
-        )
     return component
+
+
+def _lost_slacks(system: System, components: list[Component]) -> list[str]:
+    """A generator that holds an island may be sized to zero only if another such unit stays."""
+    optional = {part.asset: part.name for part in components if part.sized and part.low == 0}
+    islands = Topology.of_buses(system).formers_by_island(system) if system.network else []
+    relieved = [u for units in islands if any(u.key not in optional for u in units) for u in units]
+    return [
+        f"[component.{optional[unit.key]}]: {unit.label} is the network's slack, which must stay. "
+        "Set min_mw above zero."
+        for unit in (system.generators if system.network else ())
+        if (unit.grid_forming or unit.control == "slack")
+        and unit.key in optional
+        and unit not in relieved
+    ]
 
 
 def _asset(wanted: str, system: System) -> Asset:

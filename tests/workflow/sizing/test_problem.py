@@ -66,5 +66,5 @@ def test_faults_on_a_network_come_together():
     parts = {"Genset": power(1), "battery": energy(1, buses=["B7"])}
     with pytest.raises(cosim.InputError) as raised:
         sizing_problem(weak_feeder(component=parts))
-    slack, bus = raised.value.faults
+    bus, slack = raised.value.faults
     assert "Set min_mw above zero" in slack and "B7" in bus
