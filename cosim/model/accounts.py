@@ -33,6 +33,8 @@ class Accounts:
     """(steps,) for each component. Export is negative."""
     fuel: float
     """The objective's fuel term: litres, or without fuel curves MWh generated and imported."""
+    losses_mwh: float = 0.0
+    """Where the objective counts it, all that the assets inject and none of them takes."""
 
     @property
     def cost(self) -> float:
@@ -45,7 +47,8 @@ class Accounts:
     def objective(self, weights: Objective) -> float:
         """The weighted sum, without the precedence that unpriced load has over it."""
         co2_kg = float(np.nansum(self.co2_kg))
-        return weights.fuel * self.fuel + weights.cost * self.cost + weights.emissions * co2_kg
+        burnt = weights.fuel * self.fuel + weights.cost * self.cost + weights.emissions * co2_kg
+        return burnt + weights.losses * self.losses_mwh
 
 
 def account(system: System, schedule: Schedule, state: State | None = None) -> Accounts:
@@ -69,7 +72,8 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
                 amounts[:, k] = step_h * (offered - taken_mw[:, k]) * short
         return amounts
 
-    was_on = [unit.on for unit in (state or State.initial(system)).generators]
+    state = state or State.initial(system)
+    was_on = [unit.on for unit in state.generators]
     on = schedule.on.astype(float)
     starts = np.maximum(np.diff(on, axis=0, prepend=np.array([was_on], dtype=float)), 0)
     generated = step_h * p_mw[:, at.generators].astype(float)
@@ -108,6 +112,9 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
     }
     for name, cost in _curve_costs(system, schedule):
         costs[name] = costs.get(name, 0.0) + step_h * cost
+    if any(control.cost_per_move for control in system.controls):
+        moves = np.diff(schedule.control_settings(system), axis=0, prepend=state.settings[None])
+        costs["moves"] = priced(np.abs(moves), system.controls, "cost_per_move")
     co2_kg = (
         priced(fuel_l, units, "co2_kg_per_l")
         + priced(generated, units, "co2_kg_per_mwh")
@@ -128,6 +135,7 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         co2_kg=co2_kg,
         costs=costs,
         fuel=float(np.nansum(fuel_l) if system.fuel_in_litres else bought_mwh),
+        losses_mwh=step_h * float(np.nansum(p_mw @ system.signs)) if system.objective.losses else 0,
     )
 
 

@@ -60,6 +60,8 @@ class Control:
     """The setting in each step, where neither a regulator nor the optimiser decides it."""
     regulator: Regulator | None = None
     optimised: bool = False
+    gives_way: bool = False
+    """The optimiser leaves the setting only where that serves load or keeps a limit."""
     max_moves_per_day: int | None = None
     cost_per_move: float = 0.0
 

@@ -26,5 +26,7 @@ class Handover:
     """For each generator."""
     on: tuple[bool, ...] = ()
     """For each generator."""
+    controls: tuple[float, ...] = ()
+    """For each control. Only the positions that the optimiser sets are aimed at."""
     real_time: bool = False
     """The window is being played out, so reserve is spent before any load is shed."""

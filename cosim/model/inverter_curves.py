@@ -35,6 +35,8 @@ class InverterCurves:
     watt_var: Curve | None = None
     priority: Literal["reactive", "active"] = "reactive"
     """Which power is kept where the two together would pass the rating."""
+    cut_active_power: bool = True
+    """Off for a search that keeps the cap and the rating itself."""
 
     @property
     def set_reactive_power(self) -> bool:
@@ -45,7 +47,7 @@ class InverterCurves:
     ) -> ComplexArray:
         """The complex power given. ``q_range_pu`` holds the least and the most reactive power."""
         p, q = np.clip(asked_pu.real, -1, 1), asked_pu.imag
-        if self.volt_watt is not None:
+        if self.volt_watt is not None and self.cut_active_power:
             p = np.minimum(p, self.volt_watt.at(vm_pu))
         if self.volt_var is not None:
             q = self.volt_var.at(vm_pu)
@@ -60,4 +62,4 @@ class InverterCurves:
         room = 1.0 if self.priority == "reactive" else np.sqrt(1 - p**2)
         q = np.clip(np.clip(q, q_range_pu[0], q_range_pu[1]), -room, room)
         left = np.sqrt(1 - q**2)
-        return np.clip(p, -left, left) + 1j * q
+        return (np.clip(p, -left, left) if self.cut_active_power else asked_pu.real) + 1j * q

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from cosim.model.arrays import FloatArray
 from cosim.model.system import System
 
 
@@ -26,6 +29,13 @@ class BatteryState:
 
 
 @dataclass(frozen=True)
+class ControlState:
+    setting: float
+    moves: float = 0.0
+    """On the calendar day on which the next step falls."""
+
+
+@dataclass(frozen=True)
 class State:
     """The state just before a System's first step."""
 
@@ -35,6 +45,11 @@ class State:
     """For each charger, what the car that is still plugged in has had so far."""
     share_credit_mwh: float = 0.0
     """How much more the minimum renewable share would have let generators and imports supply."""
+    controls: tuple[ControlState, ...] = ()
+
+    @property
+    def settings(self) -> FloatArray:
+        return np.array([control.setting for control in self.controls], dtype=float)
 
     @classmethod
     def initial(cls, system: System) -> "State":
@@ -44,4 +59,7 @@ class State:
             p_mw = unit.initial_p_mw if on else 0.0
             generators.append(GeneratorState(on, unit.initial_hours, p_mw))
         batteries = (BatteryState(b.energy_mwh(b.soc_initial_percent)) for b in system.batteries)
-        return cls(tuple(generators), tuple(batteries), (0.0,) * len(system.chargers))
+        controls = tuple(ControlState(control.saved) for control in system.controls)
+        return cls(
+            tuple(generators), tuple(batteries), (0.0,) * len(system.chargers), 0.0, controls
+        )

@@ -30,7 +30,7 @@ NO_LIMIT_MW = 1e6
 
 @dataclass(frozen=True)
 class Objective:
-    """Weights on fuel, money and kg of CO2.
+    """Weights on fuel, money, kg of CO2 and MWh of the network's losses.
 
     Fuel is in litres if the generators have fuel curves. If they have none it is the MWh
     generated or imported.
@@ -39,6 +39,7 @@ class Objective:
     fuel: float = 1.0
     cost: float = 0.0
     emissions: float = 0.0
+    losses: float = 0.0
 
 
 @dataclass(frozen=True)

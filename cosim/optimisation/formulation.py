@@ -10,7 +10,7 @@ from cosim.model.assets import Battery, GridTie, RatedAsset
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
-from cosim.optimisation.constraints import demand, reactive, storage, supply
+from cosim.optimisation.constraints import controls, demand, reactive, storage, supply
 from cosim.optimisation.constraints.context import Context, Sizes
 from cosim.optimisation.constraints.generators import GeneratorTerms, generator, hold_islands
 from cosim.optimisation.constraints.reserve import spinning_reserve
@@ -39,6 +39,8 @@ class Formulation:
     topology: Topology
     reactive_ranges: tuple[reactive.ReactiveRange, ...]
     """Of each source."""
+    controls: Expr
+    """(steps, controls)"""
 
     @property
     def system(self) -> System:
@@ -61,6 +63,7 @@ class Formulation:
             weights.fuel * total("fuel")
             + weights.cost * total("cost")
             + weights.emissions * total("co2_kg")
+            + weights.losses * total("losses_mwh")
             + price * PRIORITY_WEIGHT * total("priority_mwh")
             + breach_price(self.system) * total("breach_mwh")
             + price * total("deviation_mwh")
@@ -74,7 +77,8 @@ class Formulation:
         p_mw = solution[self.p_mw]
         # The solver's rounding would show as output from a unit that is off.
         p_mw[np.abs(p_mw) < 1e-12 * self.system.scale_mw] = 0
-        return Schedule(p_mw, solution[self.q_mvar], on > 1e-6, initial_mwh)
+        settings = solution[self.controls] if self.system.controls else None
+        return Schedule(p_mw, solution[self.q_mvar], on > 1e-6, initial_mwh, settings)
 
 
 def formulate(
@@ -111,6 +115,9 @@ def formulate(
     parts = [side_by_side(source_mw, steps), renewable_mw, load_mw, charger_mw, dump_mw]
     p_mw = concatenate(parts, axis=1)
 
+    if system.objective.losses and system.network is not None:
+        context.book("losses_mwh", p_mw, context.step_h * system.signs)
+
     served_mw = p_mw[:, at.loads.start : at.chargers.stop]
     if system.min_renewable_percent > 0:
         bought = [*(unit.p_mw for unit in generators), *(tie.import_mw for tie in ties)]
@@ -126,7 +133,11 @@ def formulate(
     units_mvar, ranges = _reactive_powers(context, topology, generators, batteries, p_mw)
     rest_mvar = Expr.of(np.zeros((steps, at.dumps.stop - at.chargers.start)))
     q_mvar = concatenate([units_mvar, load_mvar, rest_mvar], axis=1)
-    return Formulation(context, p_mw, q_mvar, generators, ties, batteries, topology, ranges)
+    # Sizing proposes with positions that need not be whole, and its proof has whole ones.
+    settings = controls.settings(context, whole_positions=sizes is None)
+    return Formulation(
+        context, p_mw, q_mvar, generators, ties, batteries, topology, ranges, settings
+    )
 
 
 def _surplus_rule(
@@ -202,7 +213,7 @@ def energy_price(system: System) -> float:
     prices += [weights.cost * plant.cost_per_mwh for plant in system.renewables]
     prices += [weights.cost * unit.discharge_cost_per_mwh for unit in system.batteries]
     prices.append(weights.cost * system.curve_price_per_mwh)
-    return float(np.hstack([0.0, *prices]).max()) or 1.0
+    return float(np.hstack([weights.losses, *prices]).max()) or 1.0
 
 
 def _spent_reserve_price(system: System, price: float) -> float:

@@ -8,6 +8,7 @@ from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.model.quantities import Kind
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
+from cosim.optimisation.controls.live import margin_kinds
 
 MARGIN = 0.02
 """The optimiser works to this share of the tolerances that the check allows."""
@@ -29,7 +30,7 @@ class NetworkLimits:
 
     group: IntArray
     quantity: IntArray
-    """The row of ``System.quantities``."""
+    """The row of ``System.quantities``, or beyond them a margin of ``LiveControls``."""
     side: FloatArray
     convex: BoolArray
     is_balance: BoolArray
@@ -53,6 +54,13 @@ class NetworkLimits:
         bound = np.where(
             of_source, 0.0, np.where(side > 0, index.high[quantity], index.low[quantity])
         )
+        if margins := margin_kinds(system):
+            # Each is a group of its own, since none follows from its neighbours.
+            own = np.arange(len(margins))
+            group, quantity = np.r_[group, len(_GROUPS) + own], np.r_[quantity, len(index) + own]
+            kind, bound = np.r_[kind, margins], np.r_[bound, 0.0 * own]
+            side, convex = (np.r_[x, np.ones_like(own)] for x in (side, convex))
+            of_source = kind <= Kind.SOURCE_Q
         tolerance = np.array(
             [TOLERANCES.get(one, POWER_TOLERANCE * system.scale_mw) for one in Kind]
         )

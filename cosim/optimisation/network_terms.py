@@ -16,14 +16,17 @@ class NetworkTerms:
     """Each item of ``limits`` reads ``side * (quantity - target) <= 0`` in each step.
 
     The quantities are functions of the ``inputs``. Those, their values, slopes, signs and sites
-    share one order of columns: every asset's P, and then every asset's Q.
+    share one order of columns: every asset's P, and then every asset's Q. Optimised controls
+    follow, and have no signs or sites.
     """
 
     def __init__(self, formulation: Formulation) -> None:
         system = formulation.system
         self._formulation, self.limits = formulation, NetworkLimits.of(system)
         self._sources = sources = len(system.sources)
-        self.inputs = concatenate([formulation.p_mw, formulation.q_mvar], axis=1)
+        self._set = [k for k, control in enumerate(system.controls) if control.optimised]
+        settings = formulation.controls[:, self._set]
+        self.inputs = concatenate([formulation.p_mw, formulation.q_mvar, settings], axis=1)
         node = formulation.topology.node
         self.signs = np.tile(system.signs, 2)
         self.sites = np.r_[2 * node, 2 * node + 1]
@@ -43,22 +46,31 @@ class NetworkTerms:
 
     def values(self, setpoints: Setpoints) -> FloatArray:
         """(steps, inputs)"""
-        return np.hstack([setpoints.p_mw, setpoints.q_mvar])
+        return np.hstack([setpoints.p_mw, setpoints.q_mvar, setpoints.controls[:, self._set]])
 
     def moved(self, setpoints: Setpoints, change: FloatArray) -> Setpoints:
         """With ``change`` added to the values."""
-        p_mw, q_mvar = np.hsplit(self.values(setpoints) + change, 2)
-        return replace(setpoints, p_mw=p_mw, q_mvar=q_mvar)
+        assets, controls = setpoints.p_mw.shape[1], setpoints.controls.copy()
+        values = np.hsplit(self.values(setpoints) + change, [assets, 2 * assets])
+        p_mw, q_mvar, controls[:, self._set] = values
+        return replace(setpoints, p_mw=p_mw, q_mvar=q_mvar, controls=controls)
 
     def slopes(self, gradients: Gradients, step: IntArray, item: IntArray) -> FloatArray:
         """(pairs, inputs): of the item's quantity, for each (step, item) pair."""
-        return np.hstack(gradients(step, self.limits.quantity[item]))
+        by_p, by_q, by_control = gradients.with_controls(step, self.limits.quantity[item])
+        return np.hstack([by_p, by_q, by_control[:, self._set]])
 
     def residuals(self, x: FloatArray | None, setpoints: Setpoints, flow: LoadFlow) -> FloatArray:
         """(steps, items): each left side by the load flow; NaN where it does not apply."""
         limits, target = self.limits, self.source_target
         values = flow.quantities()[:, limits.quantity] - limits.bound
-        leads = self._formulation.topology.unyielding(self._formulation.system, setpoints.roles)
+        system, topology = self._formulation.system, self._formulation.topology
+        leads = topology.unyielding(system, setpoints.roles)
+        if self._set:
+            # Where the program sets a voltage, it keeps the reactive limits too.
+            chosen = [k for k, c in system.voltage_control.items() if c in self._set]
+            at_node = np.isin(topology.node[: self._sources], topology.node[chosen])
+            leads = leads | (topology.leads(setpoints.roles) & at_node)
         applies = np.hstack([setpoints.roles == Role.SLACK, leads, leads])
         values[:, limits.of_source] -= np.where(
             applies, target.const if x is None else target.value(x), np.nan

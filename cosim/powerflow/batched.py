@@ -31,6 +31,9 @@ class BatchedSimulator:
         self.topology = grid.topology
         self._solvers: dict[bytes, Solver] = {}
 
+    def with_assets(self, system: System) -> "BatchedSimulator":
+        return BatchedSimulator(system, self.grid)
+
     def _groups(self, roles: IntArray) -> Iterator[tuple[Solver, IntArray]]:
         """Each assignment of roles, with the rows that have it."""
         left = np.arange(len(roles))

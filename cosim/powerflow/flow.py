@@ -115,6 +115,9 @@ class Simulator(Protocol):
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         """As ``run``, with the means to differentiate the converged steps."""
 
+    def with_assets(self, system: System) -> "Simulator":
+        """For the same network, assets and controls, with other limits or curves."""
+
 
 def settle(
     system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow

@@ -9,6 +9,7 @@ from cosim.dispatch.methods import dispatch
 from cosim.dispatch.options import Plan
 from cosim.dispatch.ratings import within_ratings
 from cosim.dispatch.rules.options import RULE_NAMES
+from cosim.dispatch.slp.controls import with_setpoints_as_used
 from cosim.io.results.tables import size_notices
 from cosim.model.accounts import account
 from cosim.model.controllable import with_demand_as_scheduled
@@ -83,7 +84,8 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
         errors = error_figures(rated, plan.schedule, study.options, simulator)
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
     plan = replace(plan, notices=(*_left_aside(study), *plan.notices))
-    return certified(study, evaluate(study, plan, simulator, how, progress), simulator)
+    rivals = replace(study, system=with_setpoints_as_used(study.system, plan.schedule))
+    return certified(rivals, evaluate(study, plan, simulator, how, progress), simulator)
 
 
 def _left_aside(study: Study) -> Iterator[str]:

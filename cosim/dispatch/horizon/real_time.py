@@ -100,6 +100,7 @@ def _keep_to_plan(window: System, plan: Schedule, energy_mwh: FloatArray, step: 
             for k, unit in enumerate(window.generators)
         ),
         on=tuple(plan.on[step].tolist()),
+        controls=tuple(plan.control_settings(window)[step].tolist()),
         real_time=True,
     )
 

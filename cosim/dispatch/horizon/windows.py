@@ -8,7 +8,7 @@ from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.assets import Battery, Charger, Stay
 from cosim.model.handover import Handover
 from cosim.model.schedule import Schedule
-from cosim.model.state import BatteryState, GeneratorState, State
+from cosim.model.state import BatteryState, ControlState, GeneratorState, State
 from cosim.model.system import System
 from cosim.model.violations import SOC_TOLERANCE_PERCENT
 
@@ -95,7 +95,17 @@ def state_after(system: System, state: State, start: int, done: Schedule) -> Sta
     bought_mw = p_mw[:, at.generators].sum() + np.maximum(p_mw[:, at.grids], 0).sum()
     served_mw = p_mw[:, at.loads.start : at.chargers.stop].sum()
     credit_mwh = step_h * float((1 - system.min_renewable_percent / 100) * served_mw - bought_mw)
-    return State(generators, batteries, tuple(charged_mwh), state.share_credit_mwh + credit_mwh)
+    controls = tuple(
+        _control_after(before, settings, same_day)
+        for before, settings in zip(state.controls, done.control_settings(system).T, strict=True)
+    )
+    credit_mwh += state.share_credit_mwh
+    return State(generators, batteries, tuple(charged_mwh), credit_mwh, controls)
+
+
+def _control_after(before: ControlState, settings: FloatArray, today: BoolArray) -> ControlState:
+    moves = np.abs(np.diff(settings, prepend=before.setting))
+    return ControlState(float(settings[-1]), float(before.moves * today[0] + moves[today].sum()))
 
 
 def _generator_after(

@@ -43,6 +43,8 @@ class Bank:
         self._timetable_mw: FloatArray | None = None
         self.trickle_mw: FloatArray | None = None
         """The charge that makes up for self-discharge at the floor; a load like any other."""
+        self.cut_mw: dict[int, FloatArray] = {}
+        """For some steps, (2, batteries, 1): the range that the inverters' curves leave."""
 
     def open(self, step: int, renewable_mw: FloatArray) -> None:
         """Work out how far each battery can go either way in this step."""
@@ -56,6 +58,8 @@ class Bank:
         """The discharge that would empty each battery in one step."""
         high_mw = np.minimum(self.lasting_mw, self.max_discharge_mw)
         low_mw = np.maximum(room_mwh / self.stored_h, self._full_charge_mw)
+        if step in self.cut_mw:
+            low_mw, high_mw = (np.clip(end, *self.cut_mw[step]) for end in (low_mw, high_mw))
         if not self._island.supplied[step]:
             high_mw = low_mw = none
         if self._any_surplus_only:

@@ -9,6 +9,7 @@ import numpy as np
 from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.rules.balance import Block
 from cosim.dispatch.rules.controller import Controller
+from cosim.dispatch.rules.controls import keep_to_curves, plants_cut_mw, resting_settings
 from cosim.dispatch.rules.island import Island
 from cosim.dispatch.rules.notices import rule_notices
 from cosim.dispatch.rules.options import RuleName
@@ -17,6 +18,7 @@ from cosim.model.controllable import with_loads_as_saved
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import Columns, System
+from cosim.powerflow.controls.regulators import regulate
 from cosim.powerflow.flow import Setpoints, Simulator, settled
 from cosim.powerflow.simulators import topology_of
 from cosim.powerflow.topology import Topology
@@ -92,6 +94,8 @@ class _ScheduleBuilder:
     schedule: Schedule
     given_mvar: FloatArray
     """Each asset's reactive setpoint while it is supplied."""
+    before: FloatArray
+    """Each control's setting before the first step."""
 
     @classmethod
     def blank(cls, system: System, topology: Topology, state: State) -> "_ScheduleBuilder":
@@ -102,8 +106,9 @@ class _ScheduleBuilder:
             np.zeros(given_mvar.shape),
             np.zeros((system.steps, len(system.generators)), dtype=bool),
             np.array([battery.energy_mwh for battery in state.batteries]),
+            resting_settings(system, state),
         )
-        return cls(system, schedule, given_mvar)
+        return cls(system, schedule, given_mvar, state.settings)
 
     def write(self, member: BoolArray, island: Island, block: Block) -> None:
         steps, schedule, at = block.steps, self.schedule, self.system.columns
@@ -138,6 +143,9 @@ def _cover_losses(
     system, whole = builder.system, builder.schedule
     window = system.window(steps.start, steps.stop)
     part = replace(whole, p_mw=whole.p_mw[steps], q_mvar=whole.q_mvar[steps], on=whole.on[steps])
+    settings = whole.control_settings(system)
+    part = replace(part, controls=settings[steps])
+    before = settings[steps.start - 1] if steps.start else builder.before
     losses_mw = np.zeros((len(members), window.steps))
     before_mw = assumed_mw = losses_mw
     for rounds in range(1, MAX_ROUNDS + 1):
@@ -150,12 +158,15 @@ def _cover_losses(
             block = controller.run(steps, losses_mw[k], assumed_mw[k] - losses_mw[k])
             builder.write(member, controller.island, block)
         setpoints = Setpoints.of(window, part, simulator.topology)
+        setpoints.controls[:] = regulate(window, simulator, setpoints, before).controls
         flow = simulator.run(setpoints)
         found = settled(window, simulator.topology, part, setpoints.roles, flow)
-        injected_mw = np.nan_to_num(found.p_mw) * system.signs
+        injected_mw = np.nan_to_num(found.p_mw) * system.signs + plants_cut_mw(system, part, found)
         found_mw = np.array([injected_mw[:, member].sum(axis=1) for member in members])
         before_mw, losses_mw = losses_mw, np.where(flow.converged, found_mw, losses_mw)
         moving = (np.abs(losses_mw - before_mw) > ACCURACY * system.scale_mw).any(axis=0)
+        for member, controller in zip(members, controllers, strict=True):
+            moving |= keep_to_curves(system, member, controller.bank, steps.start, part, found)
         if not moving.any():
             break
     part.p_mw[flow.converged] = found.p_mw[flow.converged]

@@ -53,6 +53,9 @@ def _settings(system: System, rule: RuleName, options: RuleOptions) -> Iterator[
             yield "No generator may stop. To let the rule stop one, set committable = true."
     if system.reactive_dispatch:
         yield "A rule does not dispatch reactive power: every unit keeps its q_mvar."
+    if left := [control.key for control in system.controls if control.optimised]:
+        more = f" and {len(left) - 3} more" if len(left) > 3 else ""
+        yield f"A rule does not optimise, so it leaves {', '.join(left[:3])}{more} as saved."
     if system.min_renewable_percent > 0:
         yield "A rule cannot aim at min_renewable_percent; the check says whether it was met."
     if any(asset.cost_curve for asset in system.assets):

@@ -25,6 +25,8 @@ class MoveLimits:
         for power in (formulation.p_mw, formulation.q_mvar):
             felt = (power.coefs != 0) & follows[:, :, None]
             step_of[power.cols[felt]], asset_of[power.cols[felt]], _ = np.nonzero(felt)
+        felt = formulation.controls.coefs != 0
+        step_of[formulation.controls.cols[felt]] = np.nonzero(felt)[0]
         step_of[program.integers] = -1
         self._cols = np.flatnonzero(step_of >= 0)
         self._step, self._asset = step_of[self._cols], asset_of[self._cols]
@@ -44,7 +46,7 @@ class MoveLimits:
 
     def exempt(self, slack: BoolArray) -> None:
         """(steps, sources): the units that commitment has made slacks, which must be free."""
-        k = np.flatnonzero(self._asset < slack.shape[1])
+        k = np.flatnonzero((self._asset >= 0) & (self._asset < slack.shape[1]))
         self._exempt[k] = slack[self._step[k], self._asset[k]]
 
     def impose(self) -> None:

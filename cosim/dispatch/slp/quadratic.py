@@ -11,6 +11,7 @@ from cosim.dispatch.slp.trials import ROUND_LIMIT, Candidate, Trials
 from cosim.dispatch.watch import CUT_SHORT
 from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.system import System
+from cosim.optimisation.controls.live import as_given
 from cosim.optimisation.formulation import Formulation
 from cosim.optimisation.interior.model import Answer, QuadraticModel
 from cosim.optimisation.interior.solver import Stops
@@ -47,7 +48,7 @@ def suits_interior_point(system: System) -> bool:
     if system.reactive_dispatch:
         linked += sum(unit.has_reactive_range for unit in (*system.batteries, *system.renewables))
     large = system.steps * linked >= LINKED_CELLS or system.steps * len(system.assets) >= CELLS
-    return large and system.steps <= MAX_STEPS
+    return large and system.steps <= MAX_STEPS and not any(c.optimised for c in system.controls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,9 @@ class QuadraticSearch:
         if not flow.converged.any():
             raise SolverError("no load flow converges")
         typical = np.argsort(flow.losses_mw)[flow.converged.sum() // 2]
-        self._model = model = QuadraticModel(formulation, simulator, self._at[typical[None]])
+        self._model = model = QuadraticModel(
+            formulation, as_given(simulator), self._at[typical[None]]
+        )
         self._limits = model.terms.limits
         self._set = WorkingSet(self._limits, model.slopes, system.steps)
         residual = model.terms.residuals(None, self._at, flow)

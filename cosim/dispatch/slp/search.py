@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.dispatch.options import Options, Plan
+from cosim.dispatch.slp.controls import under_controls
 from cosim.dispatch.slp.mixed import relative_gap, solve_mixed
 from cosim.dispatch.slp.move_limits import MoveLimits
 from cosim.dispatch.slp.quadratic import QuadraticSearch, suits_interior_point
@@ -41,6 +42,7 @@ LAST_ROUNDS = 15
 """So many rounds before the limit, all steps shrink, so that the search ends on a safe schedule."""
 FREE_ENERGY_RATIO = 10
 """Energy counts as free in a step whose unpriced error is this many times its priced one."""
+MAX_RESTARTS = 4
 MAX_PATTERNS = 8
 """MILPs solved in search of the best integer decisions on a network."""
 BLOCKING_PRESSURE = 0.2
@@ -48,6 +50,12 @@ BLOCKING_PRESSURE = 0.2
 
 
 def slp(system: System, options: Options, simulator: Simulator | None, state: State) -> Plan:
+    if simulator is not None and (system.controls or system.on_curves):
+        return under_controls(_slp, system, options, simulator, state)
+    return _slp(system, options, simulator, state)
+
+
+def _slp(system: System, options: Options, simulator: Simulator | None, state: State) -> Plan:
     if simulator is not None and suits_interior_point(system):
         program = InteriorProgram(system.scale_mw)
         formulation = formulate(program, system, simulator.topology, state)
@@ -157,7 +165,7 @@ class _Search:
             # The relaxation is cheap, and its cuts spare most of the MILPs.
             self._descend(2, relaxed=True)
             return self._with_more_starts(self._search_patterns())
-        best = self._descend(MAX_ROUNDS)
+        best = self._settle()
         excess_mw = self._network.excess_mw(best.solution)
         if _limits_unreachable(self._formulation, best.solution, excess_mw) or self._watch.due:
             best = self._with_directions_kept(best)
@@ -179,7 +187,7 @@ class _Search:
             if best is not None and (pattern.tobytes() in tried or self._is_proved(best)):
                 break
             program.set_bounds(integers, pattern, pattern)
-            found = self._descend(MAX_ROUNDS)
+            found = self._settle()
             if self._watch.due:
                 found = self._with_directions_kept(found)
             elif context.separate(found.solution):
@@ -227,6 +235,22 @@ class _Search:
     def _is_proved(self, best: Candidate) -> bool:
         gap = relative_gap(self._system, best.merit, self._bound)
         return best.safe and gap <= 2 * self._options.mip_gap
+
+    def _settle(self) -> Candidate:
+        """Voltage setpoints pay only when they move together, which the narrowest move limit
+        stops. So with them, the search starts again from its result for as long as that gains."""
+        best = self._descend(MAX_ROUNDS)
+        voltages = any(one.optimised and one.is_voltage for one in self._system.controls)
+        for _ in range(MAX_RESTARTS * voltages):
+            if self._watch.due:
+                break
+            self._limits.lift()
+            found, before = self._descend(MAX_ROUNDS), best
+            best = found if found.beats(best) else best
+            per_mw = energy_price(self._system) * self._system.time.step_h
+            if before.merit - best.merit < per_mw * self._trials.accuracy_mw(best.solution):
+                break
+        return best
 
     def _descend(self, rounds: int, relaxed: bool = False) -> Candidate:
         """Solve, simulate and linearise until the program and the load flow agree."""

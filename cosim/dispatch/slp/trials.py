@@ -82,6 +82,7 @@ class Trials:
                 setpoints,
                 p_mw=keep * setpoints.p_mw + (1 - keep) * anchor.p_mw,
                 q_mvar=keep * setpoints.q_mvar + (1 - keep) * anchor.q_mvar,
+                controls=setpoints.controls + (1 - keep) * (anchor.controls - setpoints.controls),
             )
             flow, gradients = self._simulator.linearise(setpoints)
         solved = flow.converged[:, None]
@@ -89,6 +90,7 @@ class Trials:
             setpoints,
             p_mw=np.where(solved, setpoints.p_mw, anchor.p_mw),
             q_mvar=np.where(solved, setpoints.q_mvar, anchor.q_mvar),
+            controls=np.where(solved, setpoints.controls, anchor.controls),
         )
         return setpoints, flow, gradients, drawn_back
 

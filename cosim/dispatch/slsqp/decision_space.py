@@ -16,6 +16,7 @@ def published_start(system: System, state: State) -> Schedule:
     """Renewables and loads at their forecast; batteries take the difference, within their SOC."""
     stored_mwh = np.array([battery.energy_mwh for battery in state.batteries])
     schedule = replace(Schedule.from_profiles(system), initial_energy_mwh=stored_mwh)
+    schedule = replace(schedule, controls=system.control_settings())
     at, most_mw = system.columns, (plant.range_mw[1] for plant in system.renewables)
     schedule.p_mw[:, at.renewables] = columns(most_mw, system.steps)
     schedule.p_mw[:, at.loads] = system.demand_mw

@@ -17,7 +17,7 @@ from cosim.optimisation.expressions import Amount, Expr, concatenate
 from cosim.optimisation.program import Program, Solution
 
 Account = Literal[
-    "fuel", "cost", "co2_kg",
+    "fuel", "cost", "co2_kg", "losses_mwh",
     "priority_mwh", "breach_mwh", "tie_break_mwh", "deviation_mwh", "spent_reserve_mwh",
 ]  # fmt: skip
 """``priority_mwh`` is unserved load that goes before the objective. ``breach_mwh`` measures

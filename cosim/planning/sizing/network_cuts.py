@@ -5,6 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim.model.state import State
+from cosim.model.system import System
+from cosim.optimisation.controls.live import LiveControls, margin_kinds
+from cosim.optimisation.controls.positions import Positions
 from cosim.optimisation.program import Solution
 from cosim.planning.sizing.model import SizingModel
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Simulator
@@ -28,7 +32,7 @@ def settle_network(
         unloaded = Setpoints(
             idle_mw, idle_mw, simulator.topology.roles(system, running), system.control_settings()
         )
-        network.update(None, *_linearised(simulator, unloaded))
+        network.update(None, *_linearised(_live(system, simulator), unloaded))
     found, previous = solve(), np.inf
     for _ in range(MAX_ROUNDS):
         if found is None:
@@ -37,7 +41,7 @@ def settle_network(
         for block, network in pairs:
             schedule = block.formulation.schedule(solution)
             asked = Setpoints.of(block.system, schedule, simulator.topology)
-            at, flow, gradients = _linearised(simulator, asked)
+            at, flow, gradients = _linearised(_live(block.system, simulator), asked)
             own = solution if at is asked else None
             flows.append((own, at, flow, gradients))
             missed_mw = network.mismatch(solution, at, flow).unsafe_mw.max() if own else np.inf
@@ -49,6 +53,14 @@ def settle_network(
             network.update(*linearised)
         found, previous = solve(), solution.objective
     return found
+
+
+def _live(system: System, simulator: Simulator) -> Simulator:
+    """The regulators go where each round's setpoints take them, from their saved positions."""
+    if not margin_kinds(system):
+        return simulator
+    positions = Positions(system, simulator, State.initial(system).settings)
+    return LiveControls(system, simulator, positions, inverters=False)
 
 
 def _linearised(simulator: Simulator, at: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients]:

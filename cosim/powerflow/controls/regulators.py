@@ -6,6 +6,7 @@ this is repeated until no voltage on their way is a prediction.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,10 +31,15 @@ class Regulated:
 
 
 def regulate(
-    system: System, simulator: Simulator, setpoints: Setpoints, before: FloatArray | None = None
+    system: System,
+    simulator: Simulator,
+    setpoints: Setpoints,
+    before: FloatArray | None = None,
+    expected: FloatArray | None = None,
 ) -> Regulated:
     """``setpoints`` are consecutive steps. ``before`` holds each control's setting before the
-    first of them, and defaults to the saved ones."""
+    first of them, and defaults to the saved ones. ``expected`` is the result for setpoints much
+    like these, which saves load flows and changes no position."""
     controls, hunting = setpoints.controls.astype(float), np.zeros(setpoints.controls.shape, bool)
     if not (columns := system.regulated):
         return Regulated(controls, hunting)
@@ -42,7 +48,10 @@ def regulate(
     size = min(max(96, BLOCK_VALUES // len(system.quantities)), BLOCK_STEPS)
     for first in range(0, len(setpoints), size):
         block = slice(first, first + size)
-        found = _Regulators(system, simulator, setpoints[block], start).follow()
+        regulators = _Regulators(system, simulator, setpoints[block], start)
+        if expected is not None:
+            regulators.expect(expected[block, columns])
+        found = regulators.follow()
         controls[block, columns], hunting[block, columns] = found
         start = found[0][-1]
     return Regulated(controls, hunting)
@@ -69,16 +78,26 @@ class _Regulators:
         ]
         """For each step and state, the positions with the continuous ones settled, and voltages."""
 
+    def expect(self, positions: FloatArray) -> None:
+        """Solve, in one batch, each state on the way through these (steps, regulators)."""
+        goal = np.where(self._continuous, self._start, positions) + 0.0
+        steps, state = np.arange(len(goal)), np.vstack([self._start, goal[:-1]])
+        visits = [(steps, state)]
+        while (away := (state != goal[steps]).any(axis=1)).any():
+            steps, state = steps[away], state[away]
+            left = goal[steps] - state
+            state = np.where(np.abs(left) <= 1, goal[steps], state + np.sign(left))
+            visits.append((steps, state))
+        steps, states = map(np.concatenate, zip(*visits, strict=True))
+        self._learn(steps, states, np.where(self._continuous, positions[steps], states))
+
     def follow(self) -> tuple[FloatArray, BoolArray]:
         """The (steps, regulators) positions, and where they hunt."""
         steps = np.arange(len(self._setpoints))
         positions = np.tile(self._start, (len(steps), 1))
-        hunting, sensed_pu = (
-            np.zeros(positions.shape, dtype=bool),
-            self._sensed_pu(steps, positions),
-        )
-        self._slopes = self._sensitivities(int(np.argmax(np.isfinite(sensed_pu).sum(axis=1))))
-        self._learn(steps, positions, sensed_pu)
+        hunting = np.zeros(positions.shape, dtype=bool)
+        if not self._known[0]:
+            self._learn(steps, positions, positions.copy())
         sure, start = 0, self._start
         while sure < len(steps):
             guesses: list[tuple[int, FloatArray]] = []
@@ -90,7 +109,7 @@ class _Regulators:
                     positions[step] = self._known[step][state.tobytes()][0]
             if guesses:
                 rows, states = (np.array(part) for part in zip(*guesses, strict=True))
-                self._learn(rows, states, self._sensed_pu(rows, states))
+                self._learn(rows, states, states.copy())
         return positions, hunting
 
     def _sensed_pu(self, steps: IntArray, positions: FloatArray) -> FloatArray:
@@ -99,15 +118,19 @@ class _Regulators:
         controls[:, self._columns] = positions
         return self._simulator.run(replace(setpoints, controls=controls)).regulated_vm_pu
 
-    def _sensitivities(self, step: int) -> FloatArray:
+    @cached_property
+    def _slopes(self) -> FloatArray:
         """(voltages, positions), from one move of each towards the middle of its range."""
         way = np.where(self._start > (self._low + self._high) / 2, -1.0, 1.0)
         tried = np.vstack([self._start, self._start + np.diag(way)])
-        sensed_pu = self._sensed_pu(np.full(len(tried), step), tried)
+        sensed_pu = self._sensed_pu(np.full(len(tried), self._solved_step), tried)
         return np.nan_to_num((sensed_pu[1:] - sensed_pu[0]).T * way)
 
-    def _learn(self, steps: IntArray, states: FloatArray, sensed_pu: FloatArray) -> None:
-        positions = states.copy()
+    def _learn(self, steps: IntArray, states: FloatArray, positions: FloatArray) -> None:
+        """``positions`` are the states with a first guess at the continuous ones."""
+        sensed_pu = self._sensed_pu(steps, positions)
+        if not self._known[0]:
+            self._solved_step = steps[np.argmax(np.isfinite(sensed_pu).sum(axis=1))]
         if self._continuous.any():
             self._settle_continuous(steps, positions, sensed_pu)
         for step, state, found, vm_pu in zip(

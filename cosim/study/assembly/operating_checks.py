@@ -88,7 +88,11 @@ def _objective(system: System, chosen: bool) -> Iterator[str]:
     weights, units, ties = system.objective, system.generators, system.grids
     if not chosen and any(np.any(tie.import_price_per_mwh) for tie in ties):
         yield 'The default objective, fuel, ignores the grid\'s prices. Set objective = "cost".'
-    if weights.fuel:
+    if weights.losses and system.network is None:
+        yield "Without a network there are no losses for the objective to weigh."
+    elif weights.losses and any(any(load.voltage_dependence) for load in system.loads):
+        yield "The optimiser counts what loads take beyond their nominal power with the losses."
+    if weights.fuel or not (weights.cost or weights.emissions):
         return
     unweighted: list[Asset] = [
         unit

@@ -15,18 +15,20 @@ class Weights(Section):
     fuel: NonNegative = 0.0
     cost: NonNegative = 0.0
     emissions: NonNegative = 0.0
+    losses: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _weighs_something(self) -> Self:
-        if not (self.fuel or self.cost or self.emissions):
+        if not (self.fuel or self.cost or self.emissions or self.losses):
             raise ValueError("Give at least one weight above zero.")
         return self
 
 
 ObjectiveChoice = Annotated[
-    Literal["fuel", "cost", "emissions", "printed"] | Weights,
+    Literal["fuel", "cost", "emissions", "losses", "printed"] | Weights,
     expecting(
-        '"fuel", "cost", "emissions", "printed", or weights such as { cost = 1, emissions = 0.1 }'
+        '"fuel", "cost", "emissions", "losses", "printed", or weights such as '
+        "{ cost = 1, emissions = 0.1 }"
     ),
 ]
 

@@ -78,6 +78,8 @@ def _why_not(study: Study) -> str:
         return 'the study sets bound = "never"'
     if options.printed_objective:
         return "the printed objective is not a cost that a schedule minimises"
+    if system.objective.losses:
+        return "the relaxation does not weigh losses"
     if options.method not in RULE_NAMES:
         if system.forecast is not None:
             return "the schedule is planned on a forecast, which does not see what will happen"

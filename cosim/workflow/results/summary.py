@@ -1,5 +1,6 @@
 """The figures of ``summary.json``."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def headline_figures(
         "starts": int(assets["starts"].sum()),
         "co2_kg": balance["co2_kg"].sum(),
         "cost": accounts.cost,
-        "objective": accounts.objective(system.objective),
+        "objective": replace(accounts, losses_mwh=mwh["losses_mw"]).objective(system.objective),
         **_extreme(buses, "vm_min", "pu", lowest=True),
         **_extreme(buses, "vm_max", "pu"),
         **_extreme(branches, "loading_max", "percent"),

@@ -145,4 +145,5 @@ def _schedule_of(system: System, result: Result) -> Schedule:
         series(system.assets, "q_mvar"),
         series(system.generators, "on") > 0,
         np.array([battery.energy_mwh(percent[battery.key]) for battery in system.batteries]),
+        columns((result.schedule[control.key] for control in system.controls), system.steps),
     )

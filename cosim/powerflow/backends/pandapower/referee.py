@@ -58,6 +58,10 @@ class PandapowerSimulator:
             else max(min(BUSES_TOGETHER // len(net.bus), HIGHEST_INDEX // index_span(net)), 1)
         )
 
+    def with_assets(self, system: System) -> "PandapowerSimulator":
+        guide = self._guide and self._guide.with_assets(system)
+        return PandapowerSimulator(system, self.topology, self.notices, guide)
+
     def run(self, setpoints: Setpoints) -> LoadFlow:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)
         # pandapower refuses to solve a blackout.

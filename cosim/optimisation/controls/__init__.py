@@ -1,0 +1,1 @@
+"""The controls that act by themselves, as a search sees them."""
