@@ -11,7 +11,7 @@ from pandapower.control.controller.DERController import DERController, QModelQVC
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import cosim
-from benchmarks.harness import Row, best_of, require
+from benchmarks.harness import Row, best_of, in_turns, require
 
 PEER_STEPS = 48
 """pandapower is timed on the first two days, and its time is scaled to the year."""
@@ -105,5 +105,27 @@ def simulated_year() -> Row:
     )
 
 
+def dispatched_day(work: str, settings: dict[str, str]) -> Row:
+    """The same study with its controls live and frozen, whose answers differ as they should."""
+    live, frozen = (
+        cosim.load_study("oberrhein-taps", {**settings, "network.freeze_controls": freeze})
+        for freeze in (False, True)
+    )
+    require(cosim.run(live).ok, "the schedule does not hold with the controls live")
+
+    def timed(study: cosim.Study) -> float:
+        return best_of(1, lambda: cosim.run(study))[0]
+
+    seconds, frozen_seconds = in_turns(3, lambda: timed(live), lambda: timed(frozen))
+    name, agreement = f"`cosim.run`, oberrhein-taps, {work}", "holds with the controls live"
+    return Row(
+        name, "The same day, frozen", seconds, frozen_seconds, at_most=5, agreement=agreement
+    )
+
+
 def rows() -> list[Row]:
-    return [simulated_year()]
+    return [
+        simulated_year(),
+        dispatched_day("automatic taps", {}),
+        dispatched_day("automatic taps and Q(U)", {"renewable.volt_var": "ieee1547-b"}),
+    ]

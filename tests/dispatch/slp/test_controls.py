@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cosim
+from cosim.dispatch.slp import quadratic, search
 
 TAPS = range(-3, 4)
 BAND = {"vm_min_pu": 1.0, "vm_max_pu": 1.025}
@@ -119,6 +120,18 @@ def test_a_battery_trades_in_full_where_the_regulator_follows(control):
     result = run([3.0, 3.0], {"control": control}, price=[10.0, 200.0], storage=battery())
     assert result.ok
     assert_allclose(result.schedule["storage.0.p_mw"], [4, -4], atol=1e-3)
+
+
+@pytest.mark.parametrize("curves", [{}, {"volt_watt": VOLT_WATT, "volt_var": VOLT_VAR}])
+def test_the_interior_point_search_agrees_under_controls(curves, monkeypatch):
+    remote = {"control": {"vm_min_pu": 1.0, "vm_max_pu": 1.03, "bus": 2}}
+    keys = {"price": [10.0, 200.0], "storage": battery(**curves)}
+    linear = run([3.0, 1.0], remote, **keys)
+    monkeypatch.setattr(quadratic, "CELLS", 0)
+    monkeypatch.delattr(search, "solve_formulation")
+    result = run([3.0, 1.0], remote, **keys)
+    assert result.ok
+    assert result.summary["cost"] == pytest.approx(linear.summary["cost"], abs=0.5)
 
 
 def test_a_battery_stops_short_of_a_move_that_would_break_a_limit():
