@@ -98,9 +98,12 @@ class PandapowerSimulator:
         working.write(setpoints, loop.vm_pu)
         self._warm &= len(steps) == 1 and bool((roles == whole.roles[steps - 1]).all())
 
+        # pandapower would choose the same, by slow queries of its tables.
+        start_pu = float(loop.vm_pu[roles >= Role.VOLTAGE].mean())
+
         def solve(p_mw: FloatArray, q_mvar: FloatArray) -> tuple[FloatArray, ...] | None:
             working.write_powers(p_mw, q_mvar, roles)
-            self._warm = self._solve(working)
+            self._warm = self._solve(working, start_pu)
             if not self._warm:
                 return None
             found = source_powers(working, system, self.topology, p_mw, q_mvar, roles)
@@ -123,7 +126,7 @@ class PandapowerSimulator:
             shared = len(islands) == 1 and weight > 0 and not (roles == Role.DROOP).any()
             working.net.user_pf_options["distributed_slack"] = bool(shared)
 
-    def _solve(self, working: WorkingNet) -> bool:
+    def _solve(self, working: WorkingNet, start_pu: float) -> bool:
         """The last voltages are tried first where they fit, which saves pandapower's DC start."""
         net, scale_mw = working.net, self._system.scale_mw
         # pandapower takes its tolerance per unit of sn_mva, whatever the argument's name.
@@ -139,6 +142,7 @@ class PandapowerSimulator:
                     pp.runpp(
                         net,
                         init=start,
+                        init_vm_pu=start_pu if start == "auto" else None,
                         numba=False,
                         lightsim2grid=False,
                         tolerance_mva=tolerance,
