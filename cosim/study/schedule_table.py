@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import Faults, InputError, did_you_mean
-from cosim.io.networks.controls.taps import position_fault
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Asset, Battery, Generator, Load
 from cosim.model.controls import FIELDS, Control
-from cosim.model.network import Network, element_label
 from cosim.model.schedule import Schedule, stored_energy_mwh
 from cosim.model.system import System
 from cosim.powerflow.topology import Topology
+from cosim.study.assembly.scheduled_control import following
 from cosim.study.assembly.tap_controls import stepped_control
-from cosim.study.assembly.voltage_controls import check_voltages, holds_voltage
+from cosim.study.assembly.voltage_controls import holds_voltage
 
 
 def schedule_from_table(system: System, table: pd.DataFrame, topology: Topology) -> Schedule:
@@ -75,7 +74,7 @@ def with_scheduled_controls(system: System, table: pd.DataFrame) -> System:
             faults.add(f'column "{key}" is empty at {system.time.label(empty[0])}. Give a number.')
             continue
         with faults.catch(f'column "{key}"'):
-            controls[key] = _following(system.network, control, values)
+            controls[key] = following(system.network, control, values)
     faults.raise_any()
     return replace(system, controls=tuple(controls.values()))
 
@@ -95,19 +94,6 @@ def _idle_control(system: System, key: str) -> Control | None:
     return Control(
         table=table, index=source.index, name=source.name, saved=source.vm_pu, low=0.0, high=np.inf
     )
-
-
-def _following(network: Network, control: Control, values: FloatArray) -> Control:
-    if control.is_voltage:
-        check_voltages(values)
-    else:
-        row = network.net[control.table].loc[control.index]
-        whole = not (control.regulator and control.regulator.continuous)
-        if fault := position_fault(control.table, row, values, whole):
-            raise InputError(f"{element_label(control.element, control.name)} {fault}")
-        ranged = stepped_control(network, control.table, control.index, values)
-        control = replace(control, saved=ranged.saved, low=ranged.low, high=ranged.high)
-    return replace(control, series=values, regulator=None, optimised=False)
 
 
 def _running(unit: Generator, given: dict[str, FloatArray], p_mw: FloatArray) -> np.ndarray:
