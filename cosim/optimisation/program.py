@@ -183,10 +183,14 @@ class Program:
             raise SolverError("a constraint holds a value that is not finite")
         return matrix, np.concatenate(lower) / self._base, np.concatenate(upper) / self._base
 
-    def _run(self, mixed: bool, time_limit_s: float) -> None:
-        highs = self.highs
-        if (left_s := min(time_limit_s, self.deadline_s - monotonic())) <= 0:
+    def seconds_left(self) -> float:
+        """Before the deadline. Raises once there are none."""
+        if (left_s := self.deadline_s - monotonic()) <= 0:
             raise SolverError("Time limit reached", timed_out=True)
+        return left_s
+
+    def _run(self, mixed: bool, time_limit_s: float) -> None:
+        highs, left_s = self.highs, min(time_limit_s, self.seconds_left())
         # The simplex method's clock runs on from the solves before.
         highs.setOptionValue("time_limit", left_s if mixed else left_s + highs.getRunTime())
         if not mixed and highs.getNumNz() < BRIEF_ENTRIES:

@@ -18,6 +18,7 @@ from cosim.optimisation.interior.solver import Stops
 from cosim.optimisation.interior.working_set import WorkingSet
 from cosim.optimisation.program import SolverError
 from cosim.powerflow.flow import Gradients, LoadFlow, Simulator, settled
+from cosim.powerflow.topology import Role
 
 LINKED_CELLS = 2000
 """Steps times the batteries, chargers and inverters with reactive dispatch."""
@@ -76,11 +77,13 @@ class QuadraticSearch:
     def __init__(self, formulation: Formulation, options: Options, simulator: Simulator) -> None:
         self._formulation, self._watch, self._simulator = formulation, options.watch, simulator
         self._system = system = formulation.system
+        formulation.program.deadline_s = self._watch.deadline_s
         self._trials = Trials(system, simulator)
         self._at, flow, gradients, _ = self._trials.simulate(self._trials.first_guess)
-        if not flow.converged.any():
-            raise SolverError("no load flow converges")
-        typical = np.argsort(flow.losses_mw)[flow.converged.sum() // 2]
+        supplied = np.flatnonzero(flow.converged & (self._at.roles == Role.SLACK).any(axis=1))
+        if not len(supplied):
+            raise SolverError("no step has a load flow to measure the curvature in")
+        typical = supplied[np.argsort(flow.losses_mw[supplied])[len(supplied) // 2]]
         self._model = model = QuadraticModel(
             formulation, as_given(simulator), self._at[typical[None]]
         )
@@ -145,7 +148,7 @@ class QuadraticSearch:
             held = self._unshed | self._directions.forbidden
             ceiling = np.full(self._system.steps, np.inf)
             np.minimum.at(ceiling, step[self._unshed], 10 * model.form.cost[self._unshed])
-            stops = Stops(first_gap, last_gap, self._watch.deadline_s, ceiling[self._rows.step])
+            stops = Stops(first_gap, last_gap, ceiling[self._rows.step])
             answer = model.solve(self._rows, self._at, self._weight, held, stops)
             if answer.finished and not (self._unshed & (answer.reduced < 0)).any():
                 break

@@ -80,7 +80,7 @@ def _is_plain_inverter(unit: RatedAsset, holds: BoolArray) -> bool:
     if not isinstance(unit, Inverter) or unit.capability is not None or holds.any():
         return False
     least_mw = unit.range_mw[0].max() if isinstance(unit, Renewable) else 0.0
-    return not unit.min_power_factor and _admits_zero(unit) and least_mw < (unit.sn_mva or inf)
+    return _admits_zero(unit) and least_mw < (unit.sn_mva or inf)
 
 
 def _within_rating(
@@ -88,12 +88,18 @@ def _within_rating(
 ) -> Expr:
     """The circle itself, for a solver that takes one: a single row in place of ten."""
     rated_mva = inf if unit.sn_mva is None else unit.sn_mva
+    power_factor = getattr(unit, "min_power_factor", None)
+    # Without active power, the bounds say it all.
+    active = (p_mw.coefs != 0).any(axis=1) | (p_mw.const != 0)
+    allowed = (running > 0) & (active | (not power_factor)) & (power_factor != 1)
     low, high = max(unit.min_q_mvar, -rated_mva), min(unit.max_q_mvar, rated_mva)
-    q_mvar = program.variables(len(running), *np.where(running > 0, [[low], [high]], 0.0))
+    q_mvar = program.variables(len(running), *np.where(allowed, [[low], [high]], 0.0))
     if 0 < rated_mva < inf:
-        # Without active power, the bounds say it all.
-        active = (p_mw.coefs != 0).any(axis=1) | (p_mw.const != 0)
         program.within_circle(p_mw[active], q_mvar[active], rated_mva)
+    for side in (1, -1) if power_factor else ():
+        program.at_most(
+            side * q_mvar[allowed], p_mw[allowed] * np.tan(np.arccos(power_factor or 1))
+        )
     return q_mvar
 
 

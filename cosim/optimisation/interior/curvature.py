@@ -1,5 +1,6 @@
 """How the losses bend, and which limits move alike: both from probing one load flow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,18 @@ class Probed:
 
 
 def probe(
-    terms: NetworkTerms, simulator: Simulator, at: Setpoints, inputs: IntArray, scale_mw: float
+    terms: NetworkTerms,
+    simulator: Simulator,
+    at: Setpoints,
+    inputs: IntArray,
+    scale_mw: float,
+    check_time: Callable[[], object],
 ) -> Probed:
     """Nudge each of these inputs in turn, from the single step ``at``."""
     slacks, delta_mw = np.flatnonzero(at.roles[0] == Role.SLACK), PROBE * scale_mw
     signs, bends, slopes = terms.signs[inputs], [], []
     for first in range(0, len(inputs), PROBES_AT_ONCE):
+        check_time()
         nudged = inputs[first : first + PROBES_AT_ONCE]
         cases = np.arange(len(nudged) + 1)
         change = np.zeros((len(cases), len(terms.signs)))
@@ -64,6 +71,8 @@ class Curvature:
         others: float,
     ) -> None:
         self._sites, self._sites_t, self._centre = sites, sp.csr_array(sites.T), centre
+        # Single precision halves the time of the products, which only steer the moves.
+        hessian = hessian.astype(np.float32)
         self._weight, self._hessian, self._others = weight[:, None], hessian, others
         self._sizes, self._sizes_t, self._magnitudes = abs(sites), abs(self._sites_t), abs(hessian)
         diagonal = np.r_[hessian.diagonal(), np.full(centre.shape[1] - len(hessian), others)]
@@ -72,7 +81,7 @@ class Curvature:
     def _bent(self, move: FloatArray, hessian: FloatArray) -> FloatArray:
         move = move.reshape(self._centre.shape)
         bent = self._others * move
-        bent[:, : len(hessian)] = move[:, : len(hessian)] @ hessian
+        bent[:, : len(hessian)] = move[:, : len(hessian)].astype(np.float32) @ hessian
         return (self._weight * bent).ravel()
 
     def by_step(self, x: FloatArray) -> FloatArray:

@@ -93,7 +93,9 @@ class QuadraticModel:
         reach = np.bincount(site, reach)
         order = np.argsort(reach == 0, kind="stable")
         count = len(order) if len(order) <= MAX_PROBED_LOAD_SITES else max((reach > 0).sum(), 1)
-        probed = probe(terms, simulator, at, felt[first[order[:count]]], scale_mw)
+        probed = probe(
+            terms, simulator, at, felt[first[order[:count]]], scale_mw, self._program.seconds_left
+        )
         self._hessian = probed.hessian * self.base_mw
         self._others = float(self._hessian.diagonal().mean())
         weights = np.sqrt(np.maximum(reach[order[:count]], 1e-3 * reach.max() + 1e-12))
@@ -111,6 +113,7 @@ class QuadraticModel:
         value = flow.quantities()[step, limits.quantity[item]] - limits.bound[item]
         values = terms.values(at)[:, felt]
         for first in range(0, len(step), ROWS_AT_ONCE):
+            self._program.seconds_left()
             part = slice(first, first + ROWS_AT_ONCE)
             slopes[part, : len(felt)] = found = terms.slopes(gradients, step[part], item[part])[
                 :, felt
@@ -163,7 +166,9 @@ class QuadraticModel:
         target = rows.target - _row_values(rows, const)
         curvature = self._curvature(matrix, const, moves, centre, weight)
         start = self._start(free, kept_rows, rows, limit, target, links, form)
-        found = InteriorPoint(form, links, target, curvature).solve(start, stops)
+        found = InteriorPoint(form, links, target, curvature).solve(
+            start, stops, self._program.seconds_left
+        )
 
         end, circles = found.iterate, len(form.radius)
         x, y, prices = (

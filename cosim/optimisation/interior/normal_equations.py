@@ -25,6 +25,7 @@ WIDEST_BAND = 3
 RIDGES = (1e-14, 1e-11, 1e-8, 1e-5)
 """Shares of the diagonal that are added to it, until a factorisation succeeds."""
 LEAST_PIVOT = 1e-13
+SIDES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +156,9 @@ class NormalEquations:
             schur[here, here] += direct[here] @ partner[here].T
         if self._rest is not None:
             rest = at.slopes_times(along[:, at.banded :])
-            schur -= rest @ self._rest.solve(rest.T.toarray())
+            for first in range(0, len(own), SIDES_AT_ONCE):
+                part = slice(first, first + SIDES_AT_ONCE)
+                schur[first:, part] -= rest[first:] @ self._rest.solve(rest[part].T.toarray())
         schur[np.diag_indices(len(own))] += own
         return schur
 

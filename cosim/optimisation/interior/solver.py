@@ -1,7 +1,7 @@
 """Mehrotra's predictor-corrector method, with the curvature taken in by conjugate gradients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -59,7 +59,6 @@ class Stops(NamedTuple):
     first_gap: float
     """The start is drawn this far into the interior."""
     last_gap: float
-    deadline_s: float
     highest_prices: FloatArray
     """Of the links. One that passes its own ends the solve unfinished."""
 
@@ -95,15 +94,14 @@ class InteriorPoint:
         self._bounds_t = sp.csr_array(self._bounds.T)
         self._either_t = abs(self._bounds_t)
 
-    def solve(self, start: Iterate, stops: Stops) -> Outcome:
-        first_gap, last_gap, deadline_s, highest_prices = stops
+    def solve(self, start: Iterate, stops: Stops, check_time: Callable[[], object]) -> Outcome:
+        first_gap, last_gap, highest_prices = stops
         x, s, z = self._centred(start, first_gap)
         y, first_gap, dual_error = start.y[self._order], float(s @ z), 1.0
         tolerance = max(FEASIBLE, 1e-2 * last_gap**2)
         circles, missing = self._constraints(x, s)
         for iterations in range(1, MAX_ITERATIONS + 1):  # noqa: B007
-            if monotonic() > deadline_s:
-                raise SolverError("Time limit reached", timed_out=True)
+            check_time()
             stiffness, diagonal = self._diagonals(s, z)
             equations = NormalEquations(self._structure, circles, 1 / diagonal)
             newton = _Newton(equations, circles, stiffness, diagonal, missing)

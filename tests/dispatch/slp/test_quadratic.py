@@ -58,6 +58,25 @@ def test_an_inverter_gives_reactive_power_up_to_its_circle(interior):
     assert result.schedule["sgen.0.q_mvar"].iloc[0] == approx(sqrt(1 - 0.8**2), abs=2e-3)
 
 
+def test_a_power_factor_of_08_allows_three_mvar_for_four_mw(interior):
+    plant = {"bus": 1, "available_mw": [0.4, 0.0], "sn_mva": 1.0, "min_power_factor": 0.8}
+    load = {"bus": 1, "p_mw": 2.0, "q_mvar": 1.0}
+    result = solve(line(), 2, renewable=[plant], load=[load], dispatch={"reactive": True})
+    assert result.ok
+    assert result.schedule["sgen.0.q_mvar"].tolist() == approx([0.3, 0], abs=2e-3)
+
+
+@pytest.mark.parametrize("outage_h", [1, 2])
+def test_steps_without_supply_are_shed(monkeypatch, outage_h):
+    monkeypatch.setattr(quadratic, "LINKED_CELLS", 0)
+    net = line()
+    net.gen = net.gen.iloc[:0]
+    battery = {"bus": 1, "max_e_mwh": 1.0, "max_p_mw": 1.0}
+    tie = {"bus": 0, "outages": [{"start": 0, "end": outage_h}]}
+    result = solve(net, 2, grid=[tie], load=[{"bus": 1, "p_mw": 1.0}], storage=[battery])
+    assert result.summary["unserved_mwh"] == approx(outage_h, abs=1e-5)
+
+
 def test_reserve_that_ties_the_batteries_together_is_held(interior):
     """The generator and two batteries hold 3 MW, of which the reserve takes 1.5."""
     battery = {"bus": 1, "max_e_mwh": 9.0, "max_p_mw": 0.25}
