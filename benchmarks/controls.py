@@ -12,6 +12,8 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import cosim
 from benchmarks.harness import Row, best_of, in_turns, require
+from cosim.dispatch.methods import dispatch
+from cosim.powerflow.simulators import make_simulator
 
 PEER_STEPS = 48
 """pandapower is timed on the first two days, and its time is scaled to the year."""
@@ -114,10 +116,11 @@ def dispatched_day(work: str, settings: dict[str, str]) -> Row:
     require(cosim.run(live).ok, "the schedule does not hold with the controls live")
 
     def timed(study: cosim.Study) -> float:
-        return best_of(1, lambda: cosim.run(study))[0]
+        system = study.system
+        return best_of(1, lambda: dispatch(system, study.options, make_simulator(system)))[0]
 
     seconds, frozen_seconds = in_turns(3, lambda: timed(live), lambda: timed(frozen))
-    name, agreement = f"`cosim.run`, oberrhein-taps, {work}", "holds with the controls live"
+    name, agreement = f"The optimiser alone, oberrhein-taps, {work}", "holds with the controls live"
     return Row(
         name, "The same day, frozen", seconds, frozen_seconds, at_most=5, agreement=agreement
     )

@@ -38,3 +38,13 @@ def test_each_genset_in_droop_stops_at_times_and_one_always_runs():
     assert on.any(axis=1).all()
     assert on.any().all()
     assert not on.all().any()
+
+
+def test_optimised_taps_and_reactive_power_each_save_curtailment():
+    taps = {"network.trafo.control": "optimised"}
+    automatic, optimised, with_q = (
+        cosim.run(cosim.load_study("oberrhein-taps", {**keys, "dispatch.bound": "never"})).summary
+        for keys in ({}, taps, {**taps, "dispatch.reactive": True})
+    )
+    assert automatic["status"] == optimised["status"] == with_q["status"] == "ok"
+    assert automatic["curtailed_mwh"] - 5 > optimised["curtailed_mwh"] > with_q["curtailed_mwh"] + 5

@@ -32,7 +32,7 @@ def feeder():
 
 
 def run(load_mw, trafo=None, shunt=None, price=100.0, dispatch=None, start="2025-06-01", **more):
-    network = {"vm_min_pu": 0.95, "vm_max_pu": 1.05}
+    network = {"vm_min_pu": 0.95, "vm_max_pu": more.pop("vm_max_pu", 1.05)}
     network |= {k: [{"select": 0, **v}] for k, v in (("trafo", trafo), ("shunt", shunt)) if v}
     study = cosim.build_study(
         feeder(),
@@ -135,11 +135,13 @@ def test_the_interior_point_search_agrees_under_controls(curves, monkeypatch):
 
 
 def test_a_battery_stops_short_of_a_move_that_would_break_a_limit():
-    # Two moves up would put the busbar above 1.05 pu.
     remote = {"control": {"vm_min_pu": 1.0, "vm_max_pu": 1.03, "bus": 2}}
-    result = run([3.0, 1.0], remote, price=[10.0, 200.0], storage=battery())
+    result = run([3.0, 1.0], remote, price=[10.0, 200.0], storage=battery(), vm_max_pu=1.033)
     assert result.ok
     assert result.summary["unserved_mwh"] < 1e-6
+    # The last position would put the busbar above its limit, so the far bus stays in the band.
+    assert result.schedule["trafo.0.tap_pos"].iloc[0] == -2
+    assert result.vm_pu["bus.2"].iloc[0] == pytest.approx(1.0, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", ["slp", "timetable"])
@@ -175,8 +177,11 @@ def test_slsqp_refuses_regulators():
 
 @pytest.mark.parametrize("case", ["case5", "case14", "case30", "case39"])
 def test_a_setpoint_gives_way_before_load_is_shed(case):
-    study = cosim.build_study(network={"file": case}, dispatch={"objective": "cost"})
-    result = cosim.run(study)
+    dispatch = {"objective": "cost", "bound": "auto" if case == "case14" else "never"}
+    result = cosim.run(cosim.build_study(network={"file": case}, dispatch=dispatch))
+    if case == "case14":
+        # The saved setpoints admit no schedule, so the bound is one for runopp's problem.
+        assert 7900 < result.summary["lower_bound"] < 8081.53
     assert result.ok
     assert result.summary["unserved_mwh"] < 1e-3
     assert any("gives way" in notice for notice in result.summary["notices"])
@@ -184,7 +189,7 @@ def test_a_setpoint_gives_way_before_load_is_shed(case):
 
 def optimised_voltages(case, objective):
     generator = [{"select": "*", "vm_pu": "optimised"}]
-    keys = {"network": {"file": case}, "dispatch": {"objective": objective}}
+    keys = {"network": {"file": case}, "dispatch": {"objective": objective, "bound": "never"}}
     return cosim.run(cosim.build_study(generator=generator, **keys))
 
 
@@ -209,3 +214,20 @@ def test_the_least_losses_level_the_load():
     result = run([1.0, 5.0], dispatch={"objective": "losses"}, storage=battery())
     assert_allclose(result.schedule["storage.0.p_mw"], [2, -2], atol=0.15)
     assert result.summary["objective"] == result.summary["losses_mwh"]
+
+
+@pytest.mark.parametrize("control", [BAND, "optimised"])
+def test_sizing_builds_no_battery_for_a_voltage_that_the_tap_mends(control):
+    study = cosim.build_study(
+        feeder(),
+        time={"start": "2025-06-01", "days": 1},
+        load=[{"select": 0, "p_mw": [2.0] * 23 + [6.5]}],
+        grid=[{"select": 0, "import_price_per_mwh": 100.0}],
+        network={"vm_min_pu": 0.95, "trafo": [{"select": 0, "control": control}]},
+        storage=battery(name="Battery"),
+        component={"battery": {"max_mwh": 8, "capital_per_kwh": 500, "life_years": 10}},
+        economics={"years": 10, "discount_percent": 5},
+    )
+    result = cosim.size(study)
+    assert result.ok
+    assert result.summary["sizes"] == pytest.approx({"battery.size_mwh": 0}, abs=1e-6)
