@@ -26,6 +26,9 @@ def trial(seed: int) -> Trial:
     result, optimum = cosim.run(study), ipopt.solve(study.system)
     summary = result.summary
     require(result.ok or len(result.violations) > 0, f"feeder {seed} fails without a cause")
+    if optimum.converged and optimum.unserved_mwh <= summary["unserved_mwh"] + 1e-9:
+        above_mwh = (summary["lower_bound"] or 0.0) - optimum.generator_energy_mwh
+        require(above_mwh < 1e-5 * summary["demand_mwh"], f"IPOPT beats the bound of feeder {seed}")
     excess = max(optimum.excess_share(summary)) if optimum.converged else None
     return Trial(result.ok, len(result.shedding) > 0, excess, summary["gap_percent_of_demand"])
 
@@ -54,6 +57,6 @@ def rows() -> list[Row]:
             "Those whose bound proves them within 0.1 % of demand",
             ours=sum(gap < 0.1 for gap in gaps),
             unit="",
-            agreement=f"{len(gaps)} have a bound; the widest gap is {max(gaps):.1f} %",
+            agreement=f"{len(gaps)} have a bound; the widest gap is {max(gaps):.2f} %",
         ),
     ]

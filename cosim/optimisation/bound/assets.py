@@ -102,6 +102,7 @@ class Assets:
             weights.fuel * total("fuel")
             + weights.cost * (total("cost") + self._cost_without_supply())
             + weights.emissions * total("co2_kg")
+            + weights.losses * total("losses_mwh")
         )
         return Goal(objective, energy_price(self._system) * self._context.step_h)
 

@@ -40,9 +40,9 @@ MANY_VARIABLES = 20_000
 """Unless thorough, an LP of more is too slow to repeat for a small gap."""
 MAX_NODES = 1000
 """The search of a step that is not convex takes dense matrices of twice this size."""
-FULL_WORK, HURRIED_WORK = 6e4, 2e6
+FULL_WORK, SHORT_WORK = 6e4, 2e6
 """Unless thorough: the most steps times nodes squared for a full search, and the same times rounds
-for a hurried one."""
+for a shorter one."""
 MOST_WORK = 4e8
 """Unless thorough: the most steps times nodes cubed for any search."""
 
@@ -237,4 +237,4 @@ def _rounds(steps: int, nodes: int, thorough: bool) -> int:
         return FULL_ROUNDS
     if steps * nodes**3 > MOST_WORK:
         return 0
-    return int(np.clip(HURRIED_WORK / (steps * nodes**2), 2, 6))
+    return int(np.clip(SHORT_WORK / (steps * nodes**2), 2, 8))

@@ -17,7 +17,9 @@ from cosim.optimisation.bound.enclosure import Enclosure, StepNetwork, pairs
 from cosim.optimisation.bound.small_lp import SmallLp
 
 FULL_ROUNDS = 20
-"""A search with fewer rounds is hurried, and leaves out the dearer parts of each."""
+"""Only a search of so many rounds takes secants of the rows too, which is its dearest part."""
+FEW_ROUNDS = 3
+"""A search of no more is hurried, and narrows only the concave directions."""
 HURRIED_AIM = 0.35
 """It then aims only at this share of the gap that its first round leaves."""
 SEARCHED = 4
@@ -91,7 +93,7 @@ class StepSearch:
 
     def least(self, cutoff: float, tolerance: float, rounds: int, deadline_s: float) -> float:
         """A lower bound on the cost, which is never above ``cutoff``."""
-        cost, best, thorough, hurried = self._cost, -inf, False, rounds < FULL_ROUNDS
+        cost, best, thorough, hurried = self._cost, -inf, False, rounds <= FEW_ROUNDS
         self._costs, self._cutoff = [(self._padded(cost.linear), cost.linear_const)], cutoff
         if not hurried:
             self._remainder_forms = _remainder_forms(self._rows, self._enclosure.z)
@@ -120,7 +122,7 @@ class StepSearch:
                     break
                 # A lower aim leaves narrower ranges, and may yet be reached.
                 self._cutoff -= gap / 2
-            thorough |= best - before < 0.5 * gap and not hurried
+            thorough |= best - before < 0.5 * gap and rounds == FULL_ROUNDS
             self._costs.append((below, const))
             self._box.confine(reduced[: len(self._box.low)], self._cutoff - value - const)
         return best

@@ -57,10 +57,13 @@ def certified(study: Study, result: Result, simulator: Simulator | None = None) 
         "proved_impossible": None,
         "bound_seconds": 0.0,
     }
-    if reason := _why_not(study):
+    batched = None if (reason := _why_not(study)) else _batched(study.system, simulator)
+    if batched is not None and study.system.objective.losses and _takes_power(study, batched):
+        reason = "the relaxation cannot tell losses from what shunts, wards and loads take besides"
+    if reason:
         figures["bound_note"] = f"No lower bound is given: {reason}."
     else:
-        batched, effort = _batched(study.system, simulator), _effort(study, result)
+        effort = _effort(study, result)
         try:
             if result.ok:
                 figures |= _figures(study, result, _bounds(study, result, batched, effort), effort)
@@ -78,8 +81,6 @@ def _why_not(study: Study) -> str:
         return 'the study sets bound = "never"'
     if options.printed_objective:
         return "the printed objective is not a cost that a schedule minimises"
-    if system.objective.losses:
-        return "the relaxation does not weigh losses"
     if options.method not in RULE_NAMES:
         if system.forecast is not None:
             return "the schedule is planned on a forecast, which does not see what will happen"
@@ -95,6 +96,15 @@ def _why_not(study: Study) -> str:
     ):
         return ONLY_ALWAYS
     return ""
+
+
+def _takes_power(study: Study, batched: BatchedSimulator) -> bool:
+    """Whether anything but the branches takes active power that no setpoint gives."""
+    grid = batched.grid
+    shunts = [one.change for one in grid.adjustments if (one.end < 0).all()]
+    dependent = any(any(load.voltage_dependence) for load in study.system.loads)
+    fixed = any(part.real.any() for part in (grid.y_shunt, grid.fixed_mva, *shunts))
+    return dependent or fixed or len(grid.held_node) > 0
 
 
 def _effort(study: Study, result: Result) -> Effort:
@@ -224,6 +234,7 @@ def _sentence(study: Study, sheds: bool, figures: dict[str, Any]) -> str:
     claim = {
         Objective(): fuel,
         Objective(fuel=0.0, cost=1.0): "cost less than {}",
+        Objective(fuel=0.0, losses=1.0): "lose less than {} MWh",
         Objective(fuel=0.0, emissions=1.0): "emit less than {} kg of CO2",
     }.get(system.objective, "have an objective below {}")
     conditions = ["serves as much load"] if sheds else []

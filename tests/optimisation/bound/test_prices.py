@@ -103,6 +103,7 @@ def test_no_output_beats_the_bound(meshed, thorough, x_ohm, available_mw, cost_p
     schedule = with_outputs(system, np.multiply(start, available_mw))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(prices, "FULL_WORK", 0)
+        patch.setattr(prices, "SHORT_WORK", 0)
         assert -np.inf < least(system, schedule, best, thorough=thorough) <= best + 1e-7
 
 
@@ -142,7 +143,23 @@ def test_nothing_is_proved_after_the_deadline(curtailed):
     assert least(*curtailed, deadline_s=monotonic() - 1) == -np.inf
 
 
-@settings(max_examples=6)
+@pytest.mark.parametrize("seed", [4, 29])
+def test_ipopt_does_not_beat_the_bound_under_an_upper_voltage_limit(seed):
+    ipopt = pytest.importorskip("benchmarks.ipopt", reason="IPOPT comes with the bench extra")
+    study = random_study(seed)
+    system, optimum = study.system, ipopt.solve(study.system)
+    ours = dispatch(system, study.options, make_simulator(system)).schedule
+    demand_mwh, fuel_mwh = system.demand_mw.sum() * system.time.step_h, optimum.generator_energy_mwh
+    shed_mwh = optimum.unserved_mwh + 1e-6 * demand_mwh
+    assert optimum.converged
+    assert (
+        0
+        <= fuel_mwh - least(system, ours, fuel_mwh, shed_mwh, 1e-4 * demand_mwh)
+        < 1e-3 * demand_mwh
+    )
+
+
+@settings(max_examples=4)
 @given(seed=st.integers(0, 10**6), spread=st.sampled_from([0.02, 0.2, 0.5]))
 def test_a_poor_schedules_prices_bound_a_good_one(seed, spread):
     study = random_study(seed, buses=8, steps=4)

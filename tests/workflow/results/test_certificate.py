@@ -142,6 +142,16 @@ def test_every_objective_on_a_single_bus(objective, claim):
     assert found["gap_percent_of_demand"] is None
 
 
+def test_losses_are_bounded_unless_a_shunt_takes_power_too():
+    found = summary(one_line([1.0, 2.0], dispatch={"objective": "losses"}))
+    assert found["lower_bound"] == pytest.approx(sent_mw(1.0) + sent_mw(2.0) - 3, abs=1e-5)
+    assert found["bound_note"].startswith("No schedule can lose less than 0.1079")
+    net = feeder(2)
+    pp.create_shunt(net, 1, 0.0, 0.1)
+    found = summary(cosim.build_study(net, time={"steps": 1}, dispatch={"objective": "losses"}))
+    assert "cannot tell losses" in found["bound_note"]
+
+
 def test_commitment_is_not_relaxed():
     """Relaxed, the unit would run a third of the time and idle away a third of its 90 l."""
     unit = {**LITRES, "bus": 1, "control": "power", "committable": True, "fuel_idle_l_per_h": 90}
