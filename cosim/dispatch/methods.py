@@ -13,7 +13,7 @@ from cosim.dispatch.rules.method import follow_rule
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.dispatch.slp.search import slp
 from cosim.dispatch.slsqp.search import slsqp
-from cosim.dispatch.watch import OutOfTimeError, Watch
+from cosim.dispatch.watch import CUT_SHORT, OutOfTimeError, Watch
 from cosim.model.progress import Describing, Progress, silent
 from cosim.model.state import State
 from cosim.model.system import System
@@ -54,9 +54,10 @@ def dispatch(
     plan = _schedule(system, options, simulator, progress)
     if plan.mip_gap is None or plan.mip_gap <= max(2 * options.mip_gap, NOTABLE_GAP):
         return plan
+    key = "total_time_limit_s" if any(CUT_SHORT in one for one in plan.notices) else "time_limit_s"
     notice = (
         f"The search stopped at a MILP gap of {100 * plan.mip_gap:.1f} %, so a better schedule may "
-        "exist. Raise time_limit_s under [dispatch], or shorten the windows in [dispatch.rolling]."
+        f"exist. Raise {key} under [dispatch], or shorten the windows in [dispatch.rolling]."
     )
     return replace(plan, notices=(*plan.notices, notice))
 
