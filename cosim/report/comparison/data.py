@@ -43,6 +43,8 @@ FIGURES = {
     "i_e_percent": Figure("Battery energy used", "%"),
     "running_hours": Figure("Running time", "h"),
     "starts": Figure("Starts"),
+    "tap_moves": Figure("Tap moves"),
+    "shunt_moves": Figure("Shunt moves"),
     "violations": Figure("Violations"),
     "objective": Figure("Objective"),
     "gap": Figure("Gap to the bound"),
