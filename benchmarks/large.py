@@ -4,6 +4,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+import tomli_w
 from loky import ProcessPoolExecutor
 
 import cosim
@@ -49,12 +50,12 @@ def whole_grid(file: Path) -> list[Row]:
     ]
 
 
-def gensets_week() -> Row:
+def gensets_week(folder: Path) -> Row:
     settings = tomllib.loads((ROOT / "studies" / "cigre-gensets.toml").read_text("utf-8")) | WEEK
     settings["network"]["file"] = "cigre-island"
-    week_s, week = checked_run(cosim.build_study(**settings))
-    settings["time"] = settings["time"] | {"days": 1}
-    day_s, _ = checked_run(cosim.build_study(**settings))
+    (file := folder / "week.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
+    week_s, week = checked_run(cosim.load_study(file))
+    day_s, _ = checked_run(cosim.load_study(file, {"time.days": 1}))
     gap = f"within all limits; MILP gap {week.summary['mip_gap']:.0e}"
     return Row("A week of three gensets", "its first day", week_s, day_s, at_most=15, agreement=gap)
 
@@ -62,4 +63,4 @@ def gensets_week() -> Row:
 def rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as fresh:
         file = write_day("1-MVLV-rural-all-2-sw", Path(folder))
-        return [*fresh.submit(whole_grid, file).result(), gensets_week()]
+        return [*fresh.submit(whole_grid, file).result(), gensets_week(Path(folder))]
