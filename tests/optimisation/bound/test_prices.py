@@ -145,7 +145,7 @@ def test_nothing_is_proved_after_the_deadline(curtailed):
 
 @pytest.mark.parametrize("seed", [4, 29])
 def test_ipopt_does_not_beat_the_bound_under_an_upper_voltage_limit(seed):
-    ipopt = pytest.importorskip("benchmarks.ipopt", reason="IPOPT comes with the bench extra")
+    ipopt = pytest.importorskip("benchmarks.ipopt", reason="IPOPT comes with the dev extra")
     study = random_study(seed)
     system, optimum = study.system, ipopt.solve(study.system)
     ours = dispatch(system, study.options, make_simulator(system)).schedule
