@@ -34,6 +34,16 @@ class TimeAxis:
         dates = self.index.tz_localize(None).normalize()
         return np.asarray((dates - dates[0]).days, dtype=np.int64)
 
+    @cached_property
+    def ns(self) -> IntArray:
+        """Each stamp in nanoseconds since 1970: in UTC, if the axis has a time zone."""
+        return np.asarray(self.index.values.astype("datetime64[ns]").view(np.int64))
+
+    def stamps(self, ns: IntArray) -> pd.DatetimeIndex:
+        """The inverse of ``ns``, for any times, in this axis's time zone."""
+        stamps = pd.DatetimeIndex(ns.astype("datetime64[ns]"), name="time")
+        return stamps.tz_localize("UTC").tz_convert(self.index.tz)
+
     def steps_in(self, hours: float) -> int:
         """The fewest whole steps that last ``hours``."""
         return max(0, ceil(hours / self.step_h - 1e-9))

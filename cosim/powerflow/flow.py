@@ -24,18 +24,25 @@ class Setpoints:
     """(steps, sources) of ``Role``."""
     controls: FloatArray
     """(steps, controls). A simulator takes them as given: ``regulate`` runs the regulators."""
+    time_ns: IntArray
+    """Each row's time, as in ``TimeAxis.ns``. Rows may repeat a time, and come in any order."""
 
     @classmethod
     def of(cls, system: System, schedule: Schedule, topology: Topology) -> "Setpoints":
         roles = topology.roles(system, schedule.on)
-        return cls(schedule.p_mw, schedule.q_mvar, roles, schedule.control_settings(system))
+        controls = schedule.control_settings(system)
+        return cls(schedule.p_mw, schedule.q_mvar, roles, controls, system.time.ns)
 
     def __len__(self) -> int:
         return len(self.p_mw)
 
     def __getitem__(self, steps: slice | IntArray) -> "Setpoints":
         return Setpoints(
-            self.p_mw[steps], self.q_mvar[steps], self.roles[steps], self.controls[steps]
+            self.p_mw[steps],
+            self.q_mvar[steps],
+            self.roles[steps],
+            self.controls[steps],
+            self.time_ns[steps],
         )
 
 

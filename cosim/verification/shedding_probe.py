@@ -1,6 +1,6 @@
 """Which of the network's limits keep shed load from being served, found by serving a little."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def _with_more_load(system: System, now: Setpoints, probe: Probe) -> Setpoints:
     slack = now.roles == Role.SLACK
     givers = probe.spare & ~(probe.spare[:, : slack.shape[1]] & slack).any(axis=1, keepdims=True)
     extra_mw += givers * (total_mw / np.maximum(givers.sum(axis=1, keepdims=True), 1))
-    return Setpoints(now.p_mw + extra_mw, q_mvar, now.roles, now.controls)
+    return replace(now, p_mw=now.p_mw + extra_mw, q_mvar=q_mvar)
 
 
 def _margins(

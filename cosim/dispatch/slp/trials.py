@@ -62,6 +62,7 @@ class Trials:
             schedule.q_mvar,
             self._roles[key],
             schedule.control_settings(self._system),
+            self._system.time.ns,
         )
 
     def simulate(self, asked: Setpoints) -> tuple[Setpoints, LoadFlow, Gradients, BoolArray]:

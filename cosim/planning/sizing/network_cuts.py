@@ -29,9 +29,8 @@ def settle_network(
         system = block.system
         idle_mw = np.zeros((system.steps, len(system.assets)))
         running = np.ones((system.steps, len(system.generators)), dtype=bool)
-        unloaded = Setpoints(
-            idle_mw, idle_mw, simulator.topology.roles(system, running), system.control_settings()
-        )
+        roles = simulator.topology.roles(system, running)
+        unloaded = Setpoints(idle_mw, idle_mw, roles, system.control_settings(), system.time.ns)
         network.update(None, *_linearised(_live(system, simulator), unloaded))
     found, previous = solve(), np.inf
     for _ in range(MAX_ROUNDS):
