@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cosim.errors import ControllerError as ControllerError
     from cosim.errors import InputError as InputError
     from cosim.io.networks.load import read_network as read_network
     from cosim.io.series.read import read_series as read_series
@@ -25,13 +26,16 @@ if TYPE_CHECKING:
     from cosim.workflow.simulate import simulate as simulate
     from cosim.workflow.sizing import size as size
     from cosim.workflow.sizing.output import write_sizing as write_sizing
+    from cosim.workflow.stepping.simulation import Simulation as Simulation
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
+    "ControllerError": "errors",
     "InputError": "errors",
     "Result": "model.result",
+    "Simulation": "workflow.stepping.simulation",
     "SizingResult": "model.sizing_result",
     "Study": "study.loading",
     "apply_step": "workflow.results.export",

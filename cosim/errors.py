@@ -3,6 +3,10 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cosim.model.result import Result
 
 
 class InputError(ValueError):
@@ -31,6 +35,34 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+class ControllerError(InputError):
+    """A controller raised an exception, or gave a setpoint that cannot be used.
+
+    The controller's own exception, with its traceback, is the ``__cause__``.
+
+    Attributes
+    ----------
+    result : Result or None
+        The steps that were done before, checked as usual. None if the first step failed.
+
+    Examples
+    --------
+    >>> import cosim
+    >>> study = cosim.build_study(
+    ...     time={"steps": 3}, load=[{"p_mw": 1.0}], generator=[{"max_p_mw": 2.0}]
+    ... )
+    >>> def controller(simulation):
+    ...     return {"load.0.p_mw": 1 / (2 - simulation.steps_done)}
+    >>> try:
+    ...     cosim.simulate(study, controller=controller)
+    ... except cosim.ControllerError as error:
+    ...     print(error.result.schedule["gen.0.p_mw"].tolist())
+    [0.5, 1.0]
+    """
+
+    result: "Result | None" = None
 
 
 class Faults:

@@ -1,6 +1,5 @@
 """Every public name describes all that it takes or holds, and its example runs."""
 
-import dataclasses
 import doctest
 import inspect
 import re
@@ -19,14 +18,14 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert attempted and not failed
 
 
-@pytest.mark.parametrize("name", sorted(set(cosim.__all__) - {"InputError"}))
+@pytest.mark.parametrize("name", sorted(set(cosim.__all__) - {"InputError", "ControllerError"}))
 def test_every_parameter_and_attribute_is_described(name):
     public = getattr(cosim, name)
     text = inspect.getdoc(public)
     entries = re.findall(r"^\**(\w+(?:, \w+)*)(?: : .*)?\n    ", text, re.MULTILINE)
     described = {word for entry in entries for word in entry.split(", ")}
     assert set(inspect.signature(public).parameters) <= described
-    if dataclasses.is_dataclass(public):
+    if inspect.isclass(public):
         members = [value for key, value in vars(public).items() if not key.startswith("_")]
         assert all(member.__doc__ for member in members if isinstance(member, property))
     else:

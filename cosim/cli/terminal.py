@@ -146,7 +146,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         rows.append(("AC check", replayed + agreed))
     gap = "" if s["mip_gap"] is None else f", MILP gap {100 * s['mip_gap']:.3f} %"
     seconds = s["solve_seconds"]
-    if s["method"] in ("profiles", "schedule"):
+    if s["method"] in ("profiles", "schedule", "controller"):
         # A simulation solves nothing but its load flows.
         seconds += s["check_seconds"]
     rows.append(("Method", f"{s['method']} in {seconds:.2f} s{gap}"))

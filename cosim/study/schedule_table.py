@@ -67,7 +67,7 @@ def with_scheduled_controls(system: System, table: pd.DataFrame) -> System:
     controls, faults = {control.key: control for control in system.controls}, Faults()
     for heading, column in _rows_for(system, table).items():
         key = str(heading).strip().lower()
-        if (control := controls.get(key) or _idle_control(system, key)) is None:
+        if (control := controls.get(key) or idle_control(system, key)) is None:
             continue
         values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
         if len(empty := np.flatnonzero(~np.isfinite(values))):
@@ -79,7 +79,7 @@ def with_scheduled_controls(system: System, table: pd.DataFrame) -> System:
     return replace(system, controls=tuple(controls.values()))
 
 
-def _idle_control(system: System, key: str) -> Control | None:
+def idle_control(system: System, key: str) -> Control | None:
     """For a column that sets what the study leaves as saved."""
     assert system.network is not None
     table, index, field = (*key.split(".", 2), "", "")[:3]

@@ -18,6 +18,7 @@ from cosim.report.text import counted, duration, number
 _SIMULATIONS = {
     "profiles": "cosim simulate FOLDER --out OTHER",
     "schedule": "cosim simulate FOLDER --schedule FOLDER/schedule.csv --out OTHER",
+    "controller": "cosim simulate FOLDER --schedule FOLDER/schedule.csv --out OTHER",
 }
 """The methods that only follow setpoints, each with the command that repeats it."""
 _MOST_NOTES_ON_TOP = 4

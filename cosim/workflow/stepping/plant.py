@@ -1,0 +1,139 @@
+"""One step of a System: from what is asked of it to what then flows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.model.arrays import BoolArray, FloatArray, IntArray, columns
+from cosim.model.controls import Control
+from cosim.model.schedule import Schedule
+from cosim.model.system import System
+from cosim.powerflow.controls.regulators import regulate
+from cosim.powerflow.flow import Setpoints, settle
+from cosim.powerflow.simulators import SimulatorName, make_simulator, topology_of
+from cosim.workflow.given_setpoints import single_bus_shares
+from cosim.workflow.stepping.measurements import NETWORK_FIELDS, measurement_keys, places_of
+
+KEPT_CONFIGURATIONS = 256
+
+
+class Asked(NamedTuple):
+    """One row of a Schedule, before the load flow."""
+
+    p_mw: FloatArray
+    q_mvar: FloatArray
+    on: BoolArray
+    may_start: BoolArray
+    """The generators that nobody has switched, and that run if their island needs them."""
+    controls: FloatArray
+    """A regulator's holds its position before the step."""
+
+
+class Outcome(NamedTuple):
+    on: BoolArray
+    controls: FloatArray
+    energy_mwh: FloatArray
+    values: FloatArray
+    """By ``Plant.places``."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Configuration:
+    """What follows from which ties are connected and which generators run."""
+
+    on: BoolArray
+    roles: IntArray
+    """(1, sources)"""
+    dead: IntArray
+    shares: FloatArray
+    """Of a single bus's balance, in each source's sign."""
+
+
+class Plant:
+    """It keeps no state, so any step can be solved any number of times."""
+
+    def __init__(
+        self, system: System, simulator: SimulatorName, settable: Iterable[Control]
+    ) -> None:
+        self.system, self.simulator = system, make_simulator(system, simulator)
+        self.topology = topology_of(system, self.simulator)
+        moving = {control.key for control in system.controls}
+        idle = {control.key: control.saved for control in settable if control.key not in moving}
+        self.places = places_of([*measurement_keys(system), *idle])
+        self._idle = np.array([*idle.values()])
+        self._connected = columns((tie.available for tie in system.grids), system.steps) > 0
+        self._configurations: dict[bytes, _Configuration] = {}
+        step_h, units = system.time.step_h, system.batteries
+        self._cells = [
+            (u.auxiliary_mw, u.charge_efficiency, 1 / u.discharge_efficiency, u.retention(step_h))
+            for u in units
+        ]
+        self._percent_per_mwh = np.array([100 / (unit.max_e_mwh or np.inf) for unit in units])
+
+    def _configuration(self, step: int, asked: Asked) -> _Configuration:
+        key = self._connected[step].tobytes() + asked.on.tobytes() + asked.may_start.tobytes()
+        if (found := self._configurations.get(key)) is not None:
+            return found
+        now, topology, on = self.system.window(step, step + 1), self.topology, asked.on[None]
+        needed = topology.slacks(now, on) | topology.first_formers(now, on)
+        on = on | (needed[:, now.columns.generators] & asked.may_start)
+        if len(self._configurations) == KEPT_CONFIGURATIONS:
+            self._configurations.clear()
+        found = self._configurations[key] = _Configuration(
+            on[0],
+            topology.roles(now, on),
+            np.flatnonzero(~topology.supplied(now)[0]),
+            single_bus_shares(now, topology, on)[0] * now.signs[: len(now.sources)],
+        )
+        return found
+
+    def solve(self, step: int, asked: Asked, energy_mwh: FloatArray, lasts: bool = True) -> Outcome:
+        """``energy_mwh`` is stored before the step, and stays so unless the step ``lasts``."""
+        system, configuration = self.system, self._configuration(step, asked)
+        p_mw, q_mvar, controls = asked.p_mw.copy(), asked.q_mvar.copy(), asked.controls
+        if len(configuration.dead):
+            p_mw[configuration.dead] = q_mvar[configuration.dead] = 0
+        if self.simulator is None:
+            p_mw[: len(configuration.shares)] -= configuration.shares * (p_mw @ system.signs)
+            network = [np.array([0.0, 1.0])]
+        else:
+            controls, network = self._load_flow(step, configuration, p_mw, q_mvar, controls)
+        if lasts:
+            energy_mwh = self._stored_mwh(energy_mwh, p_mw[system.columns.batteries])
+        soc_percent = energy_mwh * self._percent_per_mwh
+        values = np.concatenate(
+            [p_mw, q_mvar, configuration.on, soc_percent, controls, *network, self._idle]
+        )
+        return Outcome(configuration.on, controls, energy_mwh, values)
+
+    def _load_flow(
+        self,
+        step: int,
+        configuration: _Configuration,
+        p_mw: FloatArray,
+        q_mvar: FloatArray,
+        before: FloatArray,
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        """The controls and the network's values. The powers are settled in place."""
+        assert self.simulator is not None
+        system, roles, time_ns = self.system, configuration.roles, self.system.time.ns[step, None]
+        setpoints = Setpoints(p_mw[None], q_mvar[None], roles, before[None], time_ns)
+        controls = regulate(system, self.simulator, setpoints, before).controls
+        flow = self.simulator.run(Setpoints(p_mw[None], q_mvar[None], roles, controls, time_ns))
+        row = Schedule(p_mw[None], q_mvar[None], configuration.on[None], np.empty(0))
+        settle(system, self.topology, row, roles, flow)
+        network = [flow.of(kind)[0] for kind in NETWORK_FIELDS]
+        return controls[0], [*network, flow.losses_mw, flow.converged.astype(float)]
+
+    def _stored_mwh(self, before_mwh: FloatArray, p_mw: FloatArray) -> FloatArray:
+        """As ``stored_energy_mwh``, for one step of all batteries."""
+        step_h, after_mwh = self.system.time.step_h, []
+        for stored, terminal_mw, (auxiliary_mw, gain_in, gain_out, retention) in zip(
+            before_mwh.tolist(), p_mw.tolist(), self._cells, strict=True
+        ):
+            net_mw = terminal_mw - auxiliary_mw
+            gained_mw = gain_in * net_mw if net_mw > 0 else gain_out * net_mw if net_mw < 0 else 0.0
+            after_mwh.append(retention * stored + step_h * gained_mw)
+        return np.array(after_mwh)
