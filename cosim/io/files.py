@@ -4,9 +4,10 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 
 from cosim.errors import InputError, did_you_mean
+from cosim.io.trees import normalised
 
 MAX_FILE_BYTES = 2_000_000_000
 
@@ -61,15 +62,50 @@ class Files:
         self.folder = folder
         self._known = {name: InputFile(name, data) for name, data in (contents or {}).items()}
         self.used: dict[str, bytes] = {}
+        self._given = {normalised(name): name for name in self._known}
+        self._given = {path.casefold(): name for path, name in self._given.items()} | self._given
 
     def get(self, name: str) -> InputFile:
+        self.used[name] = (file := self.peek(name)).data
+        return file
+
+    def peek(self, name: str) -> InputFile:
+        """The file, without counting it as used."""
         if name not in self._known:
             if self.folder is None:
                 raise InputError(f"{name}: this file did not come with the study.")
             # A study written on Windows also runs elsewhere.
             self._known[name] = InputFile.read(self.folder / name.replace("\\", "/"), name)
-        self.used[name] = self._known[name].data
         return self._known[name]
+
+    def size(self, name: str) -> int:
+        """In bytes, of a file that was found, without reading it."""
+        if name in self._known or self.folder is None:
+            return len(self.peek(name).data)
+        return (self.folder / name).stat().st_size
+
+    def find(self, path: str) -> str | None:
+        """The name of the file at a normalised path, in any letter case, as on Windows."""
+        if path in self._given:
+            return self._given[path]
+        found = None if self.folder is None else _spelling_on_disk(self.folder, path)
+        return found or self._given.get(path.casefold())
+
+
+def _spelling_on_disk(folder: Path, path: str) -> str | None:
+    steps: list[str] = []
+    try:
+        for step in PurePath(path).parts:
+            parent = folder.joinpath(*steps)
+            if not (parent / step).exists():
+                fits = [p.name for p in parent.iterdir() if p.name.casefold() == step.casefold()]
+                if not fits:
+                    return None
+                step = min(fits)
+            steps.append(step)
+        return PurePath(*steps).as_posix() if folder.joinpath(*steps).is_file() else None
+    except (OSError, ValueError):
+        return None
 
 
 class LazyFiles(Mapping[str, bytes]):

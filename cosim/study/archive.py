@@ -13,16 +13,18 @@ import tomli_w
 
 from cosim import __version__
 from cosim.io.files import InputFile
+from cosim.io.networks.opendss.script import is_script
 from cosim.io.results.tables import write_json
 from cosim.io.safe_text import safe_name
+from cosim.io.trees import COPY, places_in_copy
 from cosim.model.result import FORMAT, Inputs
 from cosim.model.summary import Provenance
-from cosim.study.settings import parse_settings, with_files_renamed
+from cosim.study.settings import files_named, parse_settings, with_files_renamed
 
 STUDY, INPUTS, PROVENANCE = "study.toml", "inputs", "provenance.json"
 LIBRARIES = (
     "numpy", "scipy", "pandas", "pandapower", "highspy", "clarabel", "pvlib", "demandlib", "pymoo",
-    "simbench",
+    "simbench", "dss-python",
 )  # fmt: skip
 _HEADING = "# The study as it was run, with any changes from --set. Its files are in inputs/.\n"
 
@@ -30,12 +32,14 @@ _HEADING = "# The study as it was run, with any changes from --set. Its files ar
 def write_study(inputs: Inputs, folder: Path) -> Provenance:
     """Write study.toml, inputs/ and provenance.json, and return what the last one holds."""
     taken, copies, listed = set[str](), dict[str, str](), []
+    tree = places_in_copy(_opendss_files(inputs))
     for name, data in inputs.files.items():
         # Windows paths split at both kinds of slash. Readers go by the suffix, so it is kept.
         source = PureWindowsPath(name)
         suffix = source.suffix if source.suffix[1:].isalnum() and len(source.suffix) < 12 else ""
-        copies[name] = f"{INPUTS}/{safe_name(source.name.removesuffix(suffix), taken, suffix)}"
-        (folder / INPUTS).mkdir(exist_ok=True)
+        stem = source.name.removesuffix(suffix)
+        copies[name] = tree.get(name) or f"{INPUTS}/{safe_name(stem, taken, suffix)}"
+        (folder / copies[name]).parent.mkdir(parents=True, exist_ok=True)
         (folder / copies[name]).write_bytes(data)
         digest = hashlib.sha256(data).hexdigest()
         listed.append({"file": copies[name], "source": name, "bytes": len(data), "sha256": digest})
@@ -52,11 +56,18 @@ def read_study(folder: Path) -> Inputs:
     if not (folder / STUDY).is_file():
         return Inputs()
     files = {
-        f"{INPUTS}/{path.name}": InputFile.read(path).data
-        for path in sorted((folder / INPUTS).glob("[!.]*"))
+        path.relative_to(folder).as_posix(): InputFile.read(path).data
+        for path in sorted([*(folder / INPUTS).glob("[!.]*"), *(folder / COPY).rglob("*")])
         if path.is_file()
     }
     return Inputs(parse_settings(InputFile.read(folder / STUDY)), files)
+
+
+def _opendss_files(inputs: Inputs) -> list[str]:
+    """The scripts that the study names, and the files that only they name."""
+    named = files_named(inputs.settings)
+    scripts = [n for n in named if n in inputs.files and is_script(InputFile(n, inputs.files[n]))]
+    return scripts and scripts + [name for name in inputs.files if name not in named]
 
 
 def _plain(value: Any) -> Any:

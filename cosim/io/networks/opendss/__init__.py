@@ -1,0 +1,1 @@
+"""OpenDSS scripts, read as data: the engine gets no command that names a file."""

@@ -1,0 +1,181 @@
+"""An element's properties under their full names, with the content of any file written out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from cosim.errors import InputError, did_you_mean
+from cosim.io.files import InputFile
+from cosim.io.networks.opendss import data
+from cosim.io.networks.opendss import vocabulary as allowed
+from cosim.io.networks.opendss.paths import ModelFiles
+from cosim.io.networks.opendss.tokens import Parameter, split, written
+
+_BYTES_EACH = {"sngfile": 4, "dblfile": 8}
+_FILE_COLUMNS = {
+    "loadshape": ["mult"],
+    "tshape": ["temp"],
+    "priceshape": ["price"],
+    "xycurve": ["xarray", "yarray"],
+    "growthshape": ["year", "mult"],
+    "spectrum": ["harmonic", "%mag", "angle"],
+}
+_TIME_SHAPES = ("loadshape", "tshape", "priceshape")
+_SHORTENED_BY_FILE = {("loadshape", "mult"), ("loadshape", "pmult")}
+_LARGEST = {
+    **dict.fromkeys(["phases", "nphases", "nconds", "windings"], 100),
+    **dict.fromkeys(["numsteps", "seasons", "numharm", "shots"], 10_000),
+    "npts": 40_000_000,
+}
+"""The engine allocates for these at once, and unchecked."""
+
+
+@dataclass
+class _Curve:
+    """What decides how a curve's file is read."""
+
+    points: int | None = None
+    has_hours: bool = False
+
+
+def named(
+    parameters: list[Parameter], names: allowed.Names, what: str
+) -> Iterator[tuple[str, Parameter]]:
+    """Each value with its full name. One without a name takes the next in the engine's order."""
+    index: int | None = -1
+    for parameter in parameters:
+        assert index is not None
+        index = names.index(parameter.name) if parameter.name else index + 1
+        if index is None:
+            hint = did_you_mean(parameter.name, names.names)
+            raise InputError(f'"{parameter.name:.40}" is not {what}. {hint}')
+        if index >= len(names.names):
+            raise InputError("there are too many values without a name. Write each as name=value.")
+        yield names.names[index], parameter
+
+
+class Properties:
+    def __init__(self, files: ModelFiles, note: Callable[[str], None]) -> None:
+        self._files, self._note = files, note
+        self._curves: dict[tuple[str, str], _Curve] = {}
+
+    def vetted(self, kind: str, element: str, parameters: list[Parameter]) -> str:
+        words = allowed.vocabulary()
+        types, kept = words.types[kind], []
+        curve = _Curve()
+        if kind in _FILE_COLUMNS:
+            curve = self._curves.setdefault((kind, element.lower()), curve)
+        for name, given in named(parameters, words.properties[kind], f"a property of {kind}"):
+            value = given.value
+            if name in _LARGEST:
+                _check_count(name, given)
+            if kind in _FILE_COLUMNS:
+                self._follow(kind, curve, name, given)
+            if name in allowed.FILE_PROPERTIES:
+                kept += self._whole_curve(kind, curve, name, value)
+            elif not self._is_passed(kind, element, name, value, types[name]):
+                continue
+            elif "=" in value and (source := file_source(value)):
+                cells = self.array(source, curve.points, as_names=types[name] == "StringList")
+                if (kind, name) in _SHORTENED_BY_FILE:
+                    kept += _resized(kind, curve, len(cells))
+                kept.append(f"{name}={written(' '.join(cells), True)}")
+            else:
+                kept.append(f"{name}={written(value, given.quoted)}")
+        return " ".join(kept)
+
+    def array(self, source: list[Parameter], most: int | None, as_names: bool = False) -> list[str]:
+        """The values of ``(file=..., column=..., header=...)`` and its binary kin."""
+        file, column, header = self._open(source[0].value), 1, False
+        for option in source[1:]:
+            if "column".startswith(option.name.lower()[:6]):
+                column = _whole_number(option) or 0
+            if "header".startswith(option.name.lower()[:6]):
+                header = option.value.lower().startswith(("y", "t"))
+        if column < 1:
+            raise InputError("column= must be a whole number from 1. Correct it.")
+        if source[0].name != "file":
+            return data.binary_columns(file, _BYTES_EACH[source[0].name], 1, most)[0]
+        if as_names:
+            return [written(name) for name in data.names(file)]
+        return data.text_columns(file, range(column - 1, column), most, header)[0]
+
+    def _is_passed(self, kind: str, element: str, name: str, value: str, type_: str) -> bool:
+        if name == "action" and kind in allowed.PASSED_ACTIONS:
+            return value[0].lower() in allowed.PASSED_ACTIONS[kind]
+        if name in allowed.LIBRARY_PROPERTIES:
+            if value.lower() != "none":
+                self._note(
+                    f"{kind}.{element} has a {name}, which is a program. It is not loaded, so "
+                    "the element acts as OpenDSS's own model does."
+                )
+            return False
+        if name in allowed.DROPPED_PROPERTIES:
+            return False
+        if type_ == "String" and name not in allowed.TEXT_PROPERTIES:
+            raise InputError(f"cosim does not know what {name}= does. Remove it.")
+        return True
+
+    def _follow(self, kind: str, curve: _Curve, name: str, given: Parameter) -> None:
+        if name in ("npts", "numharm"):
+            curve.points = _whole_number(given)
+        elif name in ("interval", "sinterval", "minterval"):
+            curve.has_hours = _number(given) == 0
+        elif name == "hour":
+            curve.has_hours = True
+        elif name == "like" and (other := self._curves.get((kind, given.value.lower()))):
+            curve.points, curve.has_hours = other.points, other.has_hours
+
+    def _whole_curve(self, kind: str, curve: _Curve, name: str, path: str) -> list[str]:
+        columns = ["hour"] * (kind in _TIME_SHAPES and curve.has_hours) + _FILE_COLUMNS[kind]
+        columns += ["qmult"] * (name == "pqcsvfile")
+        file = self._open(path)
+        if name in _BYTES_EACH:
+            table = data.binary_columns(file, _BYTES_EACH[name], len(columns), curve.points)
+        else:
+            table = data.text_columns(file, range(len(columns)), curve.points)
+        return _resized(kind, curve, len(table[0])) + [
+            f"{column}=({' '.join(cells)})" for column, cells in zip(columns, table, strict=True)
+        ]
+
+    def _open(self, path: str) -> InputFile:
+        if (name := self._files.find(path)) is None:
+            raise InputError(f"there is no file {path:.200}. Put it there, or correct the path.")
+        self._files.keep(file := self._files.read(name))
+        return file
+
+
+def file_source(value: str) -> list[Parameter] | None:
+    """The parameters of an array that the engine would read from a file, or else None."""
+    source = split(value)
+    if not source or not (word := source[0].name.lower()):
+        return None
+    kinds = [kind for kind in _BYTES_EACH if kind.startswith(word[:7])] + ["file"] * (
+        word == "file"
+    )
+    return [source[0]._replace(name=kinds[0]), *source[1:]] if kinds else None
+
+
+def _resized(kind: str, curve: _Curve, points: int) -> list[str]:
+    if points == curve.points:
+        return []
+    curve.points = points
+    return [f"{'numharm' if kind == 'spectrum' else 'npts'}={points}"]
+
+
+def _number(given: Parameter) -> float | None:
+    """The value, by the engine's own parser if it is a sum."""
+    try:
+        return float(given.value)
+    except ValueError:
+        return allowed.evaluated(written(given.value, given.quoted))
+
+
+def _whole_number(given: Parameter) -> int | None:
+    number = _number(given)
+    return round(number) if number is not None and abs(number) < 1e18 else None
+
+
+def _check_count(name: str, given: Parameter) -> None:
+    count, least = _whole_number(given), name in ("phases", "nphases", "nconds", "windings")
+    if count is None or not least <= count <= _LARGEST[name]:
+        raise InputError(f"{name} must be a number from {least:d} to {_LARGEST[name]:,}.")

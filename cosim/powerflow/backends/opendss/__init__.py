@@ -1,0 +1,1 @@
+"""OpenDSS as the source of admittances and as the referee."""
