@@ -60,6 +60,9 @@ class Result:
         Its settings over time are in ``schedule``. Empty if there is none.
     curves : pandas.DataFrame
         A row for each curve of each inverter: its points, and the range that the inverter used.
+    branch_flows : pandas.DataFrame
+        Each branch's ``p_mw``, ``q_mvar``, ``i_ka`` and ``losses_mw``, in columns such as
+        ``line.0.p_mw``. A large study keeps those that ``[output] branch_flows`` asks for.
 
     Examples
     --------
@@ -91,6 +94,7 @@ class Result:
     inputs: Inputs = field(default_factory=Inputs)
     controls: pd.DataFrame = field(default_factory=pd.DataFrame)
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    branch_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def name(self) -> str:

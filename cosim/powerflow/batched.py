@@ -1,11 +1,13 @@
 """The default simulator: all steps at once, on a back end's admittances."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
 
 from cosim.model.arrays import ComplexArray, IntArray
 from cosim.model.system import System
+from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Slopes
 from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.solvers.case import Case
@@ -25,6 +27,7 @@ Solver = tuple[LoadFlowEquations, Results]
 class BatchedSimulator:
     name, is_referee = "batched", False
     notices: tuple[str, ...] = ()
+    _take: TakeFlows | None = None
 
     def __init__(self, system: System, grid: NodalModel) -> None:
         self._system, self.grid = system, grid
@@ -33,6 +36,11 @@ class BatchedSimulator:
 
     def with_assets(self, system: System) -> "BatchedSimulator":
         return BatchedSimulator(system, self.grid)
+
+    def with_branch_flows(self, take: TakeFlows) -> "BatchedSimulator":
+        other = copy.copy(self)
+        other._take = take
+        return other
 
     def _groups(self, roles: IntArray) -> Iterator[tuple[Solver, IntArray]]:
         """Each assignment of roles, with the rows that have it."""
@@ -64,6 +72,9 @@ class BatchedSimulator:
             case, v, converged = equations.solve(part := setpoints[chunk])
             with np.errstate(all="ignore"):
                 flow.write(chunk, results.load_flow(part, case, v, converged))
+            if self._take:
+                good = slice(None) if converged.all() else np.flatnonzero(converged)
+                self._take(part.time_ns[good], results.branch_flows(case[good], v[:, good]))
             yield case, v
 
     def run(self, setpoints: Setpoints) -> LoadFlow:

@@ -30,6 +30,20 @@ class Adjustment:
 
 
 @dataclass(frozen=True, eq=False)
+class Terminals:
+    """Where each branch's flows are read. Ends are numbered as in ``NodalModel.rated_end``."""
+
+    power_end: IntArray
+    """(branches, 2 or 3): its terminals, and -1 for one that it lacks or that is out."""
+    current_end: IntArray
+    """(branches, 2): its current is the larger of those at these ends."""
+    ka_per_pu: FloatArray
+    """At each of those."""
+    current_only: IntArray
+    """The branches that have no power of their own: switches on a line or a transformer."""
+
+
+@dataclass(frozen=True, eq=False)
 class NodalModel:
     """The supplied part of a network. Voltages are in pu and powers in MVA.
 
@@ -66,6 +80,7 @@ class NodalModel:
     """(regulators,): each senses ``v[sensed_node] + sensed_z * current[sensed_end]``."""
     sensed_end: IntArray
     sensed_z: ComplexArray
+    terminals: Terminals
 
     def renumbered(self, order: IntArray) -> "NodalModel":
         """The same network, whose node k is this one's ``order[k]``."""

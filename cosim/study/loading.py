@@ -22,6 +22,7 @@ from cosim.io.networks.reading import recorded_left_out
 from cosim.io.results import parquet
 from cosim.io.series.frame import csv_settings
 from cosim.model.network import PandapowerNet
+from cosim.model.quantities import Kind
 from cosim.model.result import Inputs
 from cosim.model.system import System
 from cosim.powerflow.backends.pandapower.copies import copy_net
@@ -208,6 +209,7 @@ def assemble(
         profiles = picked_days(spec, net, profiles, notices)
         system = build_system(spec, net, profiles, notices, files, given_profiles)
         diagnose(system, notices)
+        spec.output.check_branches(system.quantities[Kind.LOADING].element)
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))
     options = spec.dispatch.options()

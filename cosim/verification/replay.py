@@ -19,6 +19,7 @@ from cosim.powerflow.controls.regulators import regulate
 from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator, settle
 from cosim.powerflow.simulators import backend_of
 from cosim.powerflow.topology import Role, Topology
+from cosim.verification.branch_record import BranchRecord
 from cosim.verification.controls import Asked, control_violations, hunting_notices
 
 REPLAY_ALL_STEPS = 300
@@ -67,6 +68,8 @@ class Replay:
     agreement: Agreement
     control_violations: pd.DataFrame = field(default_factory=no_violations)
     notices: tuple[str, ...] = ()
+    branches: BranchRecord | None = None
+    """None if no record was given, or no simulator gives branch flows."""
 
 
 def replay(
@@ -75,6 +78,7 @@ def replay(
     simulator: Simulator,
     referee: Literal["auto", "all"],
     progress: Progress = silent,
+    record: BranchRecord | None = None,
 ) -> Replay:
     """Solve every step with the controls live. Wherever pandapower replays one, its figures are
     the ones kept. What the load flow decides is written into ``schedule``, since a copy of a large
@@ -84,7 +88,7 @@ def replay(
     regulated = regulate(system, simulator, setpoints)
     setpoints = replace(setpoints, controls=regulated.controls)
     schedule, asked = replace(schedule, controls=regulated.controls), Asked.of(system, setpoints)
-    flow = _solve(simulator, system, setpoints, progress)
+    flow, records = _solve(simulator, system, setpoints, progress, record), [record]
     unsolved = setpoints[np.flatnonzero(~flow.converged)]
     _record(system, topology, schedule, setpoints.roles, flow)
     agreement = Agreement(system.steps, 0.0, 0.0, 0.0)
@@ -94,8 +98,10 @@ def replay(
             np.arange(system.steps),
         )
         for steps in (all_steps if every else steps_to_replay(flow), all_steps):
+            if record and len(steps) == system.steps:
+                records.insert(0, record.emptied())
             replayed = _by_referee(
-                system, topology, setpoints, flow.converged, steps, unsolved, progress
+                system, topology, setpoints, flow.converged, steps, unsolved, progress, records[0]
             )
             agreement = compare(system, flow, steps, replayed)
             # One wrong step in a sample discredits the steps outside it.
@@ -104,9 +110,11 @@ def replay(
         flow.write(steps, replayed)
         _record(system, topology, schedule, setpoints.roles, flow)
     broken = control_violations(system, topology, asked, schedule, flow)
-    return Replay(
-        schedule, flow, agreement, broken, tuple(hunting_notices(system, regulated.hunting))
-    )
+    notices = tuple(hunting_notices(system, regulated.hunting))
+    # The referee's flows if it gave all, and else those of a simulator that it agrees with.
+    trusted = filter(None, records[: 1 if agreement.differing_steps else None])
+    branches = next(filter(None, (each.closed(flow.converged) for each in trusted)), None)
+    return Replay(schedule, flow, agreement, broken, notices, branches)
 
 
 def _record(
@@ -133,6 +141,7 @@ def _by_referee(
     steps: IntArray,
     unsolved: Setpoints,
     progress: Progress,
+    record: BranchRecord | None,
 ) -> LoadFlow:
     """It replays solved steps with the positions, voltages and powers that were found, whose rules
     are checked apart. The others, which ``steps`` holds all of, it solves from their setpoints."""
@@ -144,7 +153,8 @@ def _by_referee(
         (system, np.flatnonzero(~solved[steps]), unsolved),
     ):
         if len(rows):
-            flow.write(rows, _solve(backend.referee(rules, topology), system, setpoints, progress))
+            referee = backend.referee(rules, topology)
+            flow.write(rows, _solve(referee, system, setpoints, progress, record))
     return flow
 
 
@@ -183,18 +193,23 @@ def compare(system: System, flow: LoadFlow, steps: IntArray, replayed: LoadFlow)
 
 
 def _solve(
-    simulator: Simulator, system: System, setpoints: Setpoints, progress: Progress
+    simulator: Simulator,
+    system: System,
+    setpoints: Setpoints,
+    progress: Progress,
+    record: BranchRecord | None = None,
 ) -> LoadFlow:
     """In pieces of about a second, which bounds the working memory and shows progress."""
     piece = max(48, (60_000 if simulator.is_referee else 8_000_000) // len(system.quantities))
+    run = (record.listening_to(simulator) if record else simulator).run
     if len(setpoints) <= piece:
-        flow = simulator.run(setpoints)
+        flow = run(setpoints)
         progress(len(setpoints), len(setpoints))
         return flow
     flow = LoadFlow.unsolved(len(setpoints), system.quantities)
     for start in range(0, len(setpoints), piece):
         steps = slice(start, start + piece)
-        flow.write(steps, simulator.run(setpoints[steps]))
+        flow.write(steps, run(setpoints[steps]))
         progress(min(start + piece, len(setpoints)), len(setpoints))
     return flow
 

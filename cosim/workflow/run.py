@@ -27,6 +27,7 @@ from cosim.verification.limits import balance_violations, network_violations
 from cosim.verification.replay import replay
 from cosim.verification.shedding import explain_shedding
 from cosim.workflow.results import tables
+from cosim.workflow.results.branch_flows import branch_flow_table, branch_record
 from cosim.workflow.results.certificate import certified
 from cosim.workflow.results.control_tables import control_table, curve_table, move_figures
 from cosim.workflow.results.forecast import describe_error, error_figures
@@ -107,11 +108,13 @@ def evaluate(
     """The check that every schedule meets. ``how`` goes into the summary."""
     started, system, schedule, flow = perf_counter(), study.system, plan.schedule, None
     notices, found, agreement = [*study.notices, *plan.notices], [], None
-    setpoint_mw = setpoints_mw(system, schedule)
+    setpoint_mw, record = setpoints_mw(system, schedule), None
     if simulator is None or system.network is None:
         notices.append(NO_AC_CHECK)
     else:
-        replayed = replay(system, schedule, simulator, study.options.referee, progress)
+        referee = study.options.referee
+        replayed = replay(system, schedule, simulator, referee, progress, branch_record(study))
+        record = replayed.branches
         schedule, flow, agreement = replayed.schedule, replayed.flow, asdict(replayed.agreement)
         notices += [*simulator.notices, *replayed.agreement.notices(), *replayed.notices]
         found.append(network_violations(system.network, system.time, flow))
@@ -133,7 +136,7 @@ def evaluate(
     offsets_hz, extremes_hz = frequency_results(system, topology, schedule, setpoint_mw)
     balance = tables.balance_table(system, schedule, accounts, flow).assign(**offsets_hz)
     assets = tables.asset_table(system, schedule, accounts)
-    buses, branches, links = network_tables(system, flow)
+    buses, branches, links = network_tables(system, flow, record)
     shedding = explain_shedding(system, schedule, accounts, topology, simulator)
     controls = control_table(system, schedule)
     series = {
@@ -142,6 +145,7 @@ def evaluate(
         "balance": balance,
         "vm_pu": vm_pu,
         "loading_percent": loading_percent,
+        "branch_flows": branch_flow_table(study, record),
     }
     if study.spec.output.series == "csv":
         notices += size_notices(series)

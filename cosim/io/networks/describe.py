@@ -97,7 +97,10 @@ def links_of(net: PandapowerNet) -> pd.DataFrame:
     for index, code, b, a, closed in switches:
         if code == "b":
             rows.append((f"switch.{index}", f"bus.{a}", f"bus.{b}", bool(closed)))
-    return pd.DataFrame(rows, columns=list(LINK_COLUMNS))
+    # The lines come first, and nothing else has a length.
+    length_km = np.zeros(len(rows))
+    length_km[: len(net.line)] = net.line["length_km"]
+    return pd.DataFrame(rows, columns=list(LINK_COLUMNS)).assign(length_km=length_km)
 
 
 def _rows(frame: pd.DataFrame, *columns: str) -> Iterator[tuple[Any, ...]]:

@@ -15,6 +15,8 @@ from cosim.model.result import FORMAT, Result
 
 SERIES = {"schedule": 9, "profiles": 9, "balance": 9, "vm_pu": 7, "loading_percent": 4}
 """With the decimals that are kept of a table too large to write exactly."""
+OPTIONAL_SERIES = {"branch_flows": 9}
+"""Written only if they have columns."""
 LISTS = ("assets", "buses", "branches", "links", "violations", "shedding")
 CONTROL_LISTS = ("controls", "curves")
 """Written only if they have rows."""
@@ -33,8 +35,10 @@ def write_tables(result: Result, folder: Path, series: SeriesFormat = "csv") -> 
     """Fill a folder that exists."""
     write_json(result.summary, folder / "summary.json")
     layouts = {}
-    for name, decimals in SERIES.items():
+    for name, decimals in (SERIES | OPTIONAL_SERIES).items():
         frame, path = getattr(result, name), folder / f"{name}.{series}"
+        if name in OPTIONAL_SERIES and (frame is None or frame.empty):
+            continue
         if series == "parquet":
             layouts[name] = parquet.write_series(frame, path)
         else:
@@ -46,7 +50,8 @@ def write_tables(result: Result, folder: Path, series: SeriesFormat = "csv") -> 
 
 def size_notices(series: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     """For time series that are to be written as CSV."""
-    csv_bytes = sum(series[name].size * (decimals + 3) for name, decimals in SERIES.items())
+    decimals = SERIES | OPTIONAL_SERIES
+    csv_bytes = sum(frame.size * (decimals[name] + 3) for name, frame in series.items())
     if csv_bytes > LARGE_CSV_BYTES:
         yield (
             f"As CSV, the time series take up to {csv_bytes / 1e6:,.0f} MB. Parquet is smaller, "
@@ -83,14 +88,15 @@ def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
         layouts = json.loads((folder / LAYOUTS).read_text(encoding="utf-8-sig"))
     tables = {}
     with _reading(folder / LAYOUTS):
-        optional = [name for name in CONTROL_LISTS if name in layouts]
+        optional = [name for name in (*OPTIONAL_SERIES, *CONTROL_LISTS) if name in layouts]
     for name in (*SERIES, *LISTS, *optional):
         read, path = typed_csv.read_list, folder / f"{name}.csv"
         with _reading(folder / LAYOUTS):
-            if name in SERIES and dict(layouts[name]).get("format") == "parquet":
+            over_time = name in SERIES or name in OPTIONAL_SERIES
+            if over_time and dict(layouts[name]).get("format") == "parquet":
                 parquet.check_installed()
                 read, path = parquet.read_series, path.with_suffix(parquet.SUFFIX)
-            elif name in SERIES:
+            elif over_time:
                 read = typed_csv.read_series
         with _reading(path):
             tables[name] = read(path, layouts[name])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray
+from cosim.powerflow.branch_flows import BranchFlows
 from cosim.powerflow.flow import LoadFlow, Setpoints
 from cosim.powerflow.solvers.case import Case
 from cosim.powerflow.solvers.equations import LoadFlowEquations
@@ -66,6 +67,21 @@ class Results:
             losses_mw,
             other_mw,
         )  # type: ignore[call-arg]
+
+    def branch_flows(self, case: Case, v: ComplexArray) -> BranchFlows:
+        at, current = self._equations.grid.terminals, self.end_current(case, v)
+        # The last row stands for the ends that are out.
+        s_mva = np.zeros((len(current) + 1, v.shape[1]), dtype=complex)
+        magnitude = np.zeros(s_mva.shape)
+        np.abs(current, out=magnitude[:-1])
+        np.multiply(v[self._end_node], np.conj(current, out=current), out=s_mva[:-1])
+        first, *others = at.power_end.T
+        p_mw, q_mvar = s_mva.real[first], s_mva.imag[first]
+        losses_mw = sum((s_mva.real[end] for end in others), p_mw)
+        p_mw[at.current_only] = q_mvar[at.current_only] = losses_mw[at.current_only] = np.nan
+        sides = zip(at.current_end.T, at.ka_per_pu.T, strict=True)
+        i_ka = np.maximum(*(magnitude[end] * factor[:, None] for end, factor in sides))
+        return BranchFlows(p_mw, q_mvar, i_ka, losses_mw)
 
     def _taken_mw(
         self, case: Case, v: ComplexArray, current: ComplexArray

@@ -12,7 +12,7 @@ MAX_CELLS = 400_000
 """Of the tables together. A cell takes some twenty times as long to write here as in a CSV file."""
 
 _LISTS = ("assets", "buses", "branches", "violations", "shedding", "controls", "curves")
-_SERIES = ("balance", "schedule", "vm_pu", "loading_percent", "profiles")
+_SERIES = ("balance", "schedule", "vm_pu", "loading_percent", "profiles", "branch_flows")
 
 
 def run_sheets(

@@ -12,6 +12,8 @@ from cosim.model.system import System
 from cosim.model.time import TimeAxis
 from cosim.model.violations import TOLERANCES
 from cosim.powerflow.flow import LoadFlow
+from cosim.verification.branch_record import TOTALS, BranchRecord
+from cosim.workflow.results.distance import distance_km
 
 BUS_COLUMNS = (
     "element", "name", "vn_kv", "x", "y", "limit_min_pu", "limit_max_pu",
@@ -36,14 +38,26 @@ def flow_tables(system: System, flow: LoadFlow | None) -> tuple[pd.DataFrame, pd
 
 
 def network_tables(
-    system: System, flow: LoadFlow | None
+    system: System, flow: LoadFlow | None, record: BranchRecord | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Buses, branches and links."""
+    buses, branches, links = _extremes(system, flow)
+    buses["distance_km"] = distance_km(system, list(buses["element"])) if len(buses) else np.nan
+    return (
+        buses,
+        branches.assign(**record.totals if record else dict.fromkeys(TOTALS, np.nan)),
+        links,
+    )
+
+
+def _extremes(
+    system: System, flow: LoadFlow | None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     network, time = system.network, system.time
     if flow is None or network is None:
         buses, branches, links = (
             pd.DataFrame(columns=list(names))
-            for names in (BUS_COLUMNS, BRANCH_COLUMNS, LINK_COLUMNS)
+            for names in (BUS_COLUMNS, BRANCH_COLUMNS, (*LINK_COLUMNS, "length_km"))
         )
         return buses, branches, links
 

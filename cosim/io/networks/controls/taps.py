@@ -5,6 +5,7 @@ import pandas as pd
 
 from cosim.model.arrays import FloatArray
 from cosim.model.network import PandapowerNet
+from cosim.model.result import LINK_COLUMNS
 
 STEPPED_TABLES = ("trafo", "trafo3w", "shunt")
 WINDINGS = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
@@ -117,7 +118,7 @@ def _side_towards(net: PandapowerNet, links: pd.DataFrame, table: str, index: in
     """The winding that is the fewest branches from ``bus``; empty if none leads there."""
     sides = {f"bus.{net[table].at[index, f'{side}_bus']}": side for side in WINDINGS[table]}
     reached = front = {f"bus.{bus}"}
-    element, first, second, closed = (links[name].to_numpy() for name in links.columns)
+    element, first, second, closed = (links[name].to_numpy() for name in LINK_COLUMNS)
     neighbours: dict[str, set[str]] = {}
     usable = closed & (element != f"{table}.{index}")
     for a, b in zip(first[usable], second[usable], strict=True):

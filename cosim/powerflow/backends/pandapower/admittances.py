@@ -15,7 +15,7 @@ from cosim.model.system import System
 from cosim.powerflow.backends.pandapower.adjustments import adjustments, sensors
 from cosim.powerflow.backends.pandapower.internal_case import internal_case
 from cosim.powerflow.backends.pandapower.switches import rated_switches
-from cosim.powerflow.nodal_model import NodalModel
+from cosim.powerflow.nodal_model import NodalModel, Terminals
 
 UNMODELLED_TABLES = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
 _VOLTAGE_SETPOINTS = {
@@ -94,6 +94,7 @@ def compile_grid(system: System) -> NodalModel:
         sensed_node=nodes_of(sensed_bus),
         sensed_end=sensed_end,
         sensed_z=sensed_z,
+        terminals=_terminals(net, rated_end, end_kv),
     )
     return replace(grid, adjustments=tuple(adjustments(system, net, grid, legs)))
 
@@ -179,6 +180,18 @@ def _ratings(
     end, ka = np.concatenate(ends)[:, sides], np.concatenate(rated_ka)[:, sides]
     ka_per_pu = 1 / (np.sqrt(3) * np.r_[end_kv, np.inf][end])
     return end, 100 * ka_per_pu / np.where(ka > 0, ka, np.nan)
+
+
+def _terminals(net: PandapowerNet, rated_end: IntArray, end_kv: FloatArray) -> Terminals:
+    counts = [len(net[table]) for table in BRANCH_TABLES]
+    kind = np.r_[np.repeat(BRANCH_TABLES, counts), rated_switches(net)["et"].to_numpy(dtype=str)]
+    power_end, current_end = rated_end.copy(), rated_end[:, :2].copy()
+    power_end[kind != "trafo3w", 2:] = -1
+    wound = np.isin(kind, ("trafo", "trafo3w"))
+    current_end[wound, 1] = current_end[wound, 0]
+    ka_per_pu = 1 / (np.sqrt(3) * np.r_[end_kv, np.inf][current_end])
+    current_only = np.flatnonzero(np.isin(kind, ("l", "t", "t3")))
+    return Terminals(power_end, current_end, ka_per_pu, current_only)
 
 
 def _switch_ends(

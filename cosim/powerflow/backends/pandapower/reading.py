@@ -9,6 +9,7 @@ from cosim.model.system import System
 from cosim.powerflow.backends.pandapower.adjustments import WINDINGS, compensated_winding
 from cosim.powerflow.backends.pandapower.switches import rated_switches
 from cosim.powerflow.backends.pandapower.working_net import WorkingNet, shares_slack
+from cosim.powerflow.branch_flows import BranchFlows
 from cosim.powerflow.flow import LoadFlow
 from cosim.powerflow.topology import Role, Topology
 
@@ -73,6 +74,29 @@ def read_network(working: WorkingNet, system: System, flow: LoadFlow) -> None:
             )
             sensed_pu = np.abs(sensed_pu + found[1] * np.nan_to_num(p_mw - 1j * q_mvar) / sensed_pu)
         flow.regulated_vm_pu[:, number] = sensed_pu
+
+
+def read_branch_flows(working: WorkingNet) -> BranchFlows:
+    """For one step in each copy of the net."""
+    net, result = working.net, working.result
+    wound = "p_hv_mw", "q_hv_mvar", "i_hv_ka", "pl_mw"
+    names = {
+        "line": ("p_from_mw", "q_from_mvar", "i_ka", "pl_mw"),
+        "trafo": wound,
+        "trafo3w": wound,
+    }
+    parts = [np.nan_to_num([result(t, name) for name in names[t]]) for t in BRANCH_TABLES]
+    if len(switches := rated_switches(net)):
+        p_mw, q_mvar, back_mw = np.nan_to_num(
+            net.res_switch.reindex(switches.index, columns=["p_from_mw", "q_from_mvar", "p_to_mw"])
+            .to_numpy(dtype=float)
+            .T
+        )
+        i_ka = np.nan_to_num(_switch_loading_percent(net)) * switches["in_ka"].to_numpy(float) / 100
+        own = np.where(switches["et"] == "b", 1.0, np.nan)
+        values = np.array([own * p_mw, own * q_mvar, i_ka, own * (p_mw + back_mw)])
+        parts.append(values.reshape(len(values), working.copies, -1))
+    return BranchFlows(*np.concatenate(parts, axis=2).swapaxes(1, 2))
 
 
 def _compensator_losses_mw(net: PandapowerNet) -> float:

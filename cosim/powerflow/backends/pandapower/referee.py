@@ -1,5 +1,6 @@
 """pandapower's own ``runpp``: the referee of every schedule, and the fall-back simulator."""
 
+import copy
 import warnings
 
 import numpy as np
@@ -7,9 +8,14 @@ import pandapower as pp
 
 from cosim.errors import InputError
 from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.quantities import Kind
 from cosim.model.system import System
 from cosim.powerflow.backends.pandapower.admittances import unmodelled_features
-from cosim.powerflow.backends.pandapower.reading import read_network, source_powers
+from cosim.powerflow.backends.pandapower.reading import (
+    read_branch_flows,
+    read_network,
+    source_powers,
+)
 from cosim.powerflow.backends.pandapower.switches import rated_switches
 from cosim.powerflow.backends.pandapower.working_net import (
     WorkingNet,
@@ -17,6 +23,7 @@ from cosim.powerflow.backends.pandapower.working_net import (
     shares_slack,
     stand_ins_needed,
 )
+from cosim.powerflow.branch_flows import BranchFlows, TakeFlows
 from cosim.powerflow.controls.outer_loop import OuterLoop
 from cosim.powerflow.finite_differences import finite_differences
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Simulator
@@ -32,6 +39,7 @@ class PandapowerSimulator:
     """Gradients come from ``guide`` if given, else by finite differences."""
 
     name, is_referee = "pandapower", True
+    _take: TakeFlows | None = None
 
     def __init__(
         self,
@@ -62,6 +70,11 @@ class PandapowerSimulator:
         guide = self._guide and self._guide.with_assets(system)
         return PandapowerSimulator(system, self.topology, self.notices, guide)
 
+    def with_branch_flows(self, take: TakeFlows) -> "PandapowerSimulator":
+        other = copy.copy(self)
+        other._take = take
+        return other
+
     def run(self, setpoints: Setpoints) -> LoadFlow:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)
         # pandapower refuses to solve a blackout.
@@ -76,6 +89,8 @@ class PandapowerSimulator:
             flow.other_mw,
         ):
             values[dark] = 0
+        if self._take and dark.any():
+            self._take(setpoints.time_ns[dark], self._no_flows(int(dark.sum())))
         lit, stand_ins = np.flatnonzero(~dark), stand_ins_needed(self._system, setpoints)
         for steps in np.array_split(lit, -(-len(lit) // self._together)) if len(lit) else ():
             if not self._solve_steps(flow, steps, setpoints, stand_ins) and len(steps) > 1:
@@ -83,6 +98,15 @@ class PandapowerSimulator:
                 for step in steps[:, None]:
                     self._solve_steps(flow, step, setpoints, stand_ins)
         return flow
+
+    def _no_flows(self, steps: int) -> BranchFlows:
+        assert self._system.network is not None
+        shape = len(BranchFlows._fields), self._system.quantities.count(Kind.LOADING), steps
+        flows = BranchFlows(*np.zeros(shape))
+        kinds = rated_switches(self._system.network.net)["et"].to_numpy()
+        for values in (flows.p_mw, flows.q_mvar, flows.losses_mw):
+            values[len(values) - len(kinds) + np.flatnonzero(kinds != "b")] = np.nan
+        return flows
 
     def _solve_steps(
         self, flow: LoadFlow, steps: IntArray, whole: Setpoints, stand_ins: np.ndarray
@@ -115,6 +139,8 @@ class PandapowerSimulator:
         read_network(working, system, part)
         part.other_mw[:] += extra_mw
         flow.write(steps, part)
+        if self._take:
+            self._take(setpoints.time_ns, read_branch_flows(working))
         return True
 
     def _weigh_the_slack(self, working: WorkingNet, roles: IntArray) -> None:
