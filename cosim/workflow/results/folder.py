@@ -123,19 +123,14 @@ def _write_documents(
     provenance: Provenance,
     second: FigureProcess | None,
 ) -> None:
+    from cosim.report.run.charts import run_charts
     from cosim.report.run.page import run_page
-    from cosim.report.run.power_charts import power_charts
     from cosim.report.run.sheets import run_sheets
     from cosim.report.run.tables import summary_latex
     from cosim.report.run.view import RunView
 
     view = RunView(result)
-    charts = power_charts(view) if wanted.report or wanted.figures else {}
-    if view.has_network and (wanted.report or wanted.figures):
-        from cosim.report.run.controls import control_charts
-        from cosim.report.run.network_charts import network_charts
-
-        charts |= network_charts(view) | control_charts(view)
+    charts = run_charts(view) if wanted.report or wanted.figures else {}
     page = partial(run_page, view, charts, provenance, (folder / STUDY).read_text("utf-8"))
     sheets = partial(run_sheets, result, provenance, wanted.series)
     write_documents(
