@@ -127,6 +127,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         rows.append(("Frequency", "{} from the setpoints, {} from no load".format(*spans)))
     if s["cost"]:
         rows.append(("Cost", f"{s['cost']:,.2f}"))
+    rows += _bill(result)
     if s["co2_kg"]:
         rows.append(("CO2", f"{number(s['co2_kg'])} kg"))
     for label, stem, key, form, table in (
@@ -150,6 +151,17 @@ def _figures(result: Result) -> list[tuple[str, str]]:
         # A simulation solves nothing but its load flows.
         seconds += s["check_seconds"]
     rows.append(("Method", f"{s['method']} in {seconds:.2f} s{gap}"))
+    return rows
+
+
+def _bill(result: Result) -> list[tuple[str, str]]:
+    summary, bill, rows = result.summary, result.bill, []
+    if len(bill) and len(peaks := bill[bill["component"] == "demand_charge"]):
+        highest = f"the highest billed is {number(peaks['quantity'].max())} MW"
+        rows.append(("Demand charges", f"{peaks['cost'].sum():,.2f} of that; {highest}"))
+    if "battery_saving" in summary:
+        without = f"{summary['cost_without_battery']:,.2f} without batteries"
+        rows.append(("Battery saving", f"{summary['battery_saving']:,.2f}, against {without}"))
     return rows
 
 

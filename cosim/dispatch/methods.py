@@ -103,8 +103,9 @@ def _schedule(
     if rolling is None:
         return solve(system, State.initial(system))
     if options.rolling is not None:
-        return roll(system, rolling, solve, advance)
-    plan = roll(system, rolling, solve, advance, revisit=Revisit(system, optimise))
+        return roll(system, rolling, solve, advance, outlook_s=options.outlook_s)
+    revisit = Revisit(system, optimise)
+    plan = roll(system, rolling, solve, advance, revisit=revisit, outlook_s=options.outlook_s)
     notice = (
         f"This long study was solved in windows of {rolling.window_h:g} h with "
         f"{rolling.lookahead_h:g} h of look-ahead. [dispatch.rolling] sets others."

@@ -31,6 +31,8 @@ class Options:
     simulator: SimulatorName = "batched"
     referee: Literal["auto", "all"] = "auto"
     """Whether pandapower replays every step of a long study too, or only a sample."""
+    without_battery: Literal["auto", "always", "never"] = "auto"
+    """Whether the study is also dispatched without its batteries, to find what they save."""
     bound: Literal["auto", "always", "never"] = "auto"
     """When to certify the result with a lower bound; "auto" does for day-sized studies."""
     time_limit_s: float = 60.0
@@ -46,6 +48,11 @@ class Options:
     rules: RuleOptions = field(default_factory=RuleOptions)
     watch: Watch = field(default_factory=Watch, compare=False, repr=False)
     """Set by ``dispatch`` for the method that it calls."""
+
+    @property
+    def outlook_s(self) -> float:
+        """For the rough plan of the whole study that comes before its windows."""
+        return min(self.time_limit_s, self.watch.left_s / 4)
 
 
 @dataclass(frozen=True, eq=False)

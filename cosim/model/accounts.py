@@ -10,6 +10,7 @@ from cosim.model.assets import Generator, GridTie
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import Objective, System
+from cosim.model.tariff import PeakKey
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,8 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         "shedding": priced(shed, system.loads, "shed_cost_per_mwh")
         + priced(uncharged, system.chargers, "shed_cost_per_mwh"),
     }
+    if any(tie.demand_charges for tie in system.grids):
+        costs["demand_charge"] = _demand_charges(system, imported / step_h, state)
     for name, cost in _curve_costs(system, schedule):
         costs[name] = costs.get(name, 0.0) + step_h * cost
     if any(control.cost_per_move for control in system.controls):
@@ -137,6 +140,27 @@ def account(system: System, schedule: Schedule, state: State | None = None) -> A
         fuel=float(np.nansum(fuel_l) if system.fuel_in_litres else bought_mwh),
         losses_mwh=step_h * float(np.nansum(p_mw @ system.signs)) if system.objective.losses else 0,
     )
+
+
+def _demand_charges(system: System, import_mw: FloatArray, state: State) -> FloatArray:
+    """Booked in the steps that raise a peak, so that the windows of a study add up to its bill."""
+    cost = np.zeros(system.steps)
+    for tie, own_mw in zip(system.grids, np.nan_to_num(import_mw).T, strict=True):
+        for key, charge, period in tie.billing_periods(system.time):
+            billed_mw = np.maximum(own_mw[period.steps], charge.min_billed_mw)
+            so_far_mw = np.maximum.accumulate(np.r_[state.peaks_mw.get(key, 0.0), billed_mw])
+            cost[period.steps] += charge.per_mw * np.diff(so_far_mw)
+    return cost
+
+
+def billed_peaks_mw(system: System, schedule: Schedule, start: int = 0) -> dict[PeakKey, float]:
+    """What each demand charge bills, of a schedule that begins at step ``start``."""
+    ties_mw, peaks_mw = np.nan_to_num(schedule.p_mw[:, system.columns.grids]), {}
+    time = system.time[start : start + len(ties_mw)]
+    for tie, p_mw in zip(system.grids, ties_mw.T, strict=True):
+        for key, charge, period in tie.billing_periods(time):
+            peaks_mw[key] = max(float(p_mw[period.steps].max()), charge.min_billed_mw)
+    return peaks_mw
 
 
 def _curve_costs(system: System, schedule: Schedule) -> Iterator[tuple[str, FloatArray]]:

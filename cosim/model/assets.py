@@ -4,6 +4,7 @@ Powers have pandapower's signs: generators, grid ties and renewables are positiv
 deliver; batteries and all loads are positive when they draw. Money has no fixed currency.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from math import inf, isfinite
 from typing import ClassVar, Literal, NamedTuple, Self
@@ -16,6 +17,8 @@ from cosim.model.cost_curve import CostCurve
 from cosim.model.fuel import FuelCurve
 from cosim.model.inverter_curves import InverterCurves
 from cosim.model.network import element_label
+from cosim.model.tariff import BillingPeriod, DemandCharge, PeakKey
+from cosim.model.time import TimeAxis
 
 DROOP_PERCENT = 4.0
 """The fall in frequency from no load to the rating of a grid-forming unit."""
@@ -158,6 +161,20 @@ class GridTie(RatedAsset):
     """With ``renewable_percent``, the origin of what is imported."""
     available: PerStep = 1.0
     """1 while connected, 0 during an outage."""
+    demand_charges: tuple[DemandCharge, ...] = ()
+
+    @property
+    def has_tariff(self) -> bool:
+        prices = self.import_price_per_mwh, self.export_price_per_mwh
+        return bool(self.demand_charges) or any(np.any(price) for price in prices)
+
+    def billing_periods(
+        self, time: TimeAxis
+    ) -> Iterator[tuple[PeakKey, DemandCharge, BillingPeriod]]:
+        """Each peak that is paid for."""
+        for number, charge in enumerate(self.demand_charges):
+            for period in charge.periods(time):
+                yield (self.key, number, period.label), charge, period
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -63,6 +63,10 @@ class Result:
     branch_flows : pandas.DataFrame
         Each branch's ``p_mw``, ``q_mvar``, ``i_ka`` and ``losses_mw``, in columns such as
         ``line.0.p_mw``. A large study keeps those that ``[output] branch_flows`` asks for.
+    prices : pandas.DataFrame
+        Each grid tie's import and export price in each step. Empty if no tie has a tariff.
+    bill : pandas.DataFrame
+        A row for each month and component of the cost, with the same cost without batteries.
 
     Examples
     --------
@@ -95,6 +99,8 @@ class Result:
     controls: pd.DataFrame = field(default_factory=pd.DataFrame)
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     branch_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    prices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bill: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def name(self) -> str:

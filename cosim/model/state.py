@@ -1,11 +1,13 @@
 """What carries over from one step, or one window, to the next."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray
 from cosim.model.system import System
+from cosim.model.tariff import PeakKey
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ class State:
     share_credit_mwh: float = 0.0
     """How much more the minimum renewable share would have let generators and imports supply."""
     controls: tuple[ControlState, ...] = ()
+    peaks_mw: Mapping[PeakKey, float] = field(default_factory=dict)
+    """The import that each demand charge is paid for already, or will be in any case."""
+
+    def with_peaks(self, peaks_mw: Mapping[PeakKey, float]) -> "State":
+        """With these peaks, where they are higher."""
+        higher = {key: mw for key, mw in peaks_mw.items() if mw > self.peaks_mw.get(key, 0.0)}
+        return replace(self, peaks_mw={**self.peaks_mw, **higher})
 
     @property
     def settings(self) -> FloatArray:

@@ -41,6 +41,10 @@ class Summary(TypedDict, total=False):
     shunt_moves: float
     co2_kg: float
     cost: float
+    cost_without_battery: float
+    battery_saving: float
+    unserved_without_battery_mwh: float
+    holds_without_battery: bool
     objective: float
     frequency_offset_min_hz: float
     frequency_offset_max_hz: float

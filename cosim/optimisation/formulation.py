@@ -23,6 +23,9 @@ PRIORITY_WEIGHT = 1e3
 BREACH_WEIGHT = 1e3
 """A broken limit counts this many times such load."""
 TIE_BREAK_WEIGHT = 1e-4
+PEAK_WEIGHT = 10.0
+"""Unpriced load counts at least this many times the demand charges that shedding it could save."""
+_HOURS = {"month": 730.0, "year": 8760.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class Formulation:
             + weights.cost * total("cost")
             + weights.emissions * total("co2_kg")
             + weights.losses * total("losses_mwh")
-            + price * PRIORITY_WEIGHT * total("priority_mwh")
+            + priority_price(self.system) * total("priority_mwh")
             + breach_price(self.system) * total("breach_mwh")
             + price * total("deviation_mwh")
             + _spent_reserve_price(self.system, price) * total("spent_reserve_mwh")
@@ -207,6 +210,7 @@ def energy_price(system: System) -> float:
     prices += [
         weights.fuel * (not system.fuel_in_litres)
         + weights.cost * np.abs(tie.import_price_per_mwh)
+        + weights.cost * sum(one.per_mw / _HOURS[one.period] for one in tie.demand_charges)
         + weights.emissions * tie.co2_kg_per_mwh
         for tie in system.grids
     ]
@@ -214,6 +218,17 @@ def energy_price(system: System) -> float:
     prices += [weights.cost * unit.discharge_cost_per_mwh for unit in system.batteries]
     prices.append(weights.cost * system.curve_price_per_mwh)
     return float(np.hstack([weights.losses, *prices]).max()) or 1.0
+
+
+def peak_price(system: System) -> float:
+    """The most that an MWh in one step can add to the objective through demand charges."""
+    per_mw = (sum(charge.per_mw for charge in tie.demand_charges) for tie in system.grids)
+    return system.objective.cost * max(per_mw, default=0.0) / system.time.step_h
+
+
+def priority_price(system: System) -> float:
+    """What an MWh of unpriced load adds to the objective if it is shed."""
+    return max(PRIORITY_WEIGHT * energy_price(system), PEAK_WEIGHT * peak_price(system))
 
 
 def _spent_reserve_price(system: System, price: float) -> float:
@@ -229,5 +244,5 @@ def breach_price(system: System) -> float:
     prices = system.shed_prices
     dearest = max((float(np.max(price)) for price in prices if price is not None), default=0.0)
     ranked = dearest > 0 and system.objective.cost == 0
-    first = PRIORITY_WEIGHT * energy_price(system) * (10 if ranked else 1)
+    first = priority_price(system) * (10 if ranked else 1)
     return max(BREACH_WEIGHT * first, 100 * system.objective.cost * dearest)

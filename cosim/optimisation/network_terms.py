@@ -40,7 +40,7 @@ class NetworkTerms:
             if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) == np.inf and not coupled:
                 self._free_range_mw[:, k] = unit.min_p_mw, unit.max_p_mw
         for k, tie in enumerate(system.grids, system.columns.grids.start):
-            if not coupled:
+            if not (coupled or tie.demand_charges):
                 least_mw = tie.min_import_mw or -tie.max_export_mw
                 self._free_range_mw[:, k] = least_mw, tie.max_import_mw
 

@@ -27,6 +27,8 @@ from cosim.verification.limits import balance_violations, network_violations
 from cosim.verification.replay import replay
 from cosim.verification.shedding import explain_shedding
 from cosim.workflow.results import tables
+from cosim.workflow.results.battery_saving import with_battery_saving
+from cosim.workflow.results.bill import bill_table, price_table
 from cosim.workflow.results.branch_flows import branch_flow_table, branch_record
 from cosim.workflow.results.certificate import certified
 from cosim.workflow.results.control_tables import control_table, curve_table, move_figures
@@ -86,7 +88,8 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
     plan = replace(plan, notices=(*_left_aside(study), *plan.notices))
     rivals = replace(study, system=with_setpoints_as_used(study.system, plan.schedule))
-    return certified(rivals, evaluate(study, plan, simulator, how, progress), simulator)
+    result = certified(rivals, evaluate(study, plan, simulator, how, progress), simulator)
+    return with_battery_saving(study, result)
 
 
 def _left_aside(study: Study) -> Iterator[str]:
@@ -143,6 +146,7 @@ def evaluate(
         "schedule": tables.schedule_table(system, schedule),
         "profiles": tables.profile_table(system),
         "balance": balance,
+        "prices": price_table(system),
         "vm_pu": vm_pu,
         "loading_percent": loading_percent,
         "branch_flows": branch_flow_table(study, record),
@@ -175,6 +179,7 @@ def evaluate(
         links=links,
         violations=violations,
         shedding=shedding,
+        bill=bill_table(system, accounts),
         inputs=study.inputs,
         controls=controls,
         curves=curve_table(system, schedule, vm_pu),

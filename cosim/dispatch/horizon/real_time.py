@@ -10,6 +10,7 @@ from cosim.dispatch.horizon.rolling import automatic_windows, joined, roll
 from cosim.dispatch.horizon.windows import safe_ceiling_mwh, state_after, window_of
 from cosim.dispatch.options import Options, Plan, Rolling, Solve
 from cosim.dispatch.slp.search import slp
+from cosim.model.accounts import billed_peaks_mw
 from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.assets import Generator
 from cosim.model.handover import EndTarget, Handover
@@ -50,6 +51,8 @@ def play_out(
         return slp(window, options, simulator, state)
 
     def carry_out(window: System, plan: Plan, state: State, start: int, steps: int) -> Plan:
+        # A step does not fight a peak that the plan has chosen to pay for.
+        state = state.with_peaks(billed_peaks_mw(window, plan.schedule))
         foreseen = int(np.argmax(np.r_[surprise[start : start + steps], True]))
         parts = [replace(plan, schedule=plan.schedule.first(foreseen))]
         if foreseen:
@@ -67,7 +70,9 @@ def play_out(
 
     whole = Rolling(window_h=actual.steps * actual.time.step_h, lookahead_h=0)
     rolling = options.rolling or automatic_windows(actual) or whole
-    played = roll(forecast, rolling, solve or by_slp, progress, carry_out, actual)
+    played = roll(
+        forecast, rolling, solve or by_slp, progress, carry_out, actual, outlook_s=options.outlook_s
+    )
     return replace(played, free_end=True)
 
 

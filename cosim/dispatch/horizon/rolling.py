@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from cosim.dispatch.horizon.outlook import Outlook, outlook
 from cosim.dispatch.horizon.revisit import Revisit, Window
 from cosim.dispatch.horizon.windows import (
     safe_ceiling_mwh,
@@ -59,13 +60,18 @@ def roll(
     carry_out: CarryOut | None = None,
     actual: System | None = None,
     revisit: Revisit | None = None,
+    outlook_s: float = inf,
 ) -> Plan:
-    """Schedule window by window. Without ``carry_out``, all goes as planned."""
+    """Schedule window by window. Without ``carry_out``, all goes as planned.
+
+    ``outlook_s`` limits the time for a rough plan of the whole study, where one is needed.
+    """
     steps, size = system.steps, max(system.time.steps_in(rolling.window_h), 1)
     ahead = system.time.steps_in(rolling.lookahead_h)
     pace = _share_pace(system) if system.min_renewable_percent > 0 else None
-    state, start, plans = State.initial(system), 0, list[Plan]()
     progress(0, steps)
+    beyond = outlook(system, outlook_s) if size + ahead < steps else Outlook()
+    state, start, plans = State.initial(system).with_peaks(beyond.peaks_mw), 0, list[Plan]()
     while start < steps:
         stop = min(start + size + ahead, steps)
         handover = None if stop == steps else _handover(system, rolling, stop, pace)
@@ -74,7 +80,7 @@ def roll(
         if start == 0:
             # The first window chooses a cyclic level, as if it were the whole study.
             system = with_cycle_closed(system, plan.schedule.initial_energy_mwh)
-            state = State.initial(system)
+            state = State.initial(system).with_peaks(beyond.peaks_mw)
         kept_stop = start + size
         if revisit is not None:
             seen_stop = kept_stop if stop < steps else steps

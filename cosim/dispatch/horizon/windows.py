@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim.model.accounts import billed_peaks_mw
 from cosim.model.arrays import BoolArray, FloatArray
 from cosim.model.assets import Battery, Charger, Stay
 from cosim.model.handover import Handover
@@ -100,7 +101,8 @@ def state_after(system: System, state: State, start: int, done: Schedule) -> Sta
         for before, settings in zip(state.controls, done.control_settings(system).T, strict=True)
     )
     credit_mwh += state.share_credit_mwh
-    return State(generators, batteries, tuple(charged_mwh), credit_mwh, controls)
+    after = State(generators, batteries, tuple(charged_mwh), credit_mwh, controls, state.peaks_mw)
+    return after.with_peaks(billed_peaks_mw(system, done, start))
 
 
 def _control_after(before: ControlState, settings: FloatArray, today: BoolArray) -> ControlState:

@@ -63,6 +63,8 @@ def _settings(system: System, rule: RuleName, options: RuleOptions) -> Iterator[
             "A rule does not dispatch by the network's costs, which only price its schedule: "
             "plants go before generators, and controllable loads keep their p_mw."
         )
+    if any(tie.demand_charges for tie in system.grids):
+        yield "A rule does not aim at a low peak: the demand charge only prices its schedule."
     if any(tie.min_import_mw for tie in system.grids):
         yield "A rule cannot aim at a grid's min_p_mw; the check says whether it was kept."
     for charger in system.chargers:

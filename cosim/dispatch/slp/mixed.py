@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cosim.dispatch.options import Options
 from cosim.model.system import System
-from cosim.optimisation.formulation import PRIORITY_WEIGHT, Formulation, energy_price
+from cosim.optimisation.formulation import Formulation, energy_price, priority_price
 from cosim.optimisation.program import Program, Solution, SolverError
 
 LEAST_MILP_S = 0.05
@@ -16,7 +16,7 @@ def solve_mixed(formulation: Formulation, options: Options) -> Solution:
     program, system = formulation.program, formulation.system
     first = _first_solution(program, options)
     unserved_mwh = formulation.context.total("priority_mwh")
-    penalty = energy_price(system) * PRIORITY_WEIGHT * float(first[unserved_mwh])
+    penalty = priority_price(system) * float(first[unserved_mwh])
     allowed = options.mip_gap * _size(system, first.objective - penalty)
     if penalty <= first.objective / 2 or first.objective - first.bound <= 2 * allowed:
         return first

@@ -15,10 +15,10 @@ from cosim.model.result import FORMAT, Result
 
 SERIES = {"schedule": 9, "profiles": 9, "balance": 9, "vm_pu": 7, "loading_percent": 4}
 """With the decimals that are kept of a table too large to write exactly."""
-OPTIONAL_SERIES = {"branch_flows": 9}
+OPTIONAL_SERIES = {"branch_flows": 9, "prices": 9}
 """Written only if they have columns."""
 LISTS = ("assets", "buses", "branches", "links", "violations", "shedding")
-CONTROL_LISTS = ("controls", "curves")
+OPTIONAL_LISTS = ("controls", "curves", "bill")
 """Written only if they have rows."""
 LAYOUTS = "tables.json"
 LARGE_CSV_BYTES = 300_000_000
@@ -43,7 +43,7 @@ def write_tables(result: Result, folder: Path, series: SeriesFormat = "csv") -> 
             layouts[name] = parquet.write_series(frame, path)
         else:
             layouts[name] = typed_csv.write_series(frame, path, decimals)
-    for name in (*LISTS, *(name for name in CONTROL_LISTS if len(getattr(result, name)))):
+    for name in (*LISTS, *(name for name in OPTIONAL_LISTS if len(getattr(result, name)))):
         layouts[name] = typed_csv.write_list(getattr(result, name), folder / f"{name}.csv")
     write_json(layouts, folder / LAYOUTS)
 
@@ -88,7 +88,7 @@ def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
         layouts = json.loads((folder / LAYOUTS).read_text(encoding="utf-8-sig"))
     tables = {}
     with _reading(folder / LAYOUTS):
-        optional = [name for name in (*OPTIONAL_SERIES, *CONTROL_LISTS) if name in layouts]
+        optional = [name for name in (*OPTIONAL_SERIES, *OPTIONAL_LISTS) if name in layouts]
     for name in (*SERIES, *LISTS, *optional):
         read, path = typed_csv.read_list, folder / f"{name}.csv"
         with _reading(folder / LAYOUTS):

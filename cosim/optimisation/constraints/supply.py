@@ -7,6 +7,7 @@ import numpy as np
 from cosim.model.arrays import FloatArray, columns
 from cosim.optimisation.constraints.context import Context, bounded_columns
 from cosim.optimisation.constraints.costs import book_curve, book_curves
+from cosim.optimisation.constraints.tariff import demand_charges
 from cosim.optimisation.expressions import Expr, side_by_side
 
 
@@ -62,6 +63,7 @@ def grid_tie(context: Context, number: int) -> TieTerms:
         context.book("fuel", import_mw, step_h)
     context.book("cost", import_mw, step_h * tie.import_price_per_mwh)
     context.book("cost", export_mw, -step_h * tie.export_price_per_mwh)
+    demand_charges(context, tie, import_mw, system.time)
     book_curve(context, tie, import_mw - export_mw, Expr.of(np.ones(context.steps) * tie.available))
     context.book("co2_kg", import_mw, step_h * tie.co2_kg_per_mwh)
     # At equal cost, use own renewables before importing, and export before curtailing.

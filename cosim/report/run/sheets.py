@@ -11,8 +11,8 @@ from cosim.report.workbook import MAX_COLUMNS, MAX_ROWS
 MAX_CELLS = 400_000
 """Of the tables together. A cell takes some twenty times as long to write here as in a CSV file."""
 
-_LISTS = ("assets", "buses", "branches", "violations", "shedding", "controls", "curves")
-_SERIES = ("balance", "schedule", "vm_pu", "loading_percent", "profiles", "branch_flows")
+_LISTS = ("assets", "buses", "branches", "violations", "shedding", "controls", "curves", "bill")
+_SERIES = ("balance", "schedule", "vm_pu", "loading_percent", "profiles", "branch_flows", "prices")
 
 
 def run_sheets(

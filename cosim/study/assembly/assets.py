@@ -1,7 +1,7 @@
 """Finished drafts as the model's assets, with the checks that span several keys."""
 
 from math import inf
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from cosim.model.assets import (
     Renewable,
 )
 from cosim.model.fuel import LinearFuel, YieldTable
+from cosim.model.tariff import DemandCharge
 from cosim.study.assembly.drafts import Draft
+from cosim.study.schema.assets import DemandChargeSection, Weekday
 
 _SETPOINTS = ("p_mw", "q_mvar", "available_mw")
 _COMMITMENT_KEYS = ("start_cost", "start_fuel_l", "min_up_h", "min_down_h", "initial_hours")
@@ -30,7 +32,7 @@ def _fields(draft: Draft, *required: str) -> dict[str, Any]:
     values = dict(draft.values)
     for key, value in values.items():
         extensive = key.endswith(("_mw", "_mvar", "_mva", "_e_mwh", "_mw_per_h", "_l_per_h"))
-        factor = draft.scale if extensive and key != "mvar_per_mw" else 1.0
+        factor = draft.scale if extensive and not key.endswith("_per_mw") else 1.0
         if key == "capability":
             factor = draft.scale or 1.0
         factor *= draft.scaling if key in (*_SETPOINTS, "rated_mw") else 1.0
@@ -110,8 +112,23 @@ def make_generator(draft: Draft) -> Generator:
     return unit
 
 
+def _demand_charge(section: DemandChargeSection) -> DemandCharge:
+    week = get_args(Weekday)
+    named = {"all": week, "weekdays": week[:5], "weekends": week[5:]}
+    days = named[section.days] if isinstance(section.days, str) else section.days
+    return DemandCharge(
+        **section.model_dump(exclude={"hours", "days", "months"}),
+        hours=(section.hours[0], section.hours[1]),
+        weekdays=tuple(map(week.index, days)),
+        months=tuple(section.months),
+    )
+
+
 def make_grid_tie(draft: Draft) -> GridTie:
-    tie = GridTie(**_fields(draft))
+    values = _fields(draft)
+    charges = [DemandCharge(per_mw=values.pop("demand_charge_per_mw", 0.0))]
+    charges += map(_demand_charge, values.pop("demand_charges", ()))
+    tie = GridTie(**values, demand_charges=tuple(one for one in charges if one.per_mw))
     _require(
         _ordered(tie, "min_q_mvar", "max_q_mvar"),
         (tie.max_import_mw >= 0, "the import limit is negative. Set max_import_mw."),

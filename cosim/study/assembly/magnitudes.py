@@ -43,7 +43,7 @@ def _faults(draft: Draft) -> Iterator[str]:
         # A network's own limit may be infinite, except the two that size a battery.
         if is_limit and not (draft.table == "storage" and key.endswith(("_mw", "_mwh"))):
             continue
-        if key.endswith(_POWERS) and key != "mvar_per_mw":
+        if key.endswith(_POWERS) and not key.endswith("_per_mw"):
             size *= max(draft.scale, 1.0) * max(abs(draft.scaling), 1.0)
         if not size < LARGEST:
             yield (

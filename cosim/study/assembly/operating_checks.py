@@ -43,6 +43,12 @@ def endless_profit(system: System, spec: StudySpec) -> Iterator[str]:
 
 def operating_notices(system: System, spec: StudySpec) -> Iterator[str]:
     yield from _grid_forming(system)
+    for tie in system.grids:
+        for charge in (one for one in tie.demand_charges if not one.applies(system.time).any()):
+            yield (
+                f"No step lies in the time window of the demand charge of {charge.per_mw:g} at "
+                f"{tie.label}, so it is not billed."
+            )
     if spec.dispatch.method not in RULE_NAMES:
         # Sizing has a default objective of its own.
         chosen = "objective" in spec.dispatch.model_fields_set or bool(spec.component)
@@ -86,7 +92,7 @@ def _grid_forming(system: System) -> Iterator[str]:
 
 def _objective(system: System, chosen: bool) -> Iterator[str]:
     weights, units, ties = system.objective, system.generators, system.grids
-    if not chosen and any(np.any(tie.import_price_per_mwh) for tie in ties):
+    if not chosen and any(np.any(tie.import_price_per_mwh) or tie.demand_charges for tie in ties):
         yield 'The default objective, fuel, ignores the grid\'s prices. Set objective = "cost".'
     if weights.losses and system.network is None:
         yield "Without a network there are no losses for the objective to weigh."

@@ -104,6 +104,36 @@ class Outage(Section):
     end: Moment
 
 
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Days = Annotated[
+    Literal["all", "weekdays", "weekends"] | Annotated[list[Weekday], Field(min_length=1)],
+    expecting('"all", "weekdays", "weekends", or a list such as ["mon", "sat"]'),
+]
+Hours = Annotated[
+    list[Annotated[float, Field(ge=0, le=24)]],
+    Field(min_length=2, max_length=2),
+    expecting("the hours from and until, such as [16, 21]"),
+]
+
+
+class DemandChargeSection(Section):
+    per_mw: NonNegative
+    name: str = ""
+    period: Literal["month", "year"] = "month"
+    hours: Hours = Field(default=[0.0, 24.0])
+    days: Days = "all"
+    months: list[Annotated[int, Field(ge=1, le=12)]] = Field(
+        default=list(range(1, 13)), min_length=1
+    )
+    min_billed_mw: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _has_a_window(self) -> Self:
+        if self.hours[0] == self.hours[1] or self.hours == [24, 0]:
+            raise ValueError("hours ends when it begins. For the whole day, leave it out.")
+        return self
+
+
 class GridEntry(Entry):
     max_import_mw: NonNegative | None = None
     max_export_mw: NonNegative | None = None
@@ -112,6 +142,8 @@ class GridEntry(Entry):
     vm_pu: VoltageSetpoint | None = None
     import_price_per_mwh: Series | None = None
     export_price_per_mwh: Series | None = None
+    demand_charge_per_mw: NonNegative | None = None
+    demand_charges: list[DemandChargeSection] | None = None
     co2_kg_per_mwh: Series | None = None
     renewable_percent: Series | None = None
     nuclear_percent: Series | None = None

@@ -49,6 +49,7 @@ class DispatchSection(Section):
     simulator: SimulatorName = Options.simulator
     referee: Literal["auto", "all"] = Options.referee
     bound: Literal["auto", "always", "never"] = Options.bound
+    without_battery: Literal["auto", "always", "never"] = Options.without_battery
     time_limit_s: Positive = Options.time_limit_s
     total_time_limit_s: Positive | None = None
     mip_gap: Annotated[float, Field(ge=0, lt=1)] = Options.mip_gap
@@ -75,6 +76,7 @@ class DispatchSection(Section):
             simulator=self.simulator,
             referee=self.referee,
             bound=self.bound,
+            without_battery=self.without_battery,
             time_limit_s=self.time_limit_s,
             total_time_limit_s=self.total_time_limit_s or Options.total_time_limit_s,
             mip_gap=self.mip_gap,

@@ -85,6 +85,8 @@ def operating_options(study: Study) -> Options:
     options = study.options
     if study.spec.sizing.cascade and options.rolling is None:
         options = replace(options, rolling=Rolling(window_h=24.0, lookahead_h=0.0))
+    if options.without_battery == "auto":
+        options = replace(options, without_battery="never")
     return replace(options, bound="never") if options.bound == "auto" else options
 
 
