@@ -4,7 +4,7 @@ import posixpath
 import re
 from collections.abc import Collection
 
-COPY = "inputs/opendss/"
+COPY = "inputs/opendss-copy/"
 """Where a result folder keeps them."""
 ELSEWHERE = "elsewhere"
 """The folder in the copy for files that were named by an absolute path."""

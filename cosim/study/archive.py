@@ -13,7 +13,7 @@ import tomli_w
 
 from cosim import __version__
 from cosim.io.files import InputFile
-from cosim.io.networks.opendss.script import is_script
+from cosim.io.networks.opendss.recognise import is_script
 from cosim.io.results.tables import write_json
 from cosim.io.safe_text import safe_name
 from cosim.io.trees import COPY, places_in_copy

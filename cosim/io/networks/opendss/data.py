@@ -23,8 +23,10 @@ def text_columns(
     if columns == range(1) and all(map(_NUMBER.fullmatch, cells := [s.strip() for s in lines])):
         return [cells]
     table: list[list[str]] = [[] for _ in columns]
-    for number, line in enumerate(lines, 1 + header):
-        row = split(line)
+    rows = [split(line) for line in lines]
+    if max(map(len, rows)) < columns.stop:
+        raise InputError(f"{file.name} has no column {columns.stop}. Check its layout.")
+    for number, row in enumerate(rows, 1 + header):
         for cells, column in zip(table, columns, strict=True):
             cell = row[column].value.strip() if column < len(row) else ""
             if cell and not _NUMBER.fullmatch(cell):
@@ -42,7 +44,8 @@ def binary_columns(
     rows = len(file.data) // (bytes_each * columns)
     values = np.frombuffer(file.data, f"<f{bytes_each}", rows * columns)
     table = values.reshape(rows, columns)[:most_rows]
-    if not table.size or len(file.data) % bytes_each or not np.isfinite(table).all():
+    is_text = re.fullmatch(rb"[ -~\s]{16,}", file.data)
+    if is_text or not table.size or len(file.data) % bytes_each or not np.isfinite(table).all():
         raise InputError(
             f"{file.name} is not a file of {bytes_each}-byte numbers. "
             "Check whether it is a sngfile, a dblfile or text."

@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from cosim.errors import InputError
 from cosim.io.files import Files, InputFile
@@ -12,6 +13,7 @@ MAX_MODEL_BYTES = 500_000_000
 """Of all files together, counting each as often as it is read."""
 MAX_READS = 100_000
 _FOLDERS_UP = 3
+_LONGEST_END = 20
 
 
 class ModelFiles:
@@ -21,13 +23,20 @@ class ModelFiles:
         """Where relative paths start. Commands move it, as they move the engine's."""
         self._home, self._copy = self.folder, copy_root(normalised(master))
         self._bytes = self._reads = 0
+        self._given_a_drive = False
+
+    def change_folder(self, path: str) -> None:
+        self._given_a_drive |= is_absolute(normalised(path))
+        self.folder = self._joined(path)
 
     def find(self, path: str, default_suffix: str = "") -> str | None:
         """The name under which ``files`` has it."""
         path = path.strip().replace("\\", "/")
-        exact = self.joined(path)
+        exact = self._joined(path)
         suffixes = ["", default_suffix] if default_suffix else [""]
-        for candidate in (exact, *self._moved(exact if is_absolute(exact) else path)):
+        may_have_moved = is_absolute(path) or self._given_a_drive or self._copy
+        moved = self._moved(exact if is_absolute(exact) else path) if may_have_moved else ()
+        for candidate in chain([exact], moved):
             # A network path would make Windows log in to the host that the script names.
             if candidate.startswith("//") and not self._on_own_share(candidate):
                 continue
@@ -40,7 +49,7 @@ class ModelFiles:
                     return found
         return None
 
-    def joined(self, path: str) -> str:
+    def _joined(self, path: str) -> str:
         path = normalised(path)
         return path if is_absolute(path) else normalised(posixpath.join(self.folder, path))
 
@@ -63,13 +72,12 @@ class ModelFiles:
 
     def _moved(self, path: str) -> Iterator[str]:
         """Where the file may be if the model came from another machine: the longest end of its
-        path that exists near the script. A bare name is only ever looked for in one place."""
+        path that exists near the script."""
         parts = [part for part in re.sub(r"^(\w):", r"\1", path).split("/") if part.strip(".")]
-        if not (is_absolute(path) or self._copy):
-            return
         if self._copy:
             yield posixpath.join(self._copy, ELSEWHERE, *parts)
         start = self._home if is_absolute(self.folder) != is_absolute(self._home) else self.folder
+        parts = parts[-_LONGEST_END:]
         for first in range(len(parts)):
             # Further up, a file's name alone is too weak a sign that it is the one meant.
             levels = _FOLDERS_UP if first < len(parts) - 1 else 0

@@ -54,8 +54,10 @@ def named(
 
 
 class Properties:
-    def __init__(self, files: ModelFiles, note: Callable[[str], None]) -> None:
-        self._files, self._note = files, note
+    def __init__(
+        self, files: ModelFiles, defined: set[tuple[str, str]], note: Callable[[str], None]
+    ) -> None:
+        self._files, self._defined, self._note = files, defined, note
         self._curves: dict[tuple[str, str], _Curve] = {}
 
     def vetted(self, kind: str, element: str, parameters: list[Parameter]) -> str:
@@ -88,7 +90,7 @@ class Properties:
         file, column, header = self._open(source[0].value), 1, False
         for option in source[1:]:
             if "column".startswith(option.name.lower()[:6]):
-                column = _whole_number(option) or 0
+                column = whole_number(option) or 0
             if "header".startswith(option.name.lower()[:6]):
                 header = option.value.lower().startswith(("y", "t"))
         if column < 1:
@@ -96,12 +98,27 @@ class Properties:
         if source[0].name != "file":
             return data.binary_columns(file, _BYTES_EACH[source[0].name], 1, most)[0]
         if as_names:
-            return [written(name) for name in data.names(file)]
+            return self._element_names(file)
         return data.text_columns(file, range(column - 1, column), most, header)[0]
+
+    def _element_names(self, file: InputFile) -> list[str]:
+        """They are checked here, as the engine would quote a wrong one in its message."""
+        known = {text for kind, name in self._defined for text in (name, f"{kind}.{name}")}
+        names = data.names(file)
+        if not names or not known.issuperset(name.lower() for name in names):
+            raise InputError(
+                f"{file.name} is not a list of elements that are defined so far. Check its names."
+            )
+        return [written(name) for name in names]
 
     def _is_passed(self, kind: str, element: str, name: str, value: str, type_: str) -> bool:
         if name == "action" and kind in allowed.PASSED_ACTIONS:
             return value[0].lower() in allowed.PASSED_ACTIONS[kind]
+        if name == "model" and value == str(allowed.USER_WRITTEN_MODEL.get(kind)):
+            raise InputError(
+                f"model={value} needs a user-written program, which cosim never loads. "
+                "Choose one of OpenDSS's own models."
+            )
         if name in allowed.LIBRARY_PROPERTIES:
             if value.lower() != "none":
                 self._note(
@@ -117,7 +134,7 @@ class Properties:
 
     def _follow(self, kind: str, curve: _Curve, name: str, given: Parameter) -> None:
         if name in ("npts", "numharm"):
-            curve.points = _whole_number(given)
+            curve.points = whole_number(given)
         elif name in ("interval", "sinterval", "minterval"):
             curve.has_hours = _number(given) == 0
         elif name == "hour":
@@ -170,12 +187,12 @@ def _number(given: Parameter) -> float | None:
         return allowed.evaluated(written(given.value, given.quoted))
 
 
-def _whole_number(given: Parameter) -> int | None:
+def whole_number(given: Parameter) -> int | None:
     number = _number(given)
     return round(number) if number is not None and abs(number) < 1e18 else None
 
 
 def _check_count(name: str, given: Parameter) -> None:
-    count, least = _whole_number(given), name in ("phases", "nphases", "nconds", "windings")
+    count, least = whole_number(given), name in ("phases", "nphases", "nconds", "windings")
     if count is None or not least <= count <= _LARGEST[name]:
         raise InputError(f"{name} must be a number from {least:d} to {_LARGEST[name]:,}.")

@@ -13,34 +13,30 @@ from cosim.io.files import Files, InputFile
 from cosim.io.networks.opendss import data
 from cosim.io.networks.opendss import vocabulary as allowed
 from cosim.io.networks.opendss.paths import ModelFiles
-from cosim.io.networks.opendss.properties import Properties, file_source, named
+from cosim.io.networks.opendss.properties import Properties, file_source, named, whole_number
+from cosim.io.networks.opendss.recognise import holds_a_model, is_script
 from cosim.io.networks.opendss.tokens import Parameter, command_lines, split, written
 from cosim.io.networks.opendss.variables import Variables
 from cosim.io.networks.reading import decode
 from cosim.io.trees import normalised
 from cosim.powerflow.backends.opendss.engine import NOT_A_MODEL, Command, Script
 
+__all__ = ["is_script", "read_script"]
+
 MAX_DEPTH = 20
 MAX_LINES = 2_000_000
 MAX_SOLVES = 1_000
-_MODEL_LINE = re.compile(
-    r"""^[ \t]*(?: (?:new|edit|batchedit)[ \t]+(?:object[ \t]*=[ \t]*)?["']?\w+\.
-                 | (?:redirect|compile)[ \t].*\.(?:dss|txt)\b
-                 | (?:solve|calcv\w*|setkvbase)\b
-                 | (?:load|line|transformer|capacitor|regcontrol)\.\S+\.\S+[ \t]*= )""",
-    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
-)
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+MAX_ITERATIONS = 10_000
+_UNSEEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\xa0\u200b\u202f\ufeff]")
+_REPEATED_GROUP = re.compile(r"\)[*+{]")
 _SHAPE_MODES = {"da": "daily", "y": "yearly", "du": "dutycycle"}
+_MODE = re.compile(r"s|d[aiuy]|y|m[123f]|ld|p|h|t|f|a")
 _BUS_PLACE = allowed.Names(["bus", "x", "y"])
-
-
-def is_script(file: InputFile) -> bool:
-    """Whether the file is an OpenDSS script, by its suffix or else by how it starts."""
-    if file.suffix == ".dss":
-        return True
-    head = decode(file.data[:65_536])[0]
-    return not head.lstrip().startswith(("{", "$$")) and _MODEL_LINE.search(head) is not None
+_EDITING_COMMANDS = {
+    "reconductor": ("line", "line1 line2 linecode geometry editstring nphases"),
+    "remove": ("load", "elementname keepload editstring"),
+}
+"""The class that each one's EditString is for, and its parameters."""
 
 
 def read_script(name: str, files: Files) -> Script:
@@ -70,14 +66,14 @@ class _Reader:
         self._moved: list[str] = []
         self.files = ModelFiles(name, files, self._moved)
         self._words = allowed.vocabulary()
-        self._properties = Properties(self.files, self._note)
+        self._defined: set[tuple[str, str]] = set()
+        self._properties = Properties(self.files, self._defined, self._note)
         self._variables = Variables()
         self._notes: dict[str, list[str]] = defaultdict(list)
         self._open: list[str] = []
         self._place = Command("", name, 0)
         self._lines = self._solves = 0
         self._is_snapshot, self._allows_duplicates = True, False
-        self._defined: set[tuple[str, str]] = set()
         self._kind = ""
         """The class that a name without one belongs to."""
         self._active: tuple[str, str] | None = None
@@ -99,8 +95,14 @@ class _Reader:
         self.files.folder = posixpath.dirname(normalised(file.name))
         self._open.append(normalised(file.name))
         text = decode(file.data)[0]
-        is_model = _MODEL_LINE.search(text) is not None
-        for number, line in command_lines(text):
+        is_model = holds_a_model(text)
+        lines, unclosed = command_lines(text)
+        if unclosed:
+            self._place = Command("", file.name, unclosed)
+            self._note(
+                "this comment is never closed. As in OpenDSS, it takes the rest of the file."
+            )
+        for number, line in lines:
             self._place = Command("", file.name, number, is_model)
             try:
                 self._take(line)
@@ -115,7 +117,7 @@ class _Reader:
         self._lines += 1
         if self._lines > MAX_LINES:
             raise self._placed(f"the model passes the limit of {MAX_LINES:,} lines. Reduce it.")
-        parameters = split(_CONTROL_CHARACTERS.sub(" ", line))
+        parameters = split(_UNSEEN.sub(" ", line))
         if not parameters or not parameters[0].value:
             return
         first = parameters[0]
@@ -149,7 +151,7 @@ class _Reader:
             case "redirect" | "compile":
                 self._redirect(rest, stay=verb == "compile")
             case "cd":
-                self.files.folder = self.files.joined(rest[0].value if rest else "")
+                self.files.change_folder(rest[0].value if rest else "")
             case "clear" | "clearall":
                 self._clear()
             case "buscoords" | "latlongcoords":
@@ -158,6 +160,10 @@ class _Reader:
                 given = {n: p.value for n, p in named(rest, _BUS_PLACE, "bus, x or y")}
                 if place := data.point(given.get("x", ""), given.get("y", "")):
                     self.coordinates[given.get("bus", "").lower()] = place
+            case "estimate":
+                self._add("allocateloads")  # All that it adds to this is a report.
+            case _ if verb in _EDITING_COMMANDS:
+                self._pass_with_edit(verb, rest)
             case _ if verb in allowed.SKIPPED_COMMANDS:
                 self._note(f'"{verb}" is skipped, as {allowed.SKIPPED_COMMANDS[verb]}.')
             case _ if verb in allowed.PASSED_COMMANDS | allowed.ELEMENT_COMMANDS:
@@ -176,12 +182,20 @@ class _Reader:
                     self._clear()
                 self._emit(f"new {written(f'circuit.{name}')}", "vsource", "source", rest[1:])
                 self.has_circuit = True
+                self._defined.add(("vsource", "source"))
             return
         if verb == "new":
             if (kind, name.lower()) in self._defined and not self._allows_duplicates:
-                self._note("an element is defined again. As in OpenDSS, that edits the first.")
+                if "enabled" in self._words.types[kind]:
+                    self._note("an element is defined again, which edits the first one.")
                 verb = "edit"
             self._defined.add((kind, name.lower()))
+        if verb == "edit" and not self._exists(kind, name):
+            if not self._place.quotable:
+                raise InputError(NOT_A_MODEL)
+            self._note("the element to edit is not defined, so the line has no effect.")
+        if verb == "batchedit" and _REPEATED_GROUP.search(name):
+            raise InputError("a pattern that repeats a group may never finish. Simplify it.")
         self._emit(f"{verb} {written(f'{kind}.{name}')}", kind, name, rest[1:])
         if verb == "batchedit":
             self._active = self._last_edited = None
@@ -198,6 +212,8 @@ class _Reader:
         *element, name = parameters[0].name.split(".", 2)
         if element:
             self._active = self._element([Parameter("", ".".join(element))])
+            if not self._exists(*self._active):
+                raise InputError(f"{'.'.join(element):.80} is not defined. Check its name.")
         self._continue([Parameter(name, parameters[0].value, True), *parameters[1:]])
 
     def _element(self, rest: list[Parameter]) -> tuple[str, str]:
@@ -210,6 +226,11 @@ class _Reader:
             raise InputError(f'"{kind:.40}" is not a class that this OpenDSS engine has. {hint}')
         return kind, name
 
+    def _exists(self, kind: str, name: str) -> bool:
+        built_in = kind in ("spectrum", "tcc_curve") or name.lower() == "default"
+        # Remove leaves loads in place of what it takes away.
+        return built_in or (kind, name.lower()) in self._defined or name.lower().startswith("eq_")
+
     def _emit(self, head: str, kind: str, name: str, rest: list[Parameter]) -> None:
         self._add(f"{head} {self._properties.vetted(kind, name, rest)}")
         self._kind, self._active, self._last_edited = kind, (kind, name), (kind, name)
@@ -221,10 +242,17 @@ class _Reader:
                 return
             self._kind, self._active = kind, (kind, name)
             rest = [Parameter("", f"{kind}.{name}"), *rest[1:]]
-        if verb == "reconductor" and any("=" in parameter.value for parameter in rest):
-            raise InputError("cosim does not run an EditString. Edit the lines themselves.")
         pairs = (f"{written(p.name)}=" * bool(p.name) + written(p.value, p.quoted) for p in rest)
         self._add(" ".join([verb, *pairs]))
+
+    def _pass_with_edit(self, verb: str, rest: list[Parameter]) -> None:
+        kind, names = _EDITING_COMMANDS[verb]
+        vetted = []
+        for name, given in named(rest, allowed.Names(names.split()), f"a parameter of {verb}"):
+            if name == "editstring":
+                given = Parameter(name, self._properties.vetted(kind, "", split(given.value)), True)
+            vetted.append(given._replace(name=name))
+        self._pass(verb, vetted)
 
     def _set(self, rest: list[Parameter], solve: bool) -> None:
         if solve and rest and rest[0] == Parameter("", rest[0].value):
@@ -233,7 +261,7 @@ class _Reader:
             if name == "mode":
                 self._set_mode(given.value.lower())
             elif name == "datapath":
-                self.files.folder = self.files.joined(given.value)
+                self.files.change_folder(given.value)
             elif name in ("class", "type"):
                 self._kind = given.value.lower()
             elif name in ("object", "element"):
@@ -241,6 +269,8 @@ class _Reader:
             elif name in allowed.PASSED_OPTIONS and (self._is_snapshot or name != "frequency"):
                 if name == "allowduplicates":
                     self._allows_duplicates = given.value.lower().startswith(("y", "t"))
+                if "iter" in name and (whole_number(given) or 0) > MAX_ITERATIONS:
+                    given = Parameter(name, str(MAX_ITERATIONS))
                 if source := file_source(given.value):
                     given = Parameter(name, " ".join(self._properties.array(source, None)), True)
                 self._add(f"set {name}={written(given.value, given.quoted)}")
@@ -256,6 +286,8 @@ class _Reader:
             )
 
     def _set_mode(self, mode: str) -> None:
+        if not _MODE.match(mode):
+            raise InputError(f'"{mode:.40}" is not a mode. Write snapshot, daily or yearly.')
         self._is_snapshot = mode.startswith("s")
         if self._is_snapshot:
             self._add("set mode=snapshot")
@@ -279,12 +311,12 @@ class _Reader:
         self.files.folder = posixpath.dirname(normalised(name)) if stay else before
 
     def _clear(self) -> None:
-        if self.has_circuit and self._defined:
+        if self.has_circuit:
             self._note("the circuit so far is cleared. Only the last one is studied.")
         self._add("clear")
         self.has_circuit, self._is_snapshot, self._allows_duplicates = False, True, False
         self._active = self.shape_mode = None
-        self._properties = Properties(self.files, self._note)
+        self._properties = Properties(self.files, self._defined, self._note)
         self._defined.clear()
         self.coordinates.clear()
 

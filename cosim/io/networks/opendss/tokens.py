@@ -1,7 +1,6 @@
 """Lines of OpenDSS's language, split as the engine splits them, and written back."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from cosim.errors import InputError
@@ -52,11 +51,15 @@ def written(value: str, quoted: bool = False) -> str:
     raise InputError("a value holds every kind of quote and bracket. Remove one kind.")
 
 
-def command_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines outside block comments, with their numbers. A block takes whole lines."""
-    in_block = False
+def command_lines(text: str) -> tuple[list[tuple[int, str]], int | None]:
+    """The numbered lines outside block comments, and where a block starts that never ends.
+
+    A block takes whole lines, including what follows its end.
+    """
+    lines, block = [], None
     for number, line in enumerate(text.split("\n"), 1):
-        if in_block or line.lstrip(" \t").startswith("/*"):
-            in_block = "*/" not in line
+        if block or line.lstrip(" \t").startswith("/*"):
+            block = None if "*/" in line else block or number
         elif line.strip():
-            yield number, line
+            lines.append((number, line))
+    return lines, block

@@ -14,7 +14,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 PASSED_COMMANDS = _words("""
-    allocateloads buildy calcvoltagebases init makebuslist makeposseq reconductor reprocessbuses
+    allocateloads buildy calcvoltagebases init makebuslist makeposseq reprocessbuses
     reset setkvbase setloadandgenkv
 """)
 """These change the model in memory, and take no file."""
@@ -28,7 +28,7 @@ REPORT_COMMANDS = _words("""
     panel phaselosses plot powers pstcalc puvoltages quit refine_buslevels relcalc rotate sample
     save seqcurrents seqpowers seqvoltages show summary top totalpowers totals userclasses uuids
     variable varnames varvalues vdiff visualize voltages wait yearlycurves ysc zsc zsc012 zsc10
-    zscrefresh abort newactor clone
+    zscrefresh abort
 """)
 """These show or save something, or manage processors. They are dropped without a word."""
 SKIPPED_COMMANDS = {
@@ -39,6 +39,7 @@ SKIPPED_COMMANDS = {
         """),
         "it steps through a solution by hand",
     ),
+    **dict.fromkeys(["clone", "newactor"], "there is only one circuit, which all lines edit"),
     "capacity": "it searches for a load level",
     "distribute": "it writes a file",
     "doscmd": "it starts a program",
@@ -57,12 +58,20 @@ PASSED_OPTIONS = _words("""
 """)
 """The reader itself takes mode, datapath, class and object. The engine's other options govern
 reports, plots, logs, processors, or kinds of solution that are never run, and are dropped."""
+_EPRI_OPTIONS = sorted(
+    _words("""
+    adiakoptics allowforms allowprogressbar coverage giscolor giscoords gisthickness linkbranches
+    num_subcircuits opendssviewer usemylinkbranches
+""")
+)
+"""Options of that kind which only EPRI's own program knows."""
 
 DROPPED_PROPERTIES = _words("""
     debugtrace dynadata memorymapping shaftdata userdata
 """)
 LIBRARY_PROPERTIES = _words("dynadll shaftmodel usermodel")
 FILE_PROPERTIES = _words("csvfile dblfile pqcsvfile sngfile")
+USER_WRITTEN_MODEL = {"generator": 6, "pvsystem": 3, "storage": 3}
 TEXT_PROPERTIES = _words("bank bus expression subname var variable vbus")
 """The only properties of free text that reach the engine. Any other might be a file's name."""
 PASSED_ACTIONS = {
@@ -115,7 +124,7 @@ def vocabulary() -> Vocabulary:
     }
     return Vocabulary(
         Names(executive.Command(i + 1) for i in range(executive.NumCommands)),
-        Names(executive.Option(i + 1) for i in range(executive.NumOptions)),
+        Names([*(executive.Option(i + 1) for i in range(executive.NumOptions)), *_EPRI_OPTIONS]),
         {kind: Names(names) for kind, names in types.items()},
         types,
     )
@@ -124,11 +133,13 @@ def vocabulary() -> Vocabulary:
 @cache
 def evaluated(token: str) -> float | None:
     """A number, or a sum such as ``(24 365 *)``. None if it is neither."""
-    parser = (engine := new_engine()).Parser
+    engine = new_engine()
     from dss import DSSException
 
+    # The engine's Parser interface would end the process on a bad sum. A command does not.
     try:
-        parser.CmdString = f"x={token}"
-        return parser.DblValue if parser.NextParam and not engine.Error.Number else None
+        engine.Text.Command = "new circuit.sum"
+        engine.Text.Command = f"new xycurve.sum xshift={token}"
     except DSSException:
         return None
+    return engine.ActiveCircuit.XYCurves.Xshift

@@ -14,7 +14,7 @@ Engine: TypeAlias = Any
 
 CONTROLS_UNSETTLED = 485
 """The engine's error number when the controls still move after ``maxcontroliter`` rounds."""
-NOT_A_MODEL = "this is not an OpenDSS command. Check that the file is part of the model."
+NOT_A_MODEL = "this is not a valid OpenDSS command. Check that the file is part of the model."
 _lock = threading.Lock()
 
 
