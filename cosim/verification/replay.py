@@ -158,19 +158,20 @@ def _by_referee(
     return flow
 
 
-def _as_found(system: System) -> System:
-    """In which every inverter and every generator follows its setpoints."""
+def without_curves(system: System) -> System:
+    """In which every inverter follows its setpoints."""
 
     def passive(units: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(replace(u, curves=InverterCurves()) if u.curves else u for u in units)
 
-    return replace(
-        system,
-        batteries=passive(system.batteries),
-        renewables=passive(system.renewables),
-        single_slack=True,
-        reactive_limits=ReactiveLimits.REPORTED,
-    )
+    batteries, renewables = passive(system.batteries), passive(system.renewables)
+    return replace(system, batteries=batteries, renewables=renewables)
+
+
+def _as_found(system: System) -> System:
+    """In which every inverter and every generator follows its setpoints."""
+    reported = ReactiveLimits.REPORTED
+    return replace(without_curves(system), single_slack=True, reactive_limits=reported)
 
 
 def compare(system: System, flow: LoadFlow, steps: IntArray, replayed: LoadFlow) -> Agreement:

@@ -58,6 +58,10 @@ class WorkingNet:
             if name in ("gen", "sgen", "vsc") or (isinstance(table, pd.DataFrame) and len(table)):
                 net[name] = table.copy()
         self._set_options()
+        # A search for hosting capacity tries plants for which the net has no row.
+        new = [u for u in system.renewables if u.table == "sgen" and u.index not in net.sgen.index]
+        if new:
+            pp.create_sgens(net, [u.bus for u in new], 0.0, index=[u.index for u in new])
         self._assets = {
             table: [k for k, asset in enumerate(system.assets) if asset.table == table]
             for table in ("gen", "ext_grid", *SETPOINT_TABLES)
