@@ -1,10 +1,12 @@
 import os
 
-# Before NumPy loads: test processes run side by side, and threads would only contend.
-for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+# Before NumPy loads: test processes run side by side, and threads would only contend. So would
+# workers, which therefore start only where a test asks for some.
+for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
     os.environ.setdefault(name, "1")
 
 import ctypes  # noqa: E402
+import gc  # noqa: E402
 import sys  # noqa: E402
 from pathlib import Path  # noqa: E402
 from typing import NamedTuple  # noqa: E402
@@ -25,7 +27,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# At its usual pace, the collector spends an eighth of the time searching imported modules.
+gc.set_threshold(200_000, 20, 20)
+
 _collected = set()
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_itemcollected(item):

@@ -22,12 +22,12 @@ def distance_km(system: System, keys: list[str]) -> FloatArray:
     # Of parallel links only the shortest stays, since a sparse matrix would add them up.
     links = links[links["closed"].astype(bool)].sort_values("length_km")
     links = links.drop_duplicates(["from_bus", "to_bus"])
-    ends = tuple(pd.Index(keys).get_indexer(links[end]) for end in ("from_bus", "to_bus"))
+    ends = [pd.Index(keys).get_indexer(links[end]) for end in ("from_bus", "to_bus")]
     # A link of no length must still be an entry.
     length_km = np.fmax(links["length_km"].to_numpy(dtype=float), 1e-15)
-    graph = sp.csr_array((length_km, np.int32(ends)), shape=(len(keys),) * 2)
+    graph = sp.csr_array((length_km, np.array(ends, dtype=np.int32)), shape=(len(keys),) * 2)
     slacks = Topology.of_buses(system).slacks(system).any(axis=0)
-    holders = [source for source, holds in zip(system.sources, slacks, strict=True) if holds]
+    holders = [system.sources[k] for k in np.flatnonzero(slacks)]
     for sources in (system.grids, holders):
         if len(roots := system.network.bus.index.get_indexer([one.bus for one in sources])):
             found = dijkstra(graph, directed=False, indices=roots, min_only=True)

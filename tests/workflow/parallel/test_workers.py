@@ -60,6 +60,13 @@ def test_a_dead_worker_costs_only_its_own_item(tmp_path):
     assert attempts == {"a": 1, "once": 2, "always": ATTEMPTS, "b": 1}
 
 
+@pytest.mark.parametrize("cores", [1, 2])
+def test_by_default_there_is_a_worker_for_each_core(monkeypatch, cores):
+    monkeypatch.setattr("loky.cpu_count", lambda: cores)
+    with Workers(lambda _: os.getpid()) as workers:
+        assert (workers.map([0]) == [os.getpid()]) == (cores == 1)
+
+
 def test_a_script_needs_no_main_guard_and_its_workers_use_one_thread(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
