@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from cosim.model.arrays import FloatArray, PerStep
+from cosim.model.arrays import BoolArray, FloatArray, PerStep
 from cosim.model.capability import CapabilityCurve
 from cosim.model.cost_curve import CostCurve
 from cosim.model.fuel import FuelCurve
@@ -104,6 +104,8 @@ class Generator(RatedAsset):
 
     max_p_mw: float = inf
     min_p_mw: float = 0.0
+    derated_mw: PerStep = inf
+    """The rating in each step, where that varies. ``max_p_mw`` is then its highest value."""
     control: Literal["slack", "voltage", "power"] = "power"
     grid_forming: bool = False
     """While no grid tie is connected, it holds its island with the other such units that run."""
@@ -138,6 +140,22 @@ class Generator(RatedAsset):
     """How long the unit has been on, or off, when the study starts."""
     initial_p_mw: float | None = None
 
+    @property
+    def is_derated(self) -> bool:
+        return isinstance(self.derated_mw, np.ndarray)
+
+    @property
+    def can_run(self) -> BoolArray:
+        """False in a step whose rating is zero or below the minimum load."""
+        return np.asarray(self.derated_mw) >= max(self.min_p_mw * (1 - 1e-9), 1e-300)
+
+    @property
+    def high_mw(self) -> PerStep:
+        """The most that it can give in each step."""
+        if not self.is_derated:
+            return self.max_p_mw
+        return np.where(self.can_run, np.clip(self.derated_mw, self.min_p_mw, self.max_p_mw), 0.0)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridTie(RatedAsset):
@@ -148,6 +166,9 @@ class GridTie(RatedAsset):
 
     max_import_mw: float = inf
     max_export_mw: float = inf
+    import_limit_mw: PerStep = inf
+    export_limit_mw: PerStep = inf
+    """The limits in each step, where they vary. The two above are then their highest values."""
     min_import_mw: float = 0.0
     """While connected. Above zero, it rules out export."""
     vm_pu: float = 1.0
@@ -162,6 +183,14 @@ class GridTie(RatedAsset):
     available: PerStep = 1.0
     """1 while connected, 0 during an outage."""
     demand_charges: tuple[DemandCharge, ...] = ()
+
+    @property
+    def limits_mw(self) -> tuple[PerStep, PerStep]:
+        """The most import and the most export in each step, while connected."""
+        return (
+            np.minimum(self.max_import_mw, self.import_limit_mw),
+            np.minimum(self.max_export_mw, self.export_limit_mw),
+        )
 
     @property
     def has_tariff(self) -> bool:

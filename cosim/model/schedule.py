@@ -51,7 +51,7 @@ class Schedule:
         return cls(
             columns(p_mw, steps, dtype),
             columns(q_mvar, steps, dtype),
-            np.ones((steps, len(system.generators)), dtype=bool),
+            system.can_run.copy(),
             np.array([b.energy_mwh(b.soc_initial_percent) for b in system.batteries]),
         )
 

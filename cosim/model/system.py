@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.model.arrays import FloatArray, PerStep, columns
+from cosim.model.arrays import BoolArray, FloatArray, PerStep, columns
 from cosim.model.assets import (
     Asset,
     Battery,
@@ -48,13 +48,19 @@ class Reserve:
 
     It covers ``load_percent`` of the demand plus ``renewable_percent`` of the renewable output
     and, with ``largest_unit``, also the loss of any one generator. A battery counts for no more
-    than it can keep up for ``duration_h``.
+    than it can keep up for ``duration_h``. The ``down_`` shares ask for room to take a surplus.
     """
 
     load_percent: float = 0.0
     renewable_percent: float = 0.0
     largest_unit: bool = False
     duration_h: float = 0.25
+    down_load_percent: float = 0.0
+    down_renewable_percent: float = 0.0
+
+    @property
+    def downward(self) -> bool:
+        return bool(self.down_load_percent or self.down_renewable_percent)
 
 
 class Columns(NamedTuple):
@@ -177,6 +183,15 @@ class System:
     def available_mw(self) -> FloatArray:
         """(steps, renewables)"""
         return columns((plant.available_mw for plant in self.renewables), self.steps)
+
+    @cached_property
+    def can_run(self) -> BoolArray:
+        """(steps, generators): False while a unit's rating puts it out of service."""
+        able = np.ones((self.steps, len(self.generators)), dtype=bool)
+        for k, unit in enumerate(self.generators):
+            if unit.is_derated:
+                able[:, k] = unit.can_run
+        return able
 
     @cached_property
     def scale_mw(self) -> float:

@@ -57,6 +57,7 @@ class Rule(StrEnum):
     ENERGY_CHARGED = "energy charged"
     RESERVE = "spinning reserve"
     LOSS_RESERVE = "reserve against its loss"
+    DOWNWARD_RESERVE = "downward reserve"
     RENEWABLE_SHARE = "renewable share"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 
 
 class Expr:
@@ -85,10 +85,16 @@ class Expr:
         """A series one step earlier, starting with ``first``."""
         return concatenate([Expr.of(first)[None], self[:-1]])
 
-    def trailing_sum(self, steps: int) -> "Expr":
-        """For each step of a series, the sum over it and the ``steps - 1`` before it."""
+    def trailing_sum(self, steps: int, unbroken: BoolArray | None = None) -> "Expr":
+        """For each step of a series, the sum over it and the ``steps - 1`` before it.
+
+        No sum reaches back across a step in which ``unbroken`` is False.
+        """
         index = np.arange(self.shape[0])[:, None] - np.arange(min(steps, self.shape[0]))
-        return (self[np.maximum(index, 0)] * (index >= 0)).sum(axis=1)
+        first = np.zeros(len(index), dtype=np.int64)
+        if unbroken is not None:
+            first = np.maximum.accumulate(np.where(unbroken, 0, index[:, 0]))
+        return (self[np.maximum(index, 0)] * (index >= first[:, None])).sum(axis=1)
 
     def value(self, x: FloatArray) -> FloatArray:
         return self.const + (self.coefs * x[self.cols]).sum(axis=-1)

@@ -13,7 +13,7 @@ from cosim.model.system import System
 from cosim.optimisation.constraints import controls, demand, reactive, storage, supply
 from cosim.optimisation.constraints.context import Context, Sizes
 from cosim.optimisation.constraints.generators import GeneratorTerms, generator, hold_islands
-from cosim.optimisation.constraints.reserve import spinning_reserve
+from cosim.optimisation.constraints.reserve import downward_reserve, spinning_reserve
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
 from cosim.optimisation.program import Program, Solution
 from cosim.powerflow.topology import Role, Topology
@@ -131,6 +131,8 @@ def formulate(
             spinning_reserve(
                 context, system.reserve, member, generators, ties, batteries, renewable_mw
             )
+            if system.reserve.downward:
+                downward_reserve(context, system.reserve, member, generators, ties, batteries, p_mw)
         _surplus_rule(context, member, batteries, p_mw)
 
     units_mvar, ranges = _reactive_powers(context, topology, generators, batteries, p_mw)

@@ -35,14 +35,15 @@ class NetworkTerms:
 
         # A plain slack just takes up a balance error. Anything else builds on its exact power.
         coupled = system.reserve is not None or system.min_renewable_percent > 0
-        self._free_range_mw = np.zeros((2, sources))
+        self._free_range_mw = np.zeros((2, system.steps, sources))
+        low_mw, high_mw = self._free_range_mw
         for k, unit in enumerate(system.generators):
             if min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) == np.inf and not coupled:
-                self._free_range_mw[:, k] = unit.min_p_mw, unit.max_p_mw
+                low_mw[:, k], high_mw[:, k] = unit.min_p_mw, unit.high_mw
         for k, tie in enumerate(system.grids, system.columns.grids.start):
             if not (coupled or tie.demand_charges):
-                least_mw = tie.min_import_mw or -tie.max_export_mw
-                self._free_range_mw[:, k] = least_mw, tie.max_import_mw
+                import_mw, export_mw = tie.limits_mw
+                low_mw[:, k], high_mw[:, k] = tie.min_import_mw or -export_mw, import_mw
 
     def values(self, setpoints: Setpoints) -> FloatArray:
         """(steps, inputs)"""

@@ -120,7 +120,7 @@ def resized(asset: Asset, power: float, energy: float = 1.0) -> Asset:
     changes: dict[str, Any] = {}
     if isinstance(asset, Generator):
         changes = times(
-            "max_p_mw", "min_p_mw", "p_mw", "q_mvar", "initial_p_mw",
+            "max_p_mw", "min_p_mw", "derated_mw", "p_mw", "q_mvar", "initial_p_mw",
             "ramp_up_mw_per_h", "ramp_down_mw_per_h",
             "cost_per_running_hour", "start_cost", "start_fuel_l",
         )  # fmt: skip
@@ -128,6 +128,7 @@ def resized(asset: Asset, power: float, energy: float = 1.0) -> Asset:
             changes["fuel"] = replace(asset.fuel, idle_l_per_h=asset.fuel.idle_l_per_h * power)
     elif isinstance(asset, GridTie):
         changes = times("max_import_mw", "max_export_mw", "min_import_mw")
+        changes |= times("import_limit_mw", "export_limit_mw")
     elif isinstance(asset, Battery):
         changes = times("max_charge_mw", "max_discharge_mw", "p_mw", "q_mvar")
         changes |= times("max_e_mwh", "auxiliary_mw", factor=energy)

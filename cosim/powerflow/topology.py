@@ -45,6 +45,12 @@ def is_grid_forming(source: Source) -> bool:
     return not isinstance(source, GridTie) and source.grid_forming
 
 
+def _in_service(system: System, chosen: BoolArray) -> BoolArray:
+    """Clears, in place, the steps in which a generator's rating puts it out of service."""
+    chosen[:, system.columns.generators] &= system.can_run
+    return chosen
+
+
 @dataclass(frozen=True, eq=False)
 class Topology:
     """Each asset's island and node; both are -1 where no source can ever supply it.
@@ -84,7 +90,7 @@ class Topology:
         rated = np.array([rating_of(source) > 0 for source in sources], dtype=bool)
         able = forming | (flagged & ~np.isin(island, island[forming]))
         able &= (island >= 0) & (rated | ~np.isin(island, island[able & rated]))
-        return able & ~self._tied(system)
+        return _in_service(system, able & ~self._tied(system))
 
     @staticmethod
     def _kinds(system: System) -> BoolArray:
@@ -145,7 +151,7 @@ class Topology:
         forming, flagged = self._kinds(system)
         fixes = np.array([getattr(source, "fixes_angle", False) for source in sources], dtype=bool)
         fixes &= flagged & ~np.isin(island, island[forming])
-        slack = self.first_formers(system, on) | (fixes & self._tied(system))
+        slack = self.first_formers(system, on) | _in_service(system, fixes & self._tied(system))
         slack[:, system.columns.grids] = (
             columns((tie.available for tie in system.grids), system.steps) > 0
         )
@@ -156,10 +162,10 @@ class Topology:
         return slack
 
     def supplied(self, system: System) -> BoolArray:
-        """(steps, assets): whether the asset's island has a slack."""
+        """(steps, assets): whether the asset is in service, in an island that has a slack."""
         if system.network is None:
-            return np.ones((system.steps, len(system.assets)), dtype=bool)
-        return self.reached_by(self.slacks(system))
+            return _in_service(system, np.ones((system.steps, len(system.assets)), dtype=bool))
+        return _in_service(system, self.reached_by(self.slacks(system)))
 
     def reached_by(self, slack: BoolArray, assets: int | None = None) -> BoolArray:
         """(steps, assets): whether one of these sources is in the asset's island."""
@@ -168,6 +174,7 @@ class Topology:
 
     def roles(self, system: System, on: BoolArray) -> IntArray:
         """(steps, sources) of ``Role``, given which generators run."""
+        on = on & system.can_run
         slack, (forming, _) = self.slacks(system, on), self._kinds(system)
         node, island = self.node[: len(forming)], self.island[: len(forming)]
         roles = np.full(slack.shape, Role.POWER, dtype=np.int64)

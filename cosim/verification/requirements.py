@@ -84,7 +84,7 @@ class Requirements:
     def _generator(self, unit: Generator) -> Iterator[Requirement]:
         p_mw, supplied = self.p_mw[unit], self.supplied[unit]
         on = self.on[unit] & supplied
-        low, high = np.where(on, unit.min_p_mw, 0.0), np.where(on, unit.max_p_mw, 0.0)
+        low, high = np.where(on, unit.min_p_mw, 0.0), np.where(on, unit.high_mw, 0.0)
         yield Requirement(unit, Rule.POWER, "MW", p_mw, low, high)
         needed = self.holds_island[unit] | (supplied & (not unit.committable))
         yield Requirement(unit, Rule.RUNNING_STATE, "", on.astype(float), needed.astype(float))
@@ -94,8 +94,10 @@ class Requirements:
         if unit.committable:
             lasted_h = np.full(self.system.steps, np.nan)
             lasted_h[switches] = np.diff(self.step_h * switches, prepend=-unit.initial_hours)
-            # A blackout stops a unit, whatever it owes.
+            # A blackout or an outage stops a unit, whatever it owes.
             up_h, down_h = (np.where(now, lasted_h, np.nan) for now in (~on & supplied, on))
+            after_outage = ~np.broadcast_to(unit.can_run, len(on))[switches[:-1]]
+            down_h[switches[1:][after_outage]] = np.nan
             yield Requirement(unit, Rule.TIME_UP, "h", up_h, unit.min_up_h)
             yield Requirement(unit, Rule.TIME_DOWN, "h", down_h, unit.min_down_h)
 
@@ -159,8 +161,10 @@ class Requirements:
     def _supply(self) -> Iterator[Requirement]:
         for tie in self.system.grids:
             connected = self.supplied[tie] & (np.asarray(tie.available) > 0)
-            least_mw = tie.min_import_mw or -tie.max_export_mw
-            low, high = (np.where(connected, x, 0) for x in (least_mw, tie.max_import_mw))
+            import_mw, export_mw = tie.limits_mw
+            low, high = (
+                np.where(connected, x, 0) for x in (tie.min_import_mw or -export_mw, import_mw)
+            )
             yield Requirement(tie, Rule.POWER, "MW", self.p_mw[tie], low, high)
         for plant in self.system.renewables:
             offered = _while(self.supplied[plant], np.minimum(plant.available_mw, plant.max_p_mw))
@@ -233,9 +237,9 @@ class Requirements:
     def _reserve(self, rule: Reserve, name: str, members: set[Asset]) -> Iterator[Requirement]:
         system, most_mw = self.system, dict[Asset, FloatArray]()
         for unit in system.generators:
-            most_mw[unit] = np.where(self.on[unit], unit.max_p_mw, 0.0)
+            most_mw[unit] = np.where(self.on[unit], unit.high_mw, 0.0)
         for tie in system.grids:
-            most_mw[tie] = np.where(tie.available, tie.max_import_mw, 0.0)
+            most_mw[tie] = np.where(tie.available, tie.limits_mw[0], 0.0)
         spare_mw = {source: most - self.p_mw[source] for source, most in most_mw.items()}
         for b in system.batteries:
             stored_mwh = np.minimum(self.stored_mwh[b][:-1], self.stored_mwh[b][1:])
@@ -244,7 +248,7 @@ class Requirements:
                 b.discharge_efficiency * usable_mwh / rule.duration_h if rule.duration_h else inf
             )
             spare_mw[b] = np.minimum(b.max_discharge_mw, lasting) + self._net_mw(b)
-        live = self.supplied[next(iter(members))]
+        live = np.any([self.supplied[asset] for asset in members], axis=0)
 
         def held_mw(without: Asset | None = None) -> FloatArray:
             parts = [mw for s, mw in spare_mw.items() if s in members and s is not without]
@@ -258,6 +262,28 @@ class Requirements:
             if unit in members:
                 cover_mw = np.where(self.on[unit], held_mw(without=unit), np.nan)
                 yield Requirement(unit, Rule.LOSS_RESERVE, "MW", cover_mw, self.p_mw[unit])
+        if rule.downward:
+            room_mw = self._total([mw for one, mw in self._room_mw(rule) if one in members])
+            of_load_mw = rule.down_load_percent / 100 * demand_mw
+            needed_mw = of_load_mw + rule.down_renewable_percent / 100 * output_mw
+            room_mw = np.where(live, room_mw, np.nan)
+            yield Requirement(name, Rule.DOWNWARD_RESERVE, "MW", room_mw, needed_mw)
+
+    def _room_mw(self, rule: Reserve) -> Iterator[tuple[Asset, FloatArray]]:
+        """How much less each asset could give, or how much more it could take."""
+        system = self.system
+        for unit in system.generators:
+            yield unit, self.p_mw[unit] - np.where(self.on[unit], unit.min_p_mw, 0.0)
+        for tie in system.grids:
+            lowest_mw = tie.min_import_mw or -tie.limits_mw[1]
+            yield tie, self.p_mw[tie] - np.where(tie.available, lowest_mw, 0.0)
+        for b in system.batteries:
+            stored_mwh = np.maximum(self.stored_mwh[b][:-1], self.stored_mwh[b][1:])
+            free_mwh = np.maximum(b.energy_mwh(b.soc_max_percent) - stored_mwh, 0)
+            lasting = free_mwh / b.charge_efficiency / rule.duration_h if rule.duration_h else inf
+            yield b, np.minimum(b.max_charge_mw, lasting) - self._net_mw(b)
+        for dump in system.dumps:
+            yield dump, dump.max_p_mw - self.p_mw[dump]
 
     def _renewable_share(self) -> Iterator[Requirement]:
         system = self.system

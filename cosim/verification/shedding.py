@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.model.accounts import Accounts
-from cosim.model.arrays import BoolArray
+from cosim.model.arrays import BoolArray, PerStep
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE, Rule
@@ -68,9 +68,10 @@ def explain_shedding(
 def _spare_power(system: System, schedule: Schedule) -> BoolArray:
     """(steps, assets): the generators, ties and plants that are below their rating."""
     at, most_mw = system.columns, np.full(schedule.p_mw.shape, -np.inf)
-    most_mw[:, at.generators] = [min(u.max_p_mw, u.sn_mva or np.inf) for u in system.generators]
+    for k, unit in enumerate(system.generators):
+        most_mw[:, k] = np.minimum(unit.high_mw, unit.sn_mva or np.inf)
     for k, tie in enumerate(system.grids, at.grids.start):
-        most_mw[:, k] = np.where(tie.available, tie.max_import_mw, 0.0)
+        most_mw[:, k] = np.where(tie.available, tie.limits_mw[0], 0.0)
     for k, plant in enumerate(system.renewables, at.renewables.start):
         most_mw[:, k] = np.minimum(plant.range_mw[1], plant.sn_mva or np.inf)
     return schedule.p_mw < most_mw - NEAR * system.scale_mw
@@ -98,8 +99,12 @@ def _rating_causes(
     system: System, schedule: Schedule, step: int, member: BoolArray, spare: BoolArray
 ) -> list[str]:
     at, full = system.columns, member & ~spare
+
+    def now(limit_mw: PerStep) -> float:
+        return float(np.broadcast_to(limit_mw, system.steps)[step])
+
     causes = [
-        f"{unit.label} at its rating of {min(unit.max_p_mw, unit.sn_mva or np.inf):g} MW"
+        f"{unit.label} at its rating of {min(now(unit.high_mw), unit.sn_mva or np.inf):g} MW"
         for k, unit in enumerate(system.generators)
         if full[k]
     ]
@@ -109,7 +114,7 @@ def _rating_causes(
         if member[k] and not np.broadcast_to(tie.available, system.steps)[step]:
             causes.append(f"{tie.label} in an outage")
         elif full[k]:
-            causes.append(f"{tie.label} at its import limit of {tie.max_import_mw:g} MW")
+            causes.append(f"{tie.label} at its import limit of {now(tie.limits_mw[0]):g} MW")
     if not member[: at.grids.stop].any():
         causes.append("no more power from batteries and renewables")
     batteries = [(k, b) for k, b in enumerate(system.batteries, at.batteries.start) if member[k]]

@@ -65,7 +65,9 @@ def _setpoints_and_ranges(
     for k, (unit, before) in enumerate(zip(now.generators, state.generators, strict=True)):
         last_mw, aim = np.nan if before.p_mw is None else before.p_mw, aims.p_mw[k]
         low = np.fmax(max(unit.min_p_mw, aim.low), last_mw - step_h * unit.ramp_down_mw_per_h)
-        high = np.fmin(min(unit.max_p_mw, aim.high), last_mw + step_h * unit.ramp_up_mw_per_h)
+        high = np.fmin(
+            min(np.min(unit.high_mw), aim.high), last_mw + step_h * unit.ramp_up_mw_per_h
+        )
         found[:, k] = planned_mw[k], low, min(high, unit.sn_mva or np.inf)
     for k, (battery, stored) in enumerate(zip(now.batteries, state.batteries, strict=True)):
         ends_mwh = map(battery.energy_mwh, (battery.soc_max_percent, battery.soc_min_percent))

@@ -135,9 +135,9 @@ def _final_approach(system: System, unit: Battery, stop: int) -> tuple[float, fl
         return -inf, inf
     rest = system.window(stop, system.steps)
     demand_mw = rest.demand_mw.sum(axis=1)
-    supply_mw = rest.available_mw.sum(axis=1) + sum(g.max_p_mw for g in rest.generators)
+    supply_mw = rest.available_mw.sum(axis=1) + sum(g.high_mw for g in rest.generators)
     for tie in rest.grids:
-        supply_mw = supply_mw + np.where(tie.available, tie.max_import_mw, 0.0)
+        supply_mw = supply_mw + np.where(tie.available, tie.limits_mw[0], 0.0)
     # A tenth is left for losses, and the batteries share by their ratings.
     share = unit.max_charge_mw / (sum(b.max_charge_mw for b in rest.batteries) or 1.0) or 1.0
     in_mw = np.clip(

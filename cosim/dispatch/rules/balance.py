@@ -56,14 +56,15 @@ def balance(
         parts_mw = cheapest_first(amount_mw, room_mw(), ranks.T)
         return parts_mw, amount_mw - total(parts_mw)
 
-    def tie_room(name: str) -> Callable[[], FloatArray]:
-        return lambda: island.connected[:, steps, None] * island.rating(ties, name)[:, None]
+    def tie_room(limit_mw: FloatArray) -> Callable[[], FloatArray]:
+        return lambda: limit_mw[:, steps, None] * island.size(ties)[:, None]
 
+    import_room, export_room = map(tie_room, island.tie_limits_mw)
     left_mw = given.net_mw - total(battery_mw) - total(generator_mw)
     short_mw = np.maximum(left_mw, 0)
     spare_mw = short_mw - left_mw
     import_mw, short_mw = allot(
-        short_mw, tie_room("max_import_mw"), [t.import_price_per_mwh + _price(t) for t in ties]
+        short_mw, import_room, [t.import_price_per_mwh + _price(t) for t in ties]
     )
     shed_mw, short_mw = allot(
         short_mw,
@@ -71,7 +72,7 @@ def balance(
         [np.inf if price is None else price for price in system.shed_prices],
     )
     export_mw, spare_mw = allot(
-        spare_mw, tie_room("max_export_mw"), [-t.export_price_per_mwh - _price(t) for t in ties]
+        spare_mw, export_room, [-t.export_price_per_mwh - _price(t) for t in ties]
     )
     curtailed_mw, spare_mw = allot(
         spare_mw,

@@ -82,12 +82,12 @@ class Controller:
             on[:, k] = running = step.table.units(choice)
             strategy.review(step, done_mw)
             fleet.close(running)
-            if fleet.ramped:
+            if fleet.stepwise:
                 asked_mw = beyond_mw[k] - total(done_mw)
                 fleet.p_mw = outputs_mw(running, fleet.low_mw, fleet.high_mw, asked_mw)
                 generator_mw[:, k] = fleet.p_mw
 
-        if not fleet.ramped:
+        if not fleet.stepwise:
             low_mw, high_mw = fleet.low_mw[:, None], fleet.high_mw[:, None]
             generator_mw = outputs_mw(on, low_mw, high_mw, beyond_mw - total(battery_mw))
         return balance(island, steps, given, on, generator_mw, battery_mw)

@@ -27,7 +27,7 @@ class Combinations:
         """``on`` is (rows, generators, designs), and the limits are (generators, designs)."""
         order = np.argsort((on * fleet.rated_mw).sum(axis=1), axis=0, kind="stable")
         self.on = on = np.take_along_axis(on, order[:, None], axis=0)
-        self._fleet, self._designs = fleet, np.arange(on.shape[2])
+        self._units_mw, self._designs = fleet.rated_mw, np.arange(on.shape[2])
         self._second_row = self._designs + len(self._designs)
         self._flat_on = on.transpose(0, 2, 1).reshape(len(on) * on.shape[2], on.shape[1])
         self.rated_mw = (on * fleet.rated_mw).sum(axis=1)
@@ -40,7 +40,7 @@ class Combinations:
 
     @cached_property
     def largest_mw(self) -> FloatArray:
-        return (self.on * self._fleet.rated_mw).max(axis=1, initial=0.0)
+        return (self.on * self._units_mw).max(axis=1, initial=0.0)
 
     def pick(self, need_mw: FloatArray, allowed: BoolArray | None = None) -> IntArray:
         """The first allowed row that can give ``need_mw``, or else the last row."""
@@ -67,6 +67,7 @@ class Gensets:
         shape = (len(units), island.designs)
         self.max_load, self.rounding_mw = max_load_percent / 100, island.rounding_mw
         self.rated_mw = np.broadcast_to(island.rating(units, "max_p_mw"), shape)
+        self._highest_mw = self.rated_mw
         least_mw = np.maximum(field_of(units, "min_p_mw"), 0) * island.size(units)
         self.min_mw = np.broadcast_to(least_mw, shape)
         self.low_mw, self.high_mw = self.min_mw, self.rated_mw
@@ -81,11 +82,19 @@ class Gensets:
         self._formers = forms[at.generators, None] & self._installed
         sizes = island.size(island.system.batteries)[forms[at.batteries]]
         self._held_by_battery = (sizes > 0).any(axis=0)
-        ramped = [min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf for unit in units]
-        self.ramped = any(ramped)
-        # What a unit with a ramp limit can give depends on its own past, so it is like no other.
+        varies = [
+            min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < np.inf or unit.is_derated
+            for unit in units
+        ]
+        self.stepwise = any(varies)
+        """Whether any unit's range changes from step to step."""
+        self._derated_mw = None
+        if any(unit.is_derated for unit in units):
+            highs_mw = (np.minimum(unit.high_mw, island.ample_mw) for unit in units)
+            self._derated_mw, self._size = columns(highs_mw, len(time)), island.size(units)
+        # What such a unit can give depends on the step, so it is like no other.
         unit_types = [
-            k if ramped[k] else (self.rated_mw[k].tobytes(), self.min_mw[k].tobytes(), forms[k])
+            k if varies[k] else (self.rated_mw[k].tobytes(), self.min_mw[k].tobytes(), forms[k])
             for k in range(len(units))
         ]
         self._rows, self.complete = _combinations(committable[:, 0], unit_types)
@@ -104,9 +113,9 @@ class Gensets:
         self._hours = field_of(state.generators, "hours")
         known = (np.nan if unit.p_mw is None else unit.p_mw for unit in state.generators)
         self.p_mw = columns(known, 1).T * island.size(units)
-        """The last outputs. Kept up only if ``ramped``, and NaN where unknown."""
+        """The last outputs. Kept up only if ``stepwise``, and NaN where unknown."""
         least_h = np.maximum(self._up_h, self._down_h)
-        self._tracks_hours = self.ramped or bool(
+        self._tracks_hours = self.stepwise or bool(
             (least_h > np.minimum(self._hours, time.step_h)).any()
         )
         free = ~(island.slack & committable.T).any(axis=1) & (self._turns == throughout)
@@ -117,8 +126,9 @@ class Gensets:
         free to start, or failing that the first of all."""
         on = (self._rows[:, :, None] & ~held_off) | held_on
         if turns:
-            able = self._formers & ~held_off
-            able |= self._formers & ~able.any(axis=0)
+            formers = self._formers & (self.rated_mw > 0)
+            able = formers & ~held_off
+            able |= formers & ~able.any(axis=0)
             unheld = ~(on & self._formers).any(axis=1, keepdims=True) & ~self._held_by_battery
             on |= unheld & able & (np.cumsum(able, axis=0) == 1)
         return Combinations(on, self, self.low_mw, self.high_mw)
@@ -132,16 +142,23 @@ class Gensets:
         held_on = (locked & self.on) | self._island.slack[step, :, None]
         held_on = (held_on & self._installed) | self._always
         held_off = (locked & ~self.on) | ~self._installed
-        if self.ramped:
+        if self.stepwise:
             # A start or a stop may jump to or from the minimum load, if that is more.
             held_on |= self.p_mw > np.maximum(self._fall_mw, self.min_mw) + self.rounding_mw
-            reach_mw = np.fmin(self.p_mw + self._rise_mw, self.rated_mw)
+            reach_mw = np.fmin(self.p_mw + self._rise_mw, self._highest_mw)
             self.low_mw = np.fmax(self.p_mw - self._fall_mw, self.min_mw)
             self.high_mw = np.maximum(reach_mw, self.low_mw)
+        if self._derated_mw is not None:
+            # A rating goes before a ramp, and an outage before any duty to run.
+            now_mw = self._derated_mw[step, :, None] * self._size
+            self.rated_mw = np.broadcast_to(now_mw, self.min_mw.shape)
+            self.high_mw = np.minimum(self.high_mw, self.rated_mw)
+            self.low_mw = np.minimum(self.low_mw, self.rated_mw)
+            held_on, held_off = held_on & (now_mw > 0), held_off | (now_mw == 0)
         if not self._island.supplied[step]:
             held_on, held_off = held_on & False, held_off | True
         turns = bool(self._turns[step])
-        if self.ramped or self._island.designs > 1:
+        if self.stepwise or self._island.designs > 1:
             return self._table(held_on, held_off, turns)
         if (key := held_on.tobytes() + held_off.tobytes() + bytes([turns])) not in self._tables:
             self._tables[key] = self._table(held_on, held_off, turns)

@@ -109,6 +109,15 @@ class Island:
         return self.series(tie.available for tie in self.system.grids)
 
     @cached_property
+    def tie_limits_mw(self) -> tuple[FloatArray, ...]:
+        """(ties, steps) of import, and of export, at their given sizes."""
+        limits_mw = [tie.limits_mw for tie in self.system.grids]
+        return tuple(
+            self.connected * self.series(np.minimum(ends[way], self.ample_mw) for ends in limits_mw)
+            for way in (0, 1)
+        )
+
+    @cached_property
     def auxiliary_mw(self) -> FloatArray:
         """(batteries, designs)"""
         return self.rating(self.system.batteries, "auxiliary_mw", "energy")
@@ -123,8 +132,7 @@ class Island:
             np.broadcast_to(drawn_mw - renewable_mw, (len(drawn_mw), self.designs)),
             renewable_mw,
             self.curtailable_mw[:, steps].T @ plants,
-            self.connected[:, steps].T @ self.rating(ties, "max_import_mw"),
-            self.connected[:, steps].T @ self.rating(ties, "max_export_mw"),
+            *(limit_mw[:, steps].T @ self.size(ties) for limit_mw in self.tie_limits_mw),
         )
 
 

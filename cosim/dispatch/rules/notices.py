@@ -65,6 +65,8 @@ def _settings(system: System, rule: RuleName, options: RuleOptions) -> Iterator[
         )
     if any(tie.demand_charges for tie in system.grids):
         yield "A rule does not aim at a low peak: the demand charge only prices its schedule."
+    if system.reserve is not None and system.reserve.downward:
+        yield "A rule cannot aim at a downward reserve; the check says whether it was held."
     if any(tie.min_import_mw for tie in system.grids):
         yield "A rule cannot aim at a grid's min_p_mw; the check says whether it was kept."
     for charger in system.chargers:

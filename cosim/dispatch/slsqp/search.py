@@ -68,6 +68,7 @@ def unsupported(system: System) -> list[str]:
         "inverter curves": bool(system.on_curves),
         "commitment": any(unit.committable for unit in units),
         "ramp limits": any(min(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h) < np.inf for u in units),
+        "a rating that varies": any(unit.is_derated for unit in units),
         "yield tables": any(u.fuel and not isinstance(u.fuel, LinearFuel) for u in units),
         "a grid-forming battery": any(battery.grid_forming for battery in batteries),
         "battery care or surplus-only charging": any(b.care or b.surplus_only for b in batteries),

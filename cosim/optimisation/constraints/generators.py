@@ -20,6 +20,8 @@ class GeneratorTerms:
     on: Expr
     capacity_mw: Expr
     """The rating while it runs, and zero otherwise."""
+    least_mw: Expr
+    """Likewise its minimum load."""
 
 
 def generator(context: Context, column: int) -> GeneratorTerms:
@@ -28,18 +30,19 @@ def generator(context: Context, column: int) -> GeneratorTerms:
     supplied = context.supplied[:, column].astype(float)
     # A finite stand-in for "no rating", since reserve and commitment multiply by it.
     rated_mw = unit.max_p_mw if isfinite(unit.max_p_mw) else context.system.ample_mw
+    high_mw = np.minimum(unit.high_mw, rated_mw)
     if unit.committable:
         on, start, stop = commitment(context, column)
         running = on
         p_mw = program.variables(context.steps, min(unit.min_p_mw, 0), rated_mw)
-        program.at_most(p_mw, on * rated_mw)
+        program.at_most(p_mw, on * high_mw)
         program.at_most(on * unit.min_p_mw, p_mw)
     else:
         on, scaled = Expr.of(supplied), supplied * context.size(unit)
         running = Expr.of(scaled)
         switched = np.diff(supplied, prepend=context.state.generators[column].on)
         start, stop = Expr.of(switched > 0), Expr.of(switched < 0)
-        p_mw = program.variables(context.steps, scaled * unit.min_p_mw, scaled * rated_mw)
+        p_mw = program.variables(context.steps, scaled * unit.min_p_mw, scaled * high_mw)
     ramps(context, column, p_mw, start, stop)
     if (handover := context.system.handover) is not None:
         if handover.p_mw:
@@ -62,7 +65,7 @@ def generator(context: Context, column: int) -> GeneratorTerms:
     context.book("co2_kg", fuel_l, unit.co2_kg_per_l)
     context.book("co2_kg", p_mw, step_h * unit.co2_kg_per_mwh)
     context.book("tie_break_mwh", p_mw, 4 * step_h)
-    return GeneratorTerms(p_mw, on, running * rated_mw)
+    return GeneratorTerms(p_mw, on, running * high_mw, running * unit.min_p_mw)
 
 
 def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
@@ -73,7 +76,7 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
         stop[t-D+1] + ... + stop[t] <= 1 - on[t]
 
     A unit first serves out the time that it owes from before. It runs while no other can hold its
-    island and stops in a blackout, whatever it owes.
+    island, and stops in a blackout or while out of service, whatever it owes.
     """
     unit, before = context.system.generators[column], context.state.generators[column]
     program, time = context.program, context.system.time
@@ -85,8 +88,12 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
     start = program.variables(context.steps, 0, 1, "number")
     stop = program.variables(context.steps, 0, 1, "number")
     program.equal(start - stop, on - on.before(float(before.on)))
-    program.at_most(start.trailing_sum(max(time.steps_in(unit.min_up_h), 1)), on)
-    program.at_most(stop.trailing_sum(max(time.steps_in(unit.min_down_h), 1)), 1 - on)
+    program.at_most(start.trailing_sum(max(time.steps_in(unit.min_up_h), 1), supplied), on)
+    if unit.is_derated:
+        # A stop that an outage forces is followed by no rest.
+        program.at_most(stop, 1 - on)
+    chosen = stop * unit.can_run
+    program.at_most(chosen.trailing_sum(max(time.steps_in(unit.min_down_h), 1)), 1 - on)
     return on, start, stop
 
 
@@ -114,9 +121,11 @@ def hold_islands(context: Context, generators: Sequence[GeneratorTerms]) -> None
     for island in np.unique(context.island):
         formers = context.formers & (context.island == island)
         units = np.flatnonzero(formers.any(axis=0)).tolist()
-        if len(units) > 1 and all(getattr(sources[k], "committable", False) for k in units):
-            running = side_by_side([generators[k].on for k in units], context.steps).sum(axis=1)
-            context.program.at_most(1 - running[formers.any(axis=1)], 0.0)
+        stopping = [k for k in units if getattr(sources[k], "committable", False)]
+        open_steps = formers.any(axis=1) & (formers[:, stopping].sum(axis=1) == formers.sum(axis=1))
+        if len(stopping) > 1 and open_steps.any():
+            running = side_by_side([generators[k].on for k in stopping], context.steps).sum(axis=1)
+            context.program.at_most(1 - running[open_steps], 0.0)
 
 
 def ramps(context: Context, column: int, p_mw: Expr, start: Expr, stop: Expr) -> None:
@@ -128,7 +137,8 @@ def ramps(context: Context, column: int, p_mw: Expr, start: Expr, stop: Expr) ->
     if unit.ramp_up_mw_per_h == unit.ramp_down_mw_per_h == inf:
         return
     rise = p_mw - p_mw.before(before.p_mw or 0.0)
-    known = slice(1 if before.p_mw is None else 0, None)
+    known = context.supplied[:, column].copy()
+    known[0] &= before.p_mw is not None
     for change, ramp_mw_per_h, switch in (
         (rise, unit.ramp_up_mw_per_h, start),
         (-rise, unit.ramp_down_mw_per_h, stop),

@@ -16,6 +16,8 @@ class TieTerms:
     import_mw: Expr
     export_mw: Expr
     capacity_mw: Expr
+    least_mw: Expr
+    """The lowest net import, which is negative where it may export."""
 
 
 def renewables(context: Context) -> Expr:
@@ -51,8 +53,7 @@ def grid_tie(context: Context, number: int) -> TieTerms:
     connected = context.supplied[:, system.columns.grids.start + number] * tie.available
     # Finite stand-ins for "no limit", since the exclusion and the reserve multiply by them.
     limits_mw: list[FloatArray] = [
-        connected * (limit if np.isfinite(limit) else system.ample_mw)
-        for limit in (tie.max_import_mw, tie.max_export_mw)
+        connected * np.where(np.isfinite(limit), limit, system.ample_mw) for limit in tie.limits_mw
     ]
     capacity_mw, export_limit_mw = (limit * context.size(tie) for limit in limits_mw)
     least_mw = connected * tie.min_import_mw * (context.size(tie) if tie.min_import_mw else 0.0)
@@ -68,7 +69,8 @@ def grid_tie(context: Context, number: int) -> TieTerms:
     context.book("co2_kg", import_mw, step_h * tie.co2_kg_per_mwh)
     # At equal cost, use own renewables before importing, and export before curtailing.
     context.book("tie_break_mwh", 3 * import_mw - 2 * export_mw, step_h)
-    return TieTerms(import_mw, export_mw, Expr.of(capacity_mw))
+    lowest_mw = least_mw if tie.min_import_mw else -export_limit_mw
+    return TieTerms(import_mw, export_mw, Expr.of(capacity_mw), Expr.of(lowest_mw))
 
 
 def renewable_share(context: Context, bought_mw: Expr, served_mw: Expr) -> None:

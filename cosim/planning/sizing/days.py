@@ -46,6 +46,8 @@ def pick_days(system: System, count: int, critical: Collection[int] = ()) -> Day
     for tie in system.grids:
         series += [tie.import_price_per_mwh, tie.export_price_per_mwh]
         series += [tie.co2_kg_per_mwh, tie.available]
+        series += [np.minimum(limit_mw, system.ample_mw) for limit_mw in tie.limits_mw]
+    series += [np.minimum(unit.high_mw, system.ample_mw) for unit in system.generators]
     values = columns(series, system.steps)[: days * steps]
     spread = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), np.inf)
     scaled = (values / spread).reshape(days, steps, -1)

@@ -10,6 +10,7 @@ import pandas as pd
 from cosim.errors import Faults, InputError, did_you_mean
 from cosim.model.arrays import FloatArray, PerStep
 from cosim.model.network import Element, PandapowerNet
+from cosim.model.system import NO_LIMIT_MW
 from cosim.model.time import TimeAxis
 from cosim.study.assembly.availability import not_negative
 from cosim.study.assembly.curves import apply_curves
@@ -25,6 +26,12 @@ _SERIES_KEYS = (
     "import_price_per_mwh", "export_price_per_mwh", "co2_kg_per_mwh",
     "renewable_percent", "nuclear_percent",
 )  # fmt: skip
+_LIMITS = {
+    "max_p_mw": "derated_mw",
+    "max_import_mw": "import_limit_mw",
+    "max_export_mw": "export_limit_mw",
+}
+"""The ratings that may be series, each with the field that then holds the series."""
 _RIVALS = (
     ({"q_mvar"}, {"power_factor"}),
     ({"min_p_mw"}, {"min_load_percent"}),
@@ -108,6 +115,11 @@ def apply_entry(
         if key in values:
             with faults.catch():
                 values[key] = profiles.series(values[key], key)
+    for key in _LIMITS:
+        if isinstance(values.get(key), list | str):
+            with faults.catch():
+                values[_LIMITS[key]] = _limit_mw(values[key], key, profiles)
+                values[key] = float(values[_LIMITS[key]].max())
     with faults.catch():
         if values.get("vm_pu") not in (None, "optimised"):
             values["vm_pu"] = profiles.series(values["vm_pu"], "vm_pu")
@@ -130,6 +142,21 @@ def apply_entry(
     _apply_source(entry, chosen, profiles)
 
 
+def _limit_mw(given: list[float] | str, key: str, profiles: Profiles) -> FloatArray:
+    limit_mw = np.array(profiles.series(given, key), dtype=float)
+    if limit_mw.min() < 0:
+        raise InputError(
+            f"{key} falls to {limit_mw.min():g} at {profiles.grid.label(int(limit_mw.argmin()))}. "
+            "Give a limit as 0 or more, whichever way the power flows."
+        )
+    if limit_mw.max() >= NO_LIMIT_MW:
+        raise InputError(
+            f"{key} reaches {limit_mw.max():g}, and a series must stay below {NO_LIMIT_MW:g}. For "
+            "a step without a limit, give a power that is never reached."
+        )
+    return limit_mw
+
+
 def _available_mw(entry: Entry, values: PerStep, profiles: Profiles) -> PerStep:
     if not isinstance(name := entry.given()["available_mw"], str):
         return not_negative(values, "available_mw", profiles)
@@ -147,6 +174,8 @@ def _set_values(draft: Draft, given: dict[str, Any]) -> None:
     for first, second in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):
         for key in second if first & set(given) else ():
             values.pop(key, None)
+    for key in _LIMITS.keys() & given.keys():
+        values.pop(_LIMITS[key], None)
     if "q_mvar" in given:
         values.pop("mvar_per_mw", None)
     if "power_factor" in given:

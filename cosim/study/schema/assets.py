@@ -17,6 +17,13 @@ from cosim.study.schema.controls import (
 from cosim.study.schema.series import LoadSource, RenewableSource
 
 Droop = Annotated[float, Field(ge=0.01, le=100)]
+Limit = Annotated[
+    NonNegative | list[NonNegative] | str,
+    expecting(
+        "a number of 0 or more, a list with one for each step or hour of the day, or a column's "
+        "name"
+    ),
+]
 
 
 class Entry(Section):
@@ -56,7 +63,7 @@ class YieldSection(Section):
 
 
 class GeneratorEntry(Entry):
-    max_p_mw: NonNegative | None = None
+    max_p_mw: Limit | None = None
     min_p_mw: float | None = None
     min_load_percent: Percent | None = None
     min_q_mvar: float | None = None
@@ -135,8 +142,8 @@ class DemandChargeSection(Section):
 
 
 class GridEntry(Entry):
-    max_import_mw: NonNegative | None = None
-    max_export_mw: NonNegative | None = None
+    max_import_mw: Limit | None = None
+    max_export_mw: Limit | None = None
     min_q_mvar: float | None = None
     max_q_mvar: float | None = None
     vm_pu: VoltageSetpoint | None = None

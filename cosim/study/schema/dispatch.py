@@ -118,9 +118,14 @@ class ReserveSection(Section):
     renewable_percent: NonNegative = Reserve.renewable_percent
     largest_unit: bool = Reserve.largest_unit
     duration_h: NonNegative = Reserve.duration_h
+    down_load_percent: NonNegative = Reserve.down_load_percent
+    down_renewable_percent: NonNegative = Reserve.down_renewable_percent
 
     @model_validator(mode="after")
     def _asks_for_some(self) -> Self:
         if not self.model_fields_set - {"duration_h"}:
-            raise ValueError("Give load_percent, renewable_percent or largest_unit.")
+            raise ValueError(
+                "Give load_percent, renewable_percent or largest_unit, or for a downward reserve "
+                "down_load_percent or down_renewable_percent."
+            )
         return self
