@@ -9,6 +9,7 @@ from cosim.dispatch.horizon.real_time import play_out
 from cosim.dispatch.horizon.revisit import Revisit
 from cosim.dispatch.horizon.rolling import automatic_windows, commits_on_network, roll
 from cosim.dispatch.options import MethodName, Options, Plan, Solve
+from cosim.dispatch.outside import against_outside
 from cosim.dispatch.rules.method import follow_rule
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.dispatch.slp.search import slp
@@ -17,6 +18,7 @@ from cosim.dispatch.watch import CUT_SHORT, OutOfTimeError, Watch
 from cosim.model.progress import Describing, Progress, silent
 from cosim.model.state import State
 from cosim.model.system import System
+from cosim.powerflow.backends.external.simulator import ExternalSimulator
 from cosim.powerflow.flow import Simulator
 
 NOTABLE_GAP = 0.01
@@ -78,7 +80,12 @@ def _schedule(
             if method not in RULE_NAMES and not options.watch.left_s:
                 raise OutOfTimeError
             watch = options.watch.share(kept_steps / steps_left)
-            return METHODS[method](window, replace(options, watch=watch), simulator, state)
+            search = METHODS[method]
+            if isinstance(simulator, ExternalSimulator) and method not in RULE_NAMES:
+                return against_outside(
+                    search, window, replace(options, watch=watch), simulator, state
+                )
+            return search(window, replace(options, watch=watch), simulator, state)
 
         return with_ample_room(solve)
 

@@ -15,6 +15,8 @@ class Summary(TypedDict, total=False):
     starts: int
     violations: int
     iterations: int
+    load_flows: int
+    difference_load_flows: int
     name: str
     verdict: str
     start: str

@@ -88,7 +88,9 @@ class Linearisation:
 
     def excess_mw(self, solution: Solution) -> float:
         """By how much the program itself breaks voltage, loading and reactive limits."""
-        return float(solution.x[self._excess_col[self._excess_col >= 0]].sum())
+        # A solution of an earlier round lacks the columns that were added since.
+        known = (self._excess_col >= 0) & (self._excess_col < len(solution.x))
+        return float(solution.x[self._excess_col[known]].sum())
 
     def prices(self, solution: Solution) -> FloatArray:
         """What a MW is worth in each step, and no less than the dearest generation."""

@@ -10,6 +10,7 @@ from cosim.dispatch.options import Plan
 from cosim.dispatch.ratings import within_ratings
 from cosim.dispatch.rules.options import RULE_NAMES
 from cosim.dispatch.slp.controls import with_setpoints_as_used
+from cosim.errors import InputError
 from cosim.io.results.tables import size_notices
 from cosim.model.accounts import account
 from cosim.model.controllable import with_demand_as_scheduled
@@ -19,6 +20,9 @@ from cosim.model.result import FORMAT, Result
 from cosim.model.summary import Summary
 from cosim.model.verdict import NO_AC_CHECK, verdict_keys
 from cosim.model.violations import Rule, join_violations
+from cosim.powerflow.backends.external.connection import Outside
+from cosim.powerflow.backends.external.simulator import SlopeSource
+from cosim.powerflow.backends.external.tables import Gaps
 from cosim.powerflow.flow import Simulator
 from cosim.powerflow.simulators import as_dispatched, make_simulator, topology_of
 from cosim.study.loading import Study
@@ -26,6 +30,7 @@ from cosim.verification.assets import asset_violations
 from cosim.verification.limits import balance_violations, network_violations
 from cosim.verification.replay import replay
 from cosim.verification.shedding import explain_shedding
+from cosim.workflow.outside import as_dispatched_outside, attributed, connect
 from cosim.workflow.results import tables
 from cosim.workflow.results.battery_saving import with_battery_saving
 from cosim.workflow.results.bill import bill_table, price_table
@@ -38,7 +43,13 @@ from cosim.workflow.results.network_tables import flow_tables, network_tables
 from cosim.workflow.results.summary import headline_figures, status_of
 
 
-def run(study: Study, *, progress: Progress = silent) -> Result:
+def run(
+    study: Study,
+    *,
+    simulator: Outside | None = None,
+    slopes: SlopeSource = "auto",
+    progress: Progress = silent,
+) -> Result:
     """Dispatch a study by its ``[dispatch]`` method, and check the schedule on its network.
 
     Only the base case is run: see ``run_scenarios`` for the others. Nothing is written.
@@ -47,6 +58,16 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     ----------
     study : Study
         From ``load_study`` or ``build_study``.
+    simulator : object, optional
+        Another tool's load flow, in place of cosim's. Its method ``load_flow(setpoints)`` takes a
+        DataFrame with a row for each case, indexed by its time, and the ``p_mw`` and ``q_mvar``
+        columns of ``Result.schedule``. It returns those rows with each slack's ``p_mw`` and
+        ``q_mvar``, and any ``bus.N.vm_pu`` and ``line.N.loading_percent``. A row of NaN has
+        diverged. Its answers decide the verdict and the figures. See docs/outside-simulators.md.
+    slopes : {"auto", "network", "differences"}
+        With a ``simulator``, where the optimiser's slopes come from: the study's own network
+        wherever its load flow converges, or finite differences of the simulator. "auto" starts
+        with the network, and searches again with differences if its slopes prove too rough.
     progress : callable, optional
         Called as ``progress(done, total)`` while the work goes on.
 
@@ -58,7 +79,8 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     Raises
     ------
     InputError
-        If the method cannot handle the study, or the solver cannot solve it.
+        If the method cannot handle the study, or the solver cannot solve it. If the simulator
+        raises an exception, or its answer cannot be used.
 
     Examples
     --------
@@ -77,19 +99,35 @@ def run(study: Study, *, progress: Progress = silent) -> Result:
     started = perf_counter()
     notice = "A run sets every unit's power, so the option distributed_slack has nothing to share."
     notices = study.notices + (notice,) * study.system.distributed_slack
+    if simulator is not None:
+        study = replace(study, system=as_dispatched_outside(study.system), notices=notices)
+        outside = connect(study, simulator, slopes)
+        plan, how = _planned(study, outside, started, progress)
+        outside.tables.gaps = Gaps()
+        result = evaluate(study, plan, outside, how, progress)
+        return attributed(result, study.system, plan.schedule, outside)
+    if slopes != "auto":
+        raise InputError("slopes: this is for an outside simulator. Give one, or leave it out.")
     study = replace(study, system=as_dispatched(study.system), notices=notices)
+    own = make_simulator(study.system, study.options.simulator)
+    plan, how = _planned(study, own, started, progress)
+    rivals = replace(study, system=with_setpoints_as_used(study.system, plan.schedule))
+    result = certified(rivals, evaluate(study, plan, own, how, progress), own)
+    return with_battery_saving(study, result)
+
+
+def _planned(
+    study: Study, simulator: Simulator | None, started: float, progress: Progress
+) -> tuple[Plan, dict[str, Any]]:
+    """The plan, and what the summary says of how it was made."""
     rated = within_ratings(study.system)
-    simulator = make_simulator(study.system, study.options.simulator)
     plan = dispatch(rated, study.options, simulator, progress)
     solve_seconds = perf_counter() - started
     how: dict[str, Any] = {"method": study.options.method, "solve_seconds": solve_seconds}
     if study.system.forecast is not None and study.options.method not in RULE_NAMES:
         errors = error_figures(rated, plan.schedule, study.options, simulator)
         how, plan = how | errors, replace(plan, notices=(*plan.notices, describe_error(errors)))
-    plan = replace(plan, notices=(*_left_aside(study), *plan.notices))
-    rivals = replace(study, system=with_setpoints_as_used(study.system, plan.schedule))
-    result = certified(rivals, evaluate(study, plan, simulator, how, progress), simulator)
-    return with_battery_saving(study, result)
+    return replace(plan, notices=(*_left_aside(study), *plan.notices)), how
 
 
 def _left_aside(study: Study) -> Iterator[str]:

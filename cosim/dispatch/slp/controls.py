@@ -37,7 +37,7 @@ def under_controls(
     plan = _with_live_controls(search, system, options, simulator, state)
     if not (yielding := _yielding(system)) or options.watch.due:
         return plan
-    first = _Outcome.of(system, plan, simulator, state)
+    first = Outcome.of(system, plan, simulator, state)
     if not (first.excess or first.unserved):
         return plan
     freed = _with_setpoints_freed(system, yielding, plan.schedule, first.flow)
@@ -46,7 +46,7 @@ def under_controls(
     except OutOfTimeError:
         return plan
     rounds = plan.iterations + other.iterations
-    if not _Outcome.of(system, other, simulator, state).relieves(first):
+    if not Outcome.of(system, other, simulator, state).relieves(first):
         return replace(plan, iterations=rounds)
     notices = (*other.notices, *_given_way(system, freed, other.schedule))
     return replace(other, iterations=rounds, notices=notices)
@@ -71,7 +71,7 @@ def _with_live_controls(
             other = attempt(positions)
         except OutOfTimeError:
             return plan
-        first, second = (_Outcome.of(system, one, simulator, state) for one in (plan, other))
+        first, second = (Outcome.of(system, one, simulator, state) for one in (plan, other))
         cheaper = second.objective < first.objective and not first.relieves(second)
         best = other if second.relieves(first) or cheaper else plan
         return replace(best, iterations=plan.iterations + other.iterations)
@@ -104,7 +104,7 @@ def _planning_simulator(system: System, simulator: Simulator) -> Simulator:
 
 
 @dataclass(frozen=True, eq=False)
-class _Outcome:
+class Outcome:
     """A plan by the true load flow. The first two are in the check's tolerances, and 0 within."""
 
     excess: float
@@ -113,7 +113,7 @@ class _Outcome:
     flow: LoadFlow
 
     @classmethod
-    def of(cls, system: System, plan: Plan, simulator: Simulator, state: State) -> "_Outcome":
+    def of(cls, system: System, plan: Plan, simulator: Simulator, state: State) -> "Outcome":
         topology, tolerance_mw = simulator.topology, POWER_TOLERANCE * system.scale_mw
         setpoints = Setpoints.of(system, plan.schedule, topology)
         flow = simulator.run(setpoints)
@@ -129,7 +129,7 @@ class _Outcome:
         objective = accounts.objective(system.objective)
         return cls(float(excess), unserved * (unserved > 1), objective, flow)
 
-    def relieves(self, other: "_Outcome") -> bool:
+    def relieves(self, other: "Outcome") -> bool:
         if abs(self.excess - other.excess) > 1 or bool(self.excess) != bool(other.excess):
             return self.excess < other.excess
         return self.unserved < other.unserved - 1

@@ -1,0 +1,1 @@
+"""Somebody else's load flow, known only by its answers."""
