@@ -11,6 +11,9 @@ from cosim.model.state import State
 from cosim.model.system import System
 from cosim.powerflow.topology import Topology
 
+BOTH_WAYS = 1e-4
+"""Of the peak demand, the least charge and discharge in one step that count."""
+
 
 def published_start(system: System, state: State) -> Schedule:
     """Renewables and loads at their forecast; batteries take the difference, within their SOC."""
@@ -87,6 +90,20 @@ class DecisionSpace:
         np.add.at(p_mw, (self._step, self._asset), x)
         q_mvar = self._start.q_mvar + self._mvar_per_mw * (p_mw - self._start.p_mw)
         return replace(self._start, p_mw=p_mw, q_mvar=q_mvar)
+
+    def one_way(self, x: FloatArray) -> FloatArray | None:
+        """None, unless a battery charges and discharges at once, which hides energy from its SOC.
+        Each step that does is then bound to its net direction, and this is the netted vector."""
+        if self._signed:
+            return None
+        moved_mw = np.zeros((2, *self._fixed_mw.shape))
+        np.add.at(moved_mw, (1 * self._discharges, self._step, self._asset), np.abs(x))
+        charge_mw, discharge_mw = moved_mw[:, self._step, self._asset]
+        both = np.minimum(charge_mw, discharge_mw) > BOTH_WAYS * self._system.scale_mw
+        if not both.any():
+            return None
+        self.bounds[both & (self._discharges == (charge_mw >= discharge_mw))] = 0
+        return np.clip(np.where(both, charge_mw - discharge_mw, x), *self.bounds.T)
 
     def gradient(self, by_p: FloatArray, by_q: FloatArray) -> FloatArray:
         """Derivatives by each asset's P and Q, as derivatives by the entries."""

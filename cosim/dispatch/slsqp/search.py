@@ -152,6 +152,9 @@ class _Penalised:
                 options={"maxiter": 100, "ftol": 1e-7 * self._system.scale_mw},
             )
             x = found.x
+            if (netted := space.one_way(x)) is not None:
+                x = netted
+                continue
             self._value_and_gradient(x)
             self.within_limits = self._keeps_limits()
             if self.within_limits:
