@@ -8,6 +8,7 @@ import pandas as pd
 
 from cosim.errors import InputError, did_you_mean
 
+MOST_REPEATS_TRIED = 16
 _MOST_NAMED = 4
 
 
@@ -54,14 +55,13 @@ class Connection:
 
     def _keeps_repeats_apart(self, cases: pd.DataFrame, turn: np.ndarray) -> bool:
         if self._takes_repeats is None:
-            same = np.flatnonzero(cases.index == cases.index[np.argmax(turn > 0)])
-            pair = cases.iloc[same[[0, -1]]]
-            apart = self.ask(pair).select_dtypes("number")
-            step = np.nansum(np.abs(apart.diff().to_numpy(float)))
+            tried = cases[cases.index == cases.index[np.argmax(turn)]].iloc[:MOST_REPEATS_TRIED]
+            apart = self.ask(tried).select_dtypes("number")
+            spread = np.nansum(np.abs(apart.diff().to_numpy(float)))
             try:
-                joint = self._call(pair).reindex(columns=apart.columns)
+                joint = self._call(tried).reindex(columns=apart.columns)
                 error = np.nansum(np.abs(joint.to_numpy(float) - apart.to_numpy(float)))
-                self._takes_repeats = bool(error < 0.1 * step)
+                self._takes_repeats = bool(error < 0.1 * spread)
             except (ValueError, TypeError):
                 self._takes_repeats = False
         return self._takes_repeats

@@ -95,8 +95,9 @@ class ExternalSimulator:
         return flow
 
     def _difference(self, setpoints: Setpoints) -> LoadFlow:
-        self._shared.difference_load_flows += len(setpoints)
-        return self._solve(setpoints, together=True)
+        before, flow = self.connection.load_flows, self._solve(setpoints, together=True)
+        self._shared.difference_load_flows += self.connection.load_flows - before
+        return flow
 
     def _run_changed(self, setpoints: Setpoints) -> LoadFlow:
         """Most rounds of a search leave some steps as they were."""
