@@ -139,7 +139,8 @@ def test_differences_go_in_one_call_unless_rows_are_found_by_time():
 
     boxes = ByHand(), ByHand(change=by_time)
     first, second = (cosim.run(village(), simulator=box, slopes="differences") for box in boxes)
-    assert max(map(len, boxes[0].seen)) > 3 == max(map(len, boxes[1].seen))
+    with_repeats = [sum(not cases.index.is_unique for cases in box.seen) for box in boxes]
+    assert with_repeats[0] > 1 == with_repeats[1]
     pd.testing.assert_frame_equal(first.schedule, second.schedule)
 
 
