@@ -255,6 +255,7 @@ def test_snapshots_move_taps_and_other_solutions_are_skipped():
     [
         ("New Load.house kw=5", "defined again"),
         ("Edit Load.huose kw=5", "has no effect"),
+        ("New XYCurve.c xarray=(1 2) yarray=(3 4)", "cosim counts them"),
         ("/* Load.house.kw=5", "never closed"),
         ("Load.house.kw=5 pf=, kv=3", "rest of the line is ignored"),
         ("Buscoords missing.csv", "coordinates is missing"),
@@ -277,6 +278,9 @@ def test_notes(text, note):
         ("New Load.x kwatt=1", 'line 6: "kwatt" is not a property of load'),
         ("Set loadmlt=2", 'line 6: "loadmlt" is not an option'),
         ("Load.huose.kw=5", "line 6: Load.huose is not defined"),
+        ("New Loadshape.s npts=3", "m.dss: loadshape.s has a number of points but no values"),
+        ("New LineGeometry.g cond=1 x=1", "line 6: a geometry needs nconds"),
+        ("New InvControl.i derlist=(lost)", "invcontrol.i lists lost, which is not defined"),
         ("Set mode=week", 'line 6: "week" is not a mode'),
         ("\nNew Line.x linecode=lost", "m.dss, line 7: OpenDSS refuses this line: .*lost"),
         ("Redirect lost.dss", "line 6: there is no file lost.dss"),
@@ -312,6 +316,14 @@ def test_an_error_does_not_quote_a_file_that_is_no_model(text, content):
     with pytest.raises(InputError, match=r"other\.txt") as caught:
         compiled(read(text, other_txt=content.format(SECRET).ljust(32)))
     assert SECRET not in str(caught.value)
+
+
+def test_numbers_from_a_spreadsheet_are_not_misread_in_silence():
+    shape = "New Loadshape.s npts=3 mult=(file=s.csv)"
+    assert "count as zero" in read(shape, s_csv="0.5\n\n0.7").notes[0]
+    assert "decimal commas" in read(shape, s_csv="0,5\n1\n0,7").notes[0]
+    with pytest.raises(InputError, match="has semicolons"):
+        read(shape, s_csv="1;0,5\n2;0,7")
 
 
 def test_a_file_without_coordinates_is_not_kept(tmp_path):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +15,11 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def text_columns(
-    file: InputFile, columns: range, most_rows: int | None, header: bool = False
+    file: InputFile,
+    columns: range,
+    most_rows: int | None,
+    note: Callable[[str], None],
+    header: bool = False,
 ) -> list[list[str]]:
     """Columns of numbers, as they are written. As in the engine, an empty cell is zero."""
     lines = decode(file.data)[0].rstrip().split("\n")[header:][:most_rows]
@@ -24,6 +29,10 @@ def text_columns(
         return [cells]
     table: list[list[str]] = [[] for _ in columns]
     rows = [split(line) for line in lines]
+    if any(";" in cell.value for cell in rows[-1]):
+        raise InputError(f"{file.name} has semicolons. Save it with commas and decimal points.")
+    if columns == range(1) and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in lines):
+        note(f"{file.name} may have decimal commas. As in OpenDSS, a comma ends the number.")
     if max(map(len, rows)) < columns.stop:
         raise InputError(f"{file.name} has no column {columns.stop}. Check its layout.")
     for number, row in enumerate(rows, 1 + header):
@@ -34,8 +43,10 @@ def text_columns(
                     f"{file.name}, line {number}: column {column + 1} is not a number. Correct "
                     "it, or for a heading, write (file=..., header=yes)."
                 )
-            cells.append(cell or "0")
-    return table
+            cells.append(cell)
+    if not all(map(all, table)):
+        note(f"{file.name} has empty cells or lines. As in OpenDSS, they count as zero.")
+    return [[cell or "0" for cell in cells] for cells in table]
 
 
 def binary_columns(

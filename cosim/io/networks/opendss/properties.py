@@ -20,6 +20,7 @@ _FILE_COLUMNS = {
     "spectrum": ["harmonic", "%mag", "angle"],
 }
 _TIME_SHAPES = ("loadshape", "tshape", "priceshape")
+_CURVE_ARRAYS = {"pmult", "qmult", "hour", "points"}.union(*_FILE_COLUMNS.values())
 _SHORTENED_BY_FILE = {("loadshape", "mult"), ("loadshape", "pmult")}
 _LARGEST = {
     **dict.fromkeys(["phases", "nphases", "nconds", "windings"], 100),
@@ -35,6 +36,7 @@ class _Curve:
 
     points: int | None = None
     has_hours: bool = False
+    has_values: bool = False
 
 
 def named(
@@ -59,6 +61,20 @@ class Properties:
     ) -> None:
         self._files, self._defined, self._note = files, defined, note
         self._curves: dict[tuple[str, str], _Curve] = {}
+        self._geometries_with_size: set[str] = set()
+        self._controlled: dict[str, list[str]] = {}
+
+    def check_complete(self) -> None:
+        """Refuse what the engine would accept, and then end the process on when it solves."""
+        for (kind, name), curve in self._curves.items():
+            if curve.points and not curve.has_values and (kind, name) in self._defined:
+                raise InputError(f"{kind}.{name} has a number of points but no values. Add them.")
+        known = self._known_names()
+        for control, names in self._controlled.items():
+            if missing := [name for name in names if name.lower() not in known]:
+                raise InputError(
+                    f"{control} lists {missing[0]:.80}, which is not defined. Check its name."
+                )
 
     def vetted(self, kind: str, element: str, parameters: list[Parameter]) -> str:
         words = allowed.vocabulary()
@@ -72,16 +88,25 @@ class Properties:
                 _check_count(name, given)
             if kind in _FILE_COLUMNS:
                 self._follow(kind, curve, name, given)
+            elif kind == "linegeometry":
+                self._check_order(element.lower(), name)
             if name in allowed.FILE_PROPERTIES:
                 kept += self._whole_curve(kind, curve, name, value)
             elif not self._is_passed(kind, element, name, value, types[name]):
                 continue
             elif "=" in value and (source := file_source(value)):
                 cells = self.array(source, curve.points, as_names=types[name] == "StringList")
-                if (kind, name) in _SHORTENED_BY_FILE:
+                if kind in _FILE_COLUMNS and not curve.points:
+                    kept += self._counted(kind, curve, name, len(cells))
+                elif (kind, name) in _SHORTENED_BY_FILE:
                     kept += _resized(kind, curve, len(cells))
                 kept.append(f"{name}={written(' '.join(cells), True)}")
             else:
+                if kind in _FILE_COLUMNS and name in _CURVE_ARRAYS and not curve.points:
+                    if element.lower() != "default" and (kind, element.lower()) in self._defined:
+                        kept += self._counted(kind, curve, name, len(split(value)))
+                elif name in ("derlist", "pvsystemlist"):
+                    self._controlled[f"{kind}.{element}"] = [item.value for item in split(value)]
                 kept.append(f"{name}={written(value, given.quoted)}")
         return " ".join(kept)
 
@@ -99,13 +124,25 @@ class Properties:
             return data.binary_columns(file, _BYTES_EACH[source[0].name], 1, most)[0]
         if as_names:
             return self._element_names(file)
-        return data.text_columns(file, range(column - 1, column), most, header)[0]
+        return data.text_columns(file, range(column - 1, column), most, self._note, header)[0]
+
+    def _counted(self, kind: str, curve: _Curve, name: str, values: int) -> list[str]:
+        self._note("a curve's values come before its npts. OpenDSS drops them; cosim counts them.")
+        return _resized(kind, curve, values // 2 if name == "points" else values)
+
+    def _check_order(self, geometry: str, name: str) -> None:
+        if name in ("nconds", "like"):
+            self._geometries_with_size.add(geometry)
+        elif name in ("cond", "wire", "x", "h") and geometry not in self._geometries_with_size:
+            raise InputError("a geometry needs nconds before its conductors. Add it.")
+
+    def _known_names(self) -> set[str]:
+        return {text for kind, name in self._defined for text in (name, f"{kind}.{name}")}
 
     def _element_names(self, file: InputFile) -> list[str]:
         """They are checked here, as the engine would quote a wrong one in its message."""
-        known = {text for kind, name in self._defined for text in (name, f"{kind}.{name}")}
         names = data.names(file)
-        if not names or not known.issuperset(name.lower() for name in names):
+        if not names or not self._known_names().issuperset(name.lower() for name in names):
             raise InputError(
                 f"{file.name} is not a list of elements that are defined so far. Check its names."
             )
@@ -133,14 +170,17 @@ class Properties:
         return True
 
     def _follow(self, kind: str, curve: _Curve, name: str, given: Parameter) -> None:
+        curve.has_values |= name in _CURVE_ARRAYS or name in allowed.FILE_PROPERTIES
         if name in ("npts", "numharm"):
             curve.points = whole_number(given)
         elif name in ("interval", "sinterval", "minterval"):
             curve.has_hours = _number(given) == 0
         elif name == "hour":
             curve.has_hours = True
-        elif name == "like" and (other := self._curves.get((kind, given.value.lower()))):
-            curve.points, curve.has_hours = other.points, other.has_hours
+        elif name == "like":
+            # Any other is one of the engine's own, whose size is not known here.
+            other = self._curves.get((kind, given.value.lower()), _Curve(_LARGEST["npts"]))
+            curve.points, curve.has_hours, curve.has_values = other.points, other.has_hours, True
 
     def _whole_curve(self, kind: str, curve: _Curve, name: str, path: str) -> list[str]:
         columns = ["hour"] * (kind in _TIME_SHAPES and curve.has_hours) + _FILE_COLUMNS[kind]
@@ -149,7 +189,7 @@ class Properties:
         if name in _BYTES_EACH:
             table = data.binary_columns(file, _BYTES_EACH[name], len(columns), curve.points)
         else:
-            table = data.text_columns(file, range(len(columns)), curve.points)
+            table = data.text_columns(file, range(len(columns)), curve.points, self._note)
         return _resized(kind, curve, len(table[0])) + [
             f"{column}=({' '.join(cells)})" for column, cells in zip(columns, table, strict=True)
         ]

@@ -48,6 +48,10 @@ def read_script(name: str, files: Files) -> Script:
             f"{name}: no circuit is defined when the script ends. "
             'Name the master file, which has the line "New Circuit...".'
         )
+    try:
+        reader.properties.check_complete()
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
     return Script(
         name, tuple(reader.commands), reader.notes(), reader.coordinates, reader.shape_mode
     )
@@ -67,7 +71,7 @@ class _Reader:
         self.files = ModelFiles(name, files, self._moved)
         self._words = allowed.vocabulary()
         self._defined: set[tuple[str, str]] = set()
-        self._properties = Properties(self.files, self._defined, self._note)
+        self.properties = Properties(self.files, self._defined, self._note)
         self._variables = Variables()
         self._notes: dict[str, list[str]] = defaultdict(list)
         self._open: list[str] = []
@@ -232,7 +236,7 @@ class _Reader:
         return built_in or (kind, name.lower()) in self._defined or name.lower().startswith("eq_")
 
     def _emit(self, head: str, kind: str, name: str, rest: list[Parameter]) -> None:
-        self._add(f"{head} {self._properties.vetted(kind, name, rest)}")
+        self._add(f"{head} {self.properties.vetted(kind, name, rest)}")
         self._kind, self._active, self._last_edited = kind, (kind, name), (kind, name)
 
     def _pass(self, verb: str, rest: list[Parameter]) -> None:
@@ -250,7 +254,7 @@ class _Reader:
         vetted = []
         for name, given in named(rest, allowed.Names(names.split()), f"a parameter of {verb}"):
             if name == "editstring":
-                given = Parameter(name, self._properties.vetted(kind, "", split(given.value)), True)
+                given = Parameter(name, self.properties.vetted(kind, "", split(given.value)), True)
             vetted.append(given._replace(name=name))
         self._pass(verb, vetted)
 
@@ -272,7 +276,7 @@ class _Reader:
                 if "iter" in name and (whole_number(given) or 0) > MAX_ITERATIONS:
                     given = Parameter(name, str(MAX_ITERATIONS))
                 if source := file_source(given.value):
-                    given = Parameter(name, " ".join(self._properties.array(source, None)), True)
+                    given = Parameter(name, " ".join(self.properties.array(source, None)), True)
                 self._add(f"set {name}={written(given.value, given.quoted)}")
         if solve and self._is_snapshot:
             self._solves += 1
@@ -316,7 +320,7 @@ class _Reader:
         self._add("clear")
         self.has_circuit, self._is_snapshot, self._allows_duplicates = False, True, False
         self._active = self.shape_mode = None
-        self._properties = Properties(self.files, self._defined, self._note)
+        self.properties = Properties(self.files, self._defined, self._note)
         self._defined.clear()
         self.coordinates.clear()
 
