@@ -11,7 +11,10 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-FOR_USERS = [*PROJECT["dependencies"], *EXTRAS["dask"], *EXTRAS["parquet"], *EXTRAS["simbench"]]
+FOR_USERS = [
+    *PROJECT["dependencies"],
+    *(text for extra in ("dask", "opendss", "parquet", "simbench") for text in EXTRAS[extra]),
+]
 
 
 def imported(folder):
@@ -32,6 +35,7 @@ def imported(folder):
 def test_every_imported_package_is_declared(folder, extra):
     requirements = [*FOR_USERS, *EXTRAS.get(extra, ())]
     declared = {re.match(r"[\w-]+", text)[0].replace("-", "_").lower() for text in requirements}
+    declared |= {"dss"} if "dss_python" in declared else set()
     assert {name.lower() for name in imported(ROOT / folder)} - declared == set()
 
 

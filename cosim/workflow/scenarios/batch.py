@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.io.files import Files
+from cosim.io.networks.opendss.script import use_file
 from cosim.io.results.folder import claim_folder
 from cosim.io.safe_text import safe_name
 from cosim.model.progress import Progress, silent
@@ -253,5 +254,5 @@ def all_inputs(study: Study) -> Inputs:
     files = Files(study.folder, study.inputs.files)
     for name in files_named(study.inputs.settings):
         with suppress(InputError):
-            files.get(name)
+            use_file(name, files)
     return Inputs(study.inputs.settings, {**study.inputs.files, **files.used})

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 import cosim
 from cosim.errors import InputError
 from cosim.io.files import Files, InputFile
+from cosim.io.networks.opendss.script import use_file
 from cosim.study.archive import LIBRARIES
 from cosim.study.loading import Study, assemble
 from cosim.study.settings import files_named
@@ -54,11 +55,11 @@ class Jobs:
         reader, unreadable = Files(self._study.folder), {}
         for name in set(named) - set(self._hashes):
             try:
-                reader.get(name)
+                use_file(name, reader)
             except InputError as error:
                 unreadable[name] = error.faults
         hashes = self._hashes | {name: _sha256(data) for name, data in reader.used.items()}
-        used = {name: hashes.get(name) for name in sorted({*named, *self._unnamed})}
+        used = {name: hashes.get(name) for name in sorted({*named, *self._unnamed, *reader.used})}
         content = json.dumps([_software(), self._keep, settings, used], default=repr)
         return Job(_sha256(content.encode())[:32], settings, reader.used, unreadable, self._keep)
 

@@ -21,7 +21,7 @@ from cosim.io.networks.reading import decode
 from cosim.io.trees import normalised
 from cosim.powerflow.backends.opendss.engine import NOT_A_MODEL, Command, Script
 
-__all__ = ["is_script", "read_script"]
+__all__ = ["is_script", "read_script", "use_file"]
 
 MAX_DEPTH = 20
 MAX_LINES = 2_000_000
@@ -55,6 +55,12 @@ def read_script(name: str, files: Files) -> Script:
     return Script(
         name, tuple(reader.commands), reader.notes(), reader.coordinates, reader.shape_mode
     )
+
+
+def use_file(name: str, files: Files) -> None:
+    """Put a study's file in ``files.used``, and if it is a script, all the files that it names."""
+    if is_script(files.get(name)):
+        read_script(name, files)
 
 
 class _PlacedError(InputError):
