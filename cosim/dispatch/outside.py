@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.dispatch.options import Options, Plan
 from cosim.dispatch.slp.controls import Outcome, Search
-from cosim.dispatch.slp.trials import ROUND_LIMIT
+from cosim.dispatch.slp.trials import ACCURACY, ROUND_LIMIT
 from cosim.dispatch.watch import CUT_SHORT, OutOfTimeError
 from cosim.model.state import State
 from cosim.model.system import System
@@ -43,6 +43,10 @@ def against_outside(
     except OutOfTimeError:
         return replace(plan, notices=tuple(dict.fromkeys([*plan.notices, CUT_SHORT])))
     second = Outcome.of(system, other, simulator, state)
+    # The simulator's rounding must not decide between them.
+    noise = ACCURACY * np.abs(system.demand_mw).sum() / (POWER_TOLERANCE * system.scale_mw)
+    if abs(first.unserved - second.unserved) < noise:
+        second = replace(second, unserved=first.unserved)
     best = plan if _is_better(first, second) else other
     return replace(best, iterations=plan.iterations + other.iterations)
 

@@ -18,14 +18,14 @@ def finite_differences(
     run: Callable[[Setpoints], LoadFlow],
     setpoints: Setpoints,
     flow: LoadFlow,
-    delta_mw: float,
+    delta_mw: FloatArray | float,
     control_deltas: FloatArray | float = CONTROL_DELTA,
     alike: IntArray | None = None,
 ) -> Gradients:
     """Gradients from one more case for each setpoint and each step asked for, run in batches.
 
-    ``alike`` gives for each asset the one that is moved in its place. ``control_deltas`` may be
-    (steps, controls). A step's slopes are found once, however often they are asked for.
+    ``alike`` gives for each asset the one that is moved in its place. ``delta_mw`` may be
+    (assets,), and ``control_deltas`` (steps, controls). Each step's slopes are found once.
     """
     assets, base = setpoints.p_mw.shape[1], flow.quantities()
     moved_assets, place = np.unique(
@@ -33,7 +33,8 @@ def finite_differences(
     )
     count, controls = len(moved_assets), np.arange(setpoints.controls.shape[1])
     inputs = np.r_[moved_assets, assets + moved_assets, 2 * assets + controls]
-    deltas = np.full((len(setpoints), len(inputs)), delta_mw)
+    deltas = np.empty((len(setpoints), len(inputs)))
+    deltas[:, : 2 * count] = np.tile(np.broadcast_to(delta_mw, assets)[moved_assets], 2)
     deltas[:, 2 * count :] = control_deltas
     known: dict[int, FloatArray] = {}
 

@@ -291,3 +291,67 @@ def test_what_cannot_be_run_is_refused_before_any_load_flow(small_study):
         with pytest.raises(cosim.InputError, match=words):
             cosim.run(study, **arguments)
     assert not box.seen
+
+
+class InPandapower:
+    """Writes each column into the table that it names."""
+
+    def __init__(self, net):
+        self.net, self.columns = copy.deepcopy(net), set()
+
+    def load_flow(self, setpoints):
+        net, rows = self.net, []
+        self.columns |= set(setpoints)
+        for _, case in setpoints.iterrows():
+            for column, value in case.items():
+                table, index, field = column.split(".")
+                field = "in_service" if field == "on" else field
+                if field in net[table]:
+                    flag = field in ("in_service", "slack")
+                    net[table].at[int(index), field] = bool(value) if flag else value
+            pp.runpp(net, numba=False)
+            rows.append(
+                {
+                    f"{table}.{index}.{field}": value
+                    for table in ("gen", "ext_grid", "bus", "line", "trafo")
+                    for field in {"bus": ["vm_pu"], "gen": POWERS, "ext_grid": POWERS}.get(
+                        table, ["loading_percent"]
+                    )
+                    for index, value in net[f"res_{table}"][field].items()
+                }
+            )
+        return pd.DataFrame(rows, setpoints.index)
+
+
+POWERS = ["p_mw", "q_mvar"]
+
+
+def test_the_studys_regulator_moves_the_simulators_tap_and_an_outage_its_slack():
+    net = feeder(2, 2.0, 1.0)
+    net.gen["slack"] = False
+    pp.create_ext_grid(net, high := pp.create_bus(net, 110))
+    pp.create_transformer(net, high, 0, "25 MVA 110/10 kV")
+    net.gen["bus"] = 1
+    pp.create_load(net, 1, 1.0)
+    unit = {"select": 0, "control": "power", "grid_forming": True, "cost_per_mwh": 300}
+    study = cosim.build_study(
+        net,
+        hourly({"load.0.p_mw": [2.0, 0.1]}),
+        network={"trafo": [{"select": 0, "control": {"vm_min_pu": 1.02, "vm_max_pu": 1.04}}]},
+        generator=[unit],
+        grid=[{"select": 0, "outages": [{"start": 1, "end": 2}]}],
+        dispatch={"objective": "cost", "bound": "never"},
+    )
+
+    class Standby(InPandapower):
+        def load_flow(self, setpoints):
+            return super().load_flow(setpoints.assign(**{"gen.0.on": setpoints["gen.0.slack"]}))
+
+    box = Standby(net)
+    own, outside = cosim.run(study), cosim.run(study, simulator=box, slopes="network")
+    assert {"trafo.0.tap_pos", "ext_grid.0.on", "ext_grid.0.slack"} <= box.columns
+    assert outside.schedule["trafo.0.tap_pos"].iloc[0] == -2
+    # The transformer has 14 kW of iron losses.
+    assert outside.schedule["gen.0.p_mw"].iloc[1] == pytest.approx(0.1 + 0.014, abs=1e-3)
+    assert outside.summary["verdict"] == own.summary["verdict"]
+    pd.testing.assert_frame_equal(outside.schedule, own.schedule, atol=1e-5)

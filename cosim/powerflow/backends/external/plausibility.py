@@ -60,7 +60,9 @@ def check_response(
     slack[:, : at.roles.shape[1]] = at.roles == Role.SLACK
     free = topology.reached_by(at.roles == Role.SLACK) & ~slack
     for k, unit in enumerate(system.generators):
-        free[:, k] &= (at.roles[:, k] != Role.POWER) | (unit.control == "power")
+        if unit.control != "power" or unit.grid_forming:
+            # With no voltage to hold, it has stopped.
+            free[:, k] &= at.roles[:, k] != Role.POWER
     free[:, system.columns.grids] &= at.roles[:, system.columns.grids] != Role.POWER
     movable = np.flatnonzero(free.any(axis=0))
     groups = np.array_split(movable, min(len(movable), MOST_TRIALS)) if len(movable) else []

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.model.arrays import IntArray
-from cosim.model.system import System
+from cosim.model.system import System, power_range_mw
 from cosim.powerflow.backends.external.calibration import Calibration, deciding_powers
 from cosim.powerflow.backends.external.connection import Connection, Outside, some
 from cosim.powerflow.backends.external.plausibility import (
@@ -23,8 +23,9 @@ from cosim.powerflow.topology import Role, Topology
 
 SlopeSource = Literal["auto", "network", "differences"]
 
-DELTA = 1e-3
-"""Of the peak demand. An outside load flow is seldom solved to many digits."""
+DELTA_RANGE = 1e-4, 1e-2
+"""Of the peak demand. An outside load flow is seldom solved to many digits, so a difference is
+long. Within this range it is the power of the assets moved, which their bus is built for."""
 
 
 @dataclass(eq=False)
@@ -53,6 +54,9 @@ class ExternalSimulator:
         self.name, self.tables = self.connection.name, Tables(system, own, self.connection)
         self.calibration, self._shared = Calibration(system, own.topology), _Shared()
         self._alike = _alike(system, own.topology)
+        peak_mw = np.abs([power_range_mw(asset) for asset in system.assets]).max(axis=1)
+        together_mw = np.bincount(self._alike, peak_mw, len(peak_mw))
+        self._delta_mw = np.clip(together_mw, *np.multiply(DELTA_RANGE, system.scale_mw))
 
     @property
     def difference_load_flows(self) -> int:
@@ -118,7 +122,7 @@ class ExternalSimulator:
 
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         system, flow = self._system, self._run_changed(setpoints)
-        moves = DELTA * system.scale_mw, control_moves(system, setpoints.controls), self._alike
+        moves = self._delta_mw, control_moves(system, setpoints.controls), self._alike
         measured = finite_differences(self._difference, setpoints, flow, *moves)
         if self.slopes == "differences":
             return flow, measured

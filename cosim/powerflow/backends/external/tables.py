@@ -61,7 +61,7 @@ class Tables:
         self._stopping = [
             k
             for k, unit in enumerate(system.generators)
-            if unit.committable and unit.control != "power"
+            if unit.committable and (unit.control != "power" or unit.grid_forming)
         ] + [
             k
             for k, tie in enumerate(system.grids, system.columns.grids.start)
