@@ -11,12 +11,17 @@ if TYPE_CHECKING:
     from cosim.errors import InputError as InputError
     from cosim.io.networks.load import read_network as read_network
     from cosim.io.series.read import read_series as read_series
+    from cosim.model.hosting_result import EnvelopeResult as EnvelopeResult
+    from cosim.model.hosting_result import HostingResult as HostingResult
     from cosim.model.result import Result as Result
     from cosim.model.sizing_result import SizingResult as SizingResult
     from cosim.study.loading import Study as Study
     from cosim.study.loading import build_study as build_study
     from cosim.study.loading import load_study as load_study
     from cosim.workflow.comparison.compare import compare as compare
+    from cosim.workflow.hosting.capacity import host as host
+    from cosim.workflow.hosting.envelopes import envelopes as envelopes
+    from cosim.workflow.hosting.output import write_hosting as write_hosting
     from cosim.workflow.results.export import apply_step as apply_step
     from cosim.workflow.results.export import export_characteristics as export_characteristics
     from cosim.workflow.results.folder import load_result as load_result
@@ -33,6 +38,8 @@ __version__ = "0.1.0"
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "ControllerError": "errors",
+    "EnvelopeResult": "model.hosting_result",
+    "HostingResult": "model.hosting_result",
     "InputError": "errors",
     "Result": "model.result",
     "Simulation": "workflow.stepping.simulation",
@@ -41,7 +48,9 @@ _HOMES = {
     "apply_step": "workflow.results.export",
     "build_study": "study.loading",
     "compare": "workflow.comparison.compare",
+    "envelopes": "workflow.hosting.envelopes",
     "export_characteristics": "workflow.results.export",
+    "host": "workflow.hosting.capacity",
     "load_result": "workflow.results.folder",
     "load_study": "study.loading",
     "read_network": "io.networks.load",
@@ -50,6 +59,7 @@ _HOMES = {
     "run_scenarios": "workflow.scenarios",
     "simulate": "workflow.simulate",
     "size": "workflow.sizing",
+    "write_hosting": "workflow.hosting.output",
     "write_result": "workflow.results.folder",
     "write_sizing": "workflow.sizing.output",
 }

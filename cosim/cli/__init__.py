@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 from cosim import __version__
-from cosim.cli import check, compare, convert, export, init, read, reproduce, run, simulate, size
+from cosim.cli import (
+    check,
+    compare,
+    convert,
+    export,
+    host,
+    init,
+    read,
+    reproduce,
+    run,
+    simulate,
+    size,
+)
 from cosim.cli.common import BAD_INPUT
 from cosim.cli.startup import own_process
 from cosim.errors import InputError
@@ -25,6 +37,8 @@ for command in (
     run.run,
     simulate.simulate,
     size.size,
+    host.host,
+    host.envelopes,
     compare.compare,
     reproduce.reproduce,
     init.init,

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from cosim.model.arrays import FloatArray
+from cosim.model.arrays import FloatArray, IntArray
 from cosim.model.quantities import Kind, Quantities
 
 PandapowerNet = Any
@@ -28,6 +30,18 @@ class Element(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Phases:
+    """What a network that is solved in three phases has besides."""
+
+    node_names: tuple[str, ...]
+    """Of each voltage row, as in ``phase_vm_pu.csv``."""
+    of_bus: Mapping[int, tuple[int, ...]]
+    """Each bus's phases. Neutrals, and conductors that no source reaches, are not among them."""
+    floating: frozenset[int] = frozenset()
+    """The buses without an earth, where voltages count between the phases."""
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     net: Any
     """The System's own copy of the model. Only its reader and its back end look inside."""
@@ -38,8 +52,23 @@ class Network:
     elements: Mapping[str, Mapping[int, Element]]
     """By table and index."""
     quantities: Quantities
-    """Its voltages and loadings."""
+    """Its voltages and loadings. On three phases, each bus and each branch has one or more rows
+    in a run, and the rows of neutrals have no limits."""
     f_hz: float = 50.0
+    phases: Phases | None = None
+
+    @cached_property
+    def _voltage_bus(self) -> IntArray:
+        keys = self.quantities[Kind.VOLTAGE].element
+        return np.array([int(key.removeprefix("bus.")) for key in keys], dtype=np.int64)
+
+    def voltage_rows(self, bus: int) -> IntArray:
+        """The places, among all voltages, of those that the bus's limits apply to."""
+        if self.phases is None:
+            return np.array([self.bus.index.get_loc(bus)])
+        rows = np.flatnonzero(self._voltage_bus == bus)
+        limited = rows[np.isfinite(self.vm_max_pu[rows])]
+        return limited if len(limited) else rows
 
     @property
     def vm_min_pu(self) -> FloatArray:

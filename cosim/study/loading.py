@@ -25,8 +25,10 @@ from cosim.model.network import PandapowerNet
 from cosim.model.quantities import Kind
 from cosim.model.result import Inputs
 from cosim.model.system import System
+from cosim.planning.hosting.questions import EnvelopeQuestion, HostingQuestion
 from cosim.powerflow.backends.pandapower.copies import copy_net
 from cosim.study.assembly.days import picked_days
+from cosim.study.assembly.hosting import questions_of
 from cosim.study.assembly.network_edits import load_network
 from cosim.study.assembly.simbench_profiles import take_profiles
 from cosim.study.assembly.system import build_system
@@ -53,9 +55,9 @@ class Study:
         What was left out of the network, or assumed, that could change the verdict.
     folder : Path or None
         Where the study's paths start.
-    system, options, spec, inputs
-        The model, the method's options, the checked settings and the input files. These are
-        for cosim itself, and may change between releases.
+    system, options, spec, inputs, hosting, envelopes
+        The model, the method's options, the checked settings, the input files and what two
+        sections ask. These are for cosim itself, and may change between releases.
 
     Examples
     --------
@@ -77,6 +79,8 @@ class Study:
     notices: tuple[str, ...] = ()
     folder: Path | None = None
     left_out: tuple[str, ...] = ()
+    hosting: HostingQuestion | None = None
+    envelopes: EnvelopeQuestion | None = None
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.system.assets)} assets, {self.system.steps} steps>"
@@ -209,6 +213,7 @@ def assemble(
         profiles = picked_days(spec, net, profiles, notices)
         system = build_system(spec, net, profiles, notices, files, given_profiles)
         diagnose(system, notices)
+        asked = questions_of(spec, system, profiles)
         spec.output.check_branches(system.quantities[Kind.LOADING].element)
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))
@@ -218,4 +223,6 @@ def assemble(
         unused = audit(net, system)
         left_out = tuple(dict.fromkeys([*recorded_left_out(net)[0], *phrases_of(unused)]))
         notices += notes_of(unused)
-    return Study(spec.name, system, options, spec, inputs, tuple(notices), files.folder, left_out)
+    return Study(
+        spec.name, system, options, spec, inputs, tuple(notices), files.folder, left_out, *asked
+    )

@@ -32,11 +32,11 @@ def apply_curves(draft: Draft, given: dict[str, Any]) -> None:
     if not own and "curves" not in draft.values:
         return
     changes: dict[str, Any] = dict.fromkeys(REACTIVE_KEYS if ways else ())
-    changes |= {key: value if key == "priority" else _curve(value) for key, value in own.items()}
+    changes |= {key: value if key == "priority" else curve_of(value) for key, value in own.items()}
     draft.values["curves"] = replace(draft.values.get("curves", InverterCurves()), **changes)
 
 
-def _curve(given: CurveSection | float | str) -> Curve | None:
+def curve_of(given: CurveSection | float | str) -> Curve | None:
     if isinstance(given, str):
         return None
     if not isinstance(given, CurveSection):

@@ -13,6 +13,7 @@ from cosim.study.schema.assets import (
     StorageEntry,
 )
 from cosim.study.schema.dispatch import DispatchSection, ForecastSection, ReserveSection
+from cosim.study.schema.hosting import EnvelopeSection, HostingSection
 from cosim.study.schema.network import NetworkSection
 from cosim.study.schema.output import OutputSection
 from cosim.study.schema.scenarios import ScenarioSections
@@ -38,5 +39,7 @@ class StudySpec(ScenarioSections, SizingSections):
     dump: list[DumpEntry] = Field(default_factory=list)
     reserve: ReserveSection | None = None
     forecast: ForecastSection | None = None
+    hosting: HostingSection | None = None
+    envelopes: EnvelopeSection | None = None
     dispatch: DispatchSection = Field(default_factory=DispatchSection)
     output: OutputSection = Field(default_factory=OutputSection)

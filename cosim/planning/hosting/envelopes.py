@@ -1,0 +1,231 @@
+"""Each step's export and import limits, which hold however the sites use them.
+
+The limits are fitted to a few usages, and then tried at many more. Those that break a limit join
+the few, until a whole round of corners and fresh random draws finds nothing.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cosim.model.arrays import FloatArray, IntArray
+from cosim.planning.hosting import corners
+from cosim.planning.hosting.baseline import Baseline
+from cosim.planning.hosting.capacity import JUST_ABOVE
+from cosim.planning.hosting.cuts import room_used
+from cosim.planning.hosting.limits import Binding
+from cosim.planning.hosting.proof import Cases, Referee
+from cosim.planning.hosting.questions import EnvelopeQuestion
+from cosim.planning.hosting.sharing import Allocation
+from cosim.planning.hosting.sites import REFEREE_VALUES
+from cosim.planning.hosting.trials import Trials
+from cosim.verification.replay import AGREEMENT
+
+MOST_ROUNDS = 30
+CLIMBED_LIMITS = 3
+LIVE_ROUNDS = 40
+LIVE_SHRINK = 0.9
+RATING = "rating"
+REGULATORS = "regulators"
+
+
+@dataclass(frozen=True, eq=False)
+class Envelopes:
+    """For some steps."""
+
+    envelope_mw: FloatArray
+    """(steps, 2, sites), for export and import."""
+    bindings: list[tuple[Binding, Binding]]
+    corners: IntArray
+    """(steps,): how many were solved with these limits, beside the draws."""
+    referee_cases: IntArray
+    holds: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class EnvelopeSearch:
+    baseline: Baseline
+    question: EnvelopeQuestion
+    every_step: bool = False
+    """Whether the referee solves cases of every step, however many there are."""
+
+    @cached_property
+    def _trials(self) -> Trials:
+        return Trials.at(self.baseline, self.question.sites)
+
+    @cached_property
+    def _usable(self) -> np.ndarray:
+        return self._trials.supplied() & self.baseline.converged[:, None]
+
+    def over(self, block: slice) -> Envelopes:
+        steps = np.arange(block.start, block.stop)
+        ratings_mw = self.question.ratings_mw * self._usable[steps, None]
+        fit = _Fit(self._trials, self.question, steps, ratings_mw)
+        fit.settle()
+        bindings = fit.bindings()
+        if self.baseline.system.regulated:
+            for k in fit.settle_live():
+                bindings[k] = (Binding(int(steps[k]), REGULATORS),) * 2
+        system = self.baseline.system
+        shown = 3 * REFEREE_VALUES // (len(fit.nearest) * len(system.quantities))
+        stride = 1 if self.every_step else -(-system.steps // max(shown, 8))
+        k = np.flatnonzero((steps % stride == 0) & self.baseline.converged[steps])
+        holds, solved = fit.holds.copy(), np.zeros(len(steps), dtype=np.int64)
+        claims = [
+            Cases.of(fit.trials, steps[k], corners.injected_mw(usage[k], fit.envelope_mw[k]), at[k])
+            for usage, at in (fit.nearest if len(k) else ())
+        ]
+        for verdict in Referee(fit.trials).judge(claims):
+            holds[k] &= verdict.agrees & (verdict.excess <= AGREEMENT)
+            solved[k] += 1
+        return Envelopes(fit.envelope_mw, bindings, fit.corners, solved, holds)
+
+
+class _Fit:
+    """A site's power can change faster than a tap, so the regulators are first held where the
+    baseline has them. ``settle_live`` then lets them act as well."""
+
+    def __init__(
+        self, trials: Trials, question: EnvelopeQuestion, steps: IntArray, ratings_mw: FloatArray
+    ) -> None:
+        self.trials, self._question, self._steps = trials, question, steps
+        self._ratings_mw, self._rng = ratings_mw, np.random.default_rng([question.seed, steps[0]])
+        self._usages = np.ones((2, len(steps), len(question.sites))) * [[[1.0]], [[-1.0]]]
+        self._idle = trials.baseline.excess(steps)
+        self.envelope_mw = np.zeros(ratings_mw.shape)
+        self.holds = np.zeros(len(steps), dtype=bool)
+        self.corners = np.zeros(len(steps), dtype=np.int64)
+        controls = trials.baseline.setpoints.controls[steps]
+        self.nearest = [(usage, controls) for usage in self._usages[[0, 1, 0]]]
+        """For the referee, with their controls: each step's worst usage that mostly exports, that
+        which mostly imports, and its worst draw."""
+
+    def settle(self) -> None:
+        k = np.arange(len(self._steps))
+        for number in range(MOST_ROUNDS):
+            self._share_out(k, last_rounds=number >= MOST_ROUNDS // 2)
+            if not len(k := self._probe(k)):
+                break
+
+    def _share_out(self, k: IntArray, last_rounds: bool) -> None:
+        allocation = Allocation(
+            self.trials, self._steps[k], self._usages[:, k], self._ratings_mw[k]
+        )
+        sharing, known_mw = self._question.sharing, self.envelope_mw[k]
+        if last_rounds:
+            # Each new sharing may bring another corner near; shrinking cannot.
+            self.envelope_mw[k] = 0.999 * allocation.scaled(known_mw)
+        elif sharing != "total":
+            self.envelope_mw[k] = allocation.by_level(by_rating=sharing == "rating")
+        else:
+            equal_mw = allocation.by_level(by_rating=False)
+            most_mw = allocation.greatest(known_mw if known_mw.any() else equal_mw)
+            better = most_mw.sum(axis=(1, 2)) > equal_mw.sum(axis=(1, 2))
+            self.envelope_mw[k] = np.where(better[:, None, None], most_mw, equal_mw)
+
+    def _probe(self, k: IntArray) -> IntArray:
+        """Try corners and draws in these steps. Returns those in which one broke a limit."""
+        trials, steps, envelope_mw = self.trials, self._steps[k], self.envelope_mw[k]
+        sites, each = envelope_mw.shape[2], np.arange(len(k))
+        common = corners.telling_corners(trials, steps, envelope_mw, self._rng)
+        usages = np.broadcast_to(common[:, None], (len(common), len(k), sites))
+        if sites > corners.ALL_CORNERS_SITES:
+            usages = np.concatenate([usages, self._usages[2:, k]])
+        worst = corners.worst_of(trials, steps, usages, envelope_mw)
+        for _ in range(2 if sites > corners.ALL_CORNERS_SITES else 0):
+            # The slopes of the nearest limits point to a corner that may be worse still.
+            used = room_used(worst.excess, self._idle[k])[:, :-1]
+            nearest = np.argsort(-used, axis=1)[:, :CLIMBED_LIMITS].T
+            cells = np.tile(each, len(nearest)), nearest.ravel()
+            slopes = corners.slopes_at(trials, steps, usages, envelope_mw, worst, cells)[1]
+            climbed = np.where(slopes >= 0, 1.0, -1.0).reshape(len(nearest), len(k), sites)
+            for usage in climbed:
+                usage[(usages == usage).all(axis=2).any(axis=0)] = np.nan
+                usages = np.concatenate([usages, usage[None]])
+            worst = _merged(worst, corners.worst_of(trials, steps, climbed, envelope_mw), usages)
+        self.corners[k] = np.isfinite(usages[:, :, 0]).sum(axis=0)
+        drawn = corners.draws(self._rng, self._question.draws, len(k), sites)
+        by_draws = corners.worst_of(trials, steps, drawn, envelope_mw)
+        usages = np.concatenate([usages, drawn])
+        worst = _merged(worst, by_draws, usages, len(drawn))
+
+        used = room_used(worst.excess, self._idle[k])
+        exports = (usages.sum(axis=2) >= 0)[worst.usage, each[:, None]]
+        new = np.full((2, *self._usages.shape[1:]), np.nan)
+        for side, mine in enumerate((exports, ~exports)):
+            column = np.where(mine, used, -np.inf).argmax(axis=1)
+            usage = self.nearest[side][0][k] = usages[worst.usage[each, column], each]
+            broken = worst.excess[each, column] > 0
+            new[side, k[broken]] = usage[broken]
+        if len(drawn):
+            column = room_used(by_draws.excess, self._idle[k]).argmax(axis=1)
+            self.nearest[2][0][k] = drawn[by_draws.usage[each, column], each]
+        self._usages = np.concatenate([self._usages, new[np.isfinite(new).any(axis=(1, 2))]])
+        self.holds[k] = worst.excess.max(axis=1) <= 0
+        return k[~self.holds[k]]
+
+    def bindings(self) -> list[tuple[Binding, Binding]]:
+        """What a slightly wider export limit would break, and a slightly wider import limit."""
+        trials, baseline, found = self.trials, self.trials.baseline, []
+        for side in (0, 1):
+            wider_mw = self.envelope_mw.copy()
+            wider_mw[:, side] = JUST_ABOVE**5 * wider_mw[:, side] + 10 * baseline.least_mw
+            wider_mw = np.minimum(wider_mw, self._ratings_mw)
+            excess = corners.worst_of(trials, self._steps, self._usages, wider_mw).excess
+            column = room_used(excess, self._idle).argmax(axis=1)
+            rated = (self.envelope_mw >= (1 - 1e-9) * self._ratings_mw)[:, side].all(axis=1)
+            found.append(
+                [
+                    Binding(int(step), RATING) if full else baseline.binding(step, one)
+                    for step, one, full in zip(self._steps, column, rated, strict=True)
+                ]
+            )
+        return list(zip(*found, strict=True))
+
+    def settle_live(self) -> IntArray:
+        """Play the nearest usages and random ones through time with the regulators acting, and
+        shrink each step that fails. Returns the steps that shrank."""
+        trials, steps, sites = self.trials, self._steps, len(self._question.sites)
+        failures = np.zeros(len(steps), dtype=np.int64)
+        played = [*self._usages[:2], *(usage for usage, _ in self.nearest[:2])]
+        shrunk, kept = failures > 0, len(played)
+        for _ in range(LIVE_ROUNDS):
+            broken, controls = np.zeros(len(steps), dtype=bool), []
+            played, fresh = played[:kept], False
+            for number in range(kept + self._question.draws):
+                if fresh := number >= kept:
+                    if broken.any():
+                        break
+                    played.append(corners.draws(self._rng, 2, len(steps), sites)[number % 2])
+                outcome = trials.outcome(
+                    steps, corners.injected_mw(played[number], self.envelope_mw)
+                )
+                broken |= outcome.worst > 0
+                controls.append(outcome.controls)
+                if fresh and broken.any():
+                    played.insert(kept, played.pop())
+                    kept += 1
+                    break
+            if not broken.any():
+                self.nearest += list(zip(played[:2], controls[:2], strict=True))
+                break
+            failures += broken
+            factor = np.where(broken, LIVE_SHRINK**failures, 1.0)
+            # A tap that earlier steps have moved may be the cause, so they give way in time.
+            for k in np.flatnonzero(broken & (failures > 3)):
+                earlier = slice(max(k - 2 ** (failures[k] - 4), 0), k)
+                factor[earlier] = np.minimum(factor[earlier], LIVE_SHRINK**2)
+            self.envelope_mw *= factor[:, None, None]
+            shrunk |= factor < 1
+        self.holds &= ~broken
+        return np.flatnonzero(shrunk)
+
+
+def _merged(
+    first: corners.Worst, second: corners.Worst, usages: FloatArray, count: int = CLIMBED_LIMITS
+) -> corners.Worst:
+    """``second`` is over the last ``count`` of the usages."""
+    worse = second.excess > first.excess
+    usage = np.where(worse, second.usage + len(usages) - count, first.usage)
+    return corners.Worst(np.maximum(first.excess, second.excess), usage)

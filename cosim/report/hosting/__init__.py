@@ -1,0 +1,1 @@
+"""The reports of hosting capacity and of operating envelopes."""

@@ -1,0 +1,1 @@
+"""Hosting capacity and operating envelopes, from a study to its folder."""
