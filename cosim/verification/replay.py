@@ -90,7 +90,7 @@ def replay(
     schedule, asked = replace(schedule, controls=regulated.controls), Asked.of(system, setpoints)
     flow, records = _solve(simulator, system, setpoints, progress, record), [record]
     unsolved = setpoints[np.flatnonzero(~flow.converged)]
-    _record(system, topology, schedule, setpoints.roles, flow)
+    write_back(system, topology, schedule, setpoints.roles, flow)
     agreement = Agreement(system.steps, 0.0, 0.0, 0.0)
     if not simulator.is_referee:
         every, all_steps = (
@@ -108,7 +108,7 @@ def replay(
             if len(steps) == system.steps or not agreement.differing_steps:
                 break
         flow.write(steps, replayed)
-        _record(system, topology, schedule, setpoints.roles, flow)
+        write_back(system, topology, schedule, setpoints.roles, flow)
     broken = control_violations(system, topology, asked, schedule, flow)
     notices = tuple(hunting_notices(system, regulated.hunting))
     # The referee's flows if it gave all, and else those of a simulator that it agrees with.
@@ -117,7 +117,7 @@ def replay(
     return Replay(schedule, flow, agreement, broken, notices, branches)
 
 
-def _record(
+def write_back(
     system: System, topology: Topology, schedule: Schedule, roles: IntArray, flow: LoadFlow
 ) -> None:
     """The powers that the load flow found, and the voltage of each generator that gave way."""

@@ -20,7 +20,7 @@ from cosim.powerflow.simulators import make_simulator, topology_of, with_held_vo
 from cosim.study.loading import Study
 from cosim.study.schedule_table import schedule_from_table, with_scheduled_controls
 from cosim.workflow.given_setpoints import check_given
-from cosim.workflow.stepping.loop import Controller, run_controllers
+from cosim.workflow.stepping.loop import Controller, listed_controllers, run_controllers
 
 
 def simulate(
@@ -45,7 +45,7 @@ def simulate(
     controller : callable or list of callables, optional
         Called as ``controller(simulation)`` before each step, with the ``Simulation``. It returns
         that step's setpoints, such as ``{"storage.0.p_mw": 0.2}``. Several are called in order,
-        and may not set the same key.
+        and a later one has the last word.
     progress : callable, optional
         Called as ``progress(done, total)`` while the work goes on.
 
@@ -79,7 +79,7 @@ def simulate(
     if controller is not None:
         if schedule is not None:
             raise InputError("A schedule and a controller both give the setpoints. Remove one.")
-        return run_controllers(study, controller, progress)
+        return run_controllers(study, listed_controllers(controller), progress)
     label, table = "The schedule", schedule
     if isinstance(schedule, str | Path) and Path(schedule).suffix.lower() == parquet.SUFFIX:
         label, table = str(schedule), parquet.read_schedule(Path(schedule))

@@ -1,87 +1,113 @@
 """Controllers in the loop with a Simulation."""
 
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Self
 
 from cosim.errors import ControllerError, InputError
 from cosim.model.progress import Progress
 from cosim.model.result import Result
 from cosim.study.loading import Study
 from cosim.workflow.stepping.measurements import UnknownKeyError
-from cosim.workflow.stepping.simulation import Setpoints, Simulation, name_of_step
+from cosim.workflow.stepping.simulation import Setpoints, Simulation, name_of_step, with_notices
 
 Controller = Callable[[Simulation], Setpoints | None]
-"""One that is a context manager is entered for the run. Its ``notices``, if any, are reported."""
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 
 
-def run_controllers(
-    study: Study, given: Controller | Sequence[Controller], progress: Progress
-) -> Result:
-    controllers = list(given) if isinstance(given, Sequence) else [given]
-    if isinstance(given, str) or not all(map(callable, controllers)):
-        raise InputError(
-            f"The controller {given!r:.60} cannot be called. Give a function that takes the "
-            "simulation and returns a mapping of setpoints."
-        )
+class Stage(ABC):
+    """A controller of cosim's own. It knows what those before it have set in this step."""
+
+    @abstractmethod
+    def __call__(self, simulation: Simulation, earlier: Setpoints | None = None) -> Setpoints:
+        """The setpoints of the next step, which include ``earlier``."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """End the run. The next call starts another."""
+
+    @property
+    def notices(self) -> list[str]:
+        """What the result should say of this run."""
+        return []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def listed_controllers(given: Controller | Sequence[Controller] | None) -> list[Controller]:
+    if given is None:
+        return []
+    controllers = list(given) if isinstance(given, list | tuple) else [given]
+    for controller in controllers:
+        if not callable(controller):
+            raise InputError(
+                f"The controller {controller!r:.60} cannot be called. Give a function that takes "
+                "the simulation and returns a mapping of setpoints, or a cosim.Fmu."
+            )
+    return controllers
+
+
+def run_controllers(study: Study, controllers: list[Controller], progress: Progress) -> Result:
     simulation, steps = Simulation(study), study.system.steps
-    every = max(steps // 500, 1)
+    stages = [controller for controller in controllers if isinstance(controller, Stage)]
+    every, faults, cause = max(steps // 500, 1), list[str](), None
     with ExitStack() as stack:
-        for controller in controllers:
-            if isinstance(controller, AbstractContextManager):
-                stack.enter_context(controller)
+        for stage in stages:
+            stack.enter_context(stage)
         try:
             while not simulation.done:
-                simulation.step(_setpoints(simulation, controllers))
+                setpoints = None
+                for controller in controllers:
+                    setpoints = _ask(simulation, controller, setpoints)
+                simulation.step(setpoints)
                 if not simulation.steps_done % every:
                     progress(simulation.steps_done, steps)
         except InputError as error:
-            stopped = ControllerError(*error.faults, *_after_divergence(simulation))
-            if simulation.steps_done:
-                stopped.result = _result(simulation, controllers, progress, stopped.faults)
-            raise stopped from error.__cause__
-    return _result(simulation, controllers, progress)
+            faults, cause = [*error.faults, *_after_divergence(simulation)], error.__cause__
+        notices = [notice for stage in stages for notice in stage.notices]
+    stopped = ControllerError(*faults)
+    if simulation.steps_done:
+        stopped.result = with_notices(simulation.result(progress=progress), [*faults, *notices])
+    if faults or stopped.result is None:
+        raise stopped from cause
+    return stopped.result
 
 
-def _setpoints(simulation: Simulation, controllers: list[Controller]) -> Setpoints | None:
-    if len(controllers) == 1:
-        return _ask(simulation, controllers[0])
-    joined: dict[str, float] = {}
-    for controller in controllers:
-        if (setpoints := _ask(simulation, controller)) is None:
-            continue
-        if not hasattr(setpoints, "items"):
-            return setpoints
-        for key, value in setpoints.items():
-            if key in joined:
-                raise InputError(
-                    f'{name_of_step(simulation)}: {_name(controller)} sets "{key}", and so does '
-                    "a controller before it. Leave it to one of them."
-                )
-            joined[key] = value
-    return joined
-
-
-def _ask(simulation: Simulation, controller: Controller) -> Setpoints | None:
+def _ask(
+    simulation: Simulation, controller: Controller, earlier: Setpoints | None
+) -> Setpoints | None:
     before = simulation.steps_done
     try:
+        if isinstance(controller, Stage):
+            return controller(simulation, earlier)
         setpoints = controller(simulation)
     except (Exception, SystemExit) as error:
         step = name_of_step(simulation)
         if isinstance(error, InputError):
             faults = (x if x.startswith(step) else f"{step}: {x}" for x in error.faults)
-            raise InputError(*faults) from error
+            raise InputError(*faults) from error.__cause__ or error
         raise InputError(f"{step}: {_name(controller)} {describe_exception(error)}") from error
     if simulation.steps_done != before:
         raise InputError(
             f"Step {before + 1}: {_name(controller)} called step(). Return the setpoints instead, "
             "and use try_step() to see their effect."
         )
-    return setpoints
+    if setpoints is None:
+        return earlier
+    if not hasattr(setpoints, "items"):
+        raise InputError(
+            f"{name_of_step(simulation)}: {_name(controller)} returned {setpoints!r:.60}. Return "
+            'a mapping, such as {"storage.0.p_mw": 0.2}.'
+        )
+    return setpoints if earlier is None else {**earlier, **setpoints}
 
 
 def describe_exception(error: BaseException) -> str:
@@ -91,7 +117,7 @@ def describe_exception(error: BaseException) -> str:
         for frame in traceback.extract_tb(error.__traceback__)
         if not (path := Path(frame.filename)).is_relative_to(_PACKAGE)
         and "site-packages" not in path.parts
-        and not frame.filename.startswith("<frozen")
+        and path.is_absolute()
     ]
     place = f" in {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
     kind = "KeyError" if isinstance(error, UnknownKeyError) else type(error).__name__
@@ -106,16 +132,3 @@ def _after_divergence(simulation: Simulation) -> list[str]:
     if not simulation.steps_done or simulation.measured["converged"]:
         return []
     return ['The step before it diverged, so its measurements are NaN. Test measured["converged"].']
-
-
-def _result(
-    simulation: Simulation,
-    controllers: list[Controller],
-    progress: Progress,
-    faults: Sequence[str] = (),
-) -> Result:
-    result = simulation.result(progress=progress)
-    said = [notice for one in controllers for notice in getattr(one, "notices", ())]
-    summary = result.summary.copy()
-    summary["notices"] = [*summary["notices"], *said, *faults]
-    return replace(result, summary=summary)

@@ -1,7 +1,7 @@
 """One step of a System: from what is asked of it to what then flows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,15 @@ from cosim.model.controls import Control
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 from cosim.powerflow.controls.regulators import regulate
-from cosim.powerflow.flow import Setpoints, settle
+from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import SimulatorName, make_simulator, topology_of
+from cosim.powerflow.single_step import SingleStep
+from cosim.verification.replay import write_back
 from cosim.workflow.given_setpoints import single_bus_shares
 from cosim.workflow.stepping.measurements import NETWORK_FIELDS, measurement_keys, places_of
 
-KEPT_CONFIGURATIONS = 256
+KEPT_CONFIGURATIONS = 64
+_NO_LOSSES, _CONVERGED = np.zeros(1), np.ones(1)
 
 
 class Asked(NamedTuple):
@@ -33,6 +36,7 @@ class Asked(NamedTuple):
 
 class Outcome(NamedTuple):
     on: BoolArray
+    roles: IntArray
     controls: FloatArray
     energy_mwh: FloatArray
     values: FloatArray
@@ -49,6 +53,7 @@ class _Configuration:
     dead: IntArray
     shares: FloatArray
     """Of a single bus's balance, in each source's sign."""
+    quick: SingleStep | None
 
 
 class Plant:
@@ -65,6 +70,10 @@ class Plant:
         self._idle = np.array([*idle.values()])
         self._connected = columns((tie.available for tie in system.grids), system.steps) > 0
         self._configurations: dict[bytes, _Configuration] = {}
+        rules = [control.regulator for control in system.controls if control.regulator]
+        # A continuous regulator is never at rest within a band.
+        bands_pu = [(np.inf, 0) if r.continuous else (r.vm_min_pu, r.vm_max_pu) for r in rules]
+        self._bands_pu = np.reshape(bands_pu, (-1, 2)).T
         step_h, units = system.time.step_h, system.batteries
         self._cells = [
             (u.auxiliary_mw, u.charge_efficiency, 1 / u.discharge_efficiency, u.retention(step_h))
@@ -81,11 +90,13 @@ class Plant:
         on = on | (needed[:, now.columns.generators] & asked.may_start)
         if len(self._configurations) == KEPT_CONFIGURATIONS:
             self._configurations.clear()
+        roles = topology.roles(now, on)
         found = self._configurations[key] = _Configuration(
             on[0],
-            topology.roles(now, on),
+            roles,
             np.flatnonzero(~topology.supplied(now)[0]),
             single_bus_shares(now, topology, on)[0] * now.signs[: len(now.sources)],
+            None if self.simulator is None else SingleStep.of(now, self.simulator, roles[0]),
         )
         return found
 
@@ -97,7 +108,9 @@ class Plant:
             p_mw[configuration.dead] = q_mvar[configuration.dead] = 0
         if self.simulator is None:
             p_mw[: len(configuration.shares)] -= configuration.shares * (p_mw @ system.signs)
-            network = [np.array([0.0, 1.0])]
+            network = [_NO_LOSSES, _CONVERGED]
+        elif configuration.quick and (found := configuration.quick.solve(p_mw, q_mvar)):
+            network = [*found, _CONVERGED]
         else:
             controls, network = self._load_flow(step, configuration, p_mw, q_mvar, controls)
         if lasts:
@@ -106,7 +119,7 @@ class Plant:
         values = np.concatenate(
             [p_mw, q_mvar, configuration.on, soc_percent, controls, *network, self._idle]
         )
-        return Outcome(configuration.on, controls, energy_mwh, values)
+        return Outcome(configuration.on, configuration.roles, controls, energy_mwh, values)
 
     def _load_flow(
         self,
@@ -120,10 +133,14 @@ class Plant:
         assert self.simulator is not None
         system, roles, time_ns = self.system, configuration.roles, self.system.time.ns[step, None]
         setpoints = Setpoints(p_mw[None], q_mvar[None], roles, before[None], time_ns)
-        controls = regulate(system, self.simulator, setpoints, before).controls
-        flow = self.simulator.run(Setpoints(p_mw[None], q_mvar[None], roles, controls, time_ns))
-        row = Schedule(p_mw[None], q_mvar[None], configuration.on[None], np.empty(0))
-        settle(system, self.topology, row, roles, flow)
+        flow, controls = self.simulator.run(setpoints), before[None].copy()
+        sensed_pu, (low_pu, high_pu) = flow.regulated_vm_pu[0], self._bands_pu
+        if ((sensed_pu < low_pu) | (sensed_pu > high_pu)).any():
+            controls = regulate(system, self.simulator, setpoints, before).controls
+            if (controls != before).any():
+                flow = self.simulator.run(replace(setpoints, controls=controls))
+        row = Schedule(p_mw[None], q_mvar[None], configuration.on[None], np.empty(0), controls)
+        write_back(system, self.topology, row, roles, flow)
         network = [flow.of(kind)[0] for kind in NETWORK_FIELDS]
         return controls[0], [*network, flow.losses_mw, flow.converged.astype(float)]
 

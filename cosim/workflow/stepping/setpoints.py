@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import Faults, InputError, did_you_mean
+from cosim.model.arrays import FloatArray
 from cosim.model.controls import FIELDS, Control
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
@@ -39,8 +40,39 @@ class SetpointReader:
         self.controls = {c.key: c for c in (*_idle_controls(system), *system.controls)}
         """Each that a controller may set."""
         self._allowed: set[tuple[str, float]] = set()
+        self._replaced: set[int] = set()
         self._always_on = np.array([not unit.committable for unit in system.generators], bool)
         self._all = np.ones(len(system.generators), dtype=bool)
+
+    def read_profiles(self, values: Any) -> Given:
+        given, at = self.read(values), self._system.columns
+        for key in values or ():
+            place = self._targets.get(key, ("", -1))[1]
+            if not at.renewables.start <= place < at.loads.stop:
+                raise InputError(
+                    f'"{key}" has no profile. Only loads and renewable plants in service have.'
+                )
+        return given
+
+    def set_profiles(self, step: int, given: Given) -> None:
+        self._overlay(self.unset.p_mw[step], self.unset.q_mvar[step], given)
+        self._replaced |= {*given.p_mw, *given.q_mvar}
+
+    def with_profiles(self, system: System) -> System:
+        """With the demand and the available power that ``set_profiles`` has given."""
+        if not self._replaced:
+            return system
+        loads, plants, at = list(system.loads), list(system.renewables), system.columns
+        for k in self._replaced:
+            p_mw, q_mvar = (x[:, k].astype(float) for x in (self.unset.p_mw, self.unset.q_mvar))
+            if (n := k - at.loads.start) >= 0:
+                loads[n] = replace(
+                    loads[n], p_mw=p_mw, q_mvar=q_mvar, saved_p_mw=None, elective=False
+                )
+            else:
+                n = k - at.renewables.start
+                plants[n] = replace(plants[n], available_mw=p_mw, q_mvar=q_mvar, saved_p_mw=None)
+        return replace(system, loads=tuple(loads), renewables=tuple(plants))
 
     @property
     def keys(self) -> list[str]:
@@ -58,11 +90,11 @@ class SetpointReader:
         for key, value in setpoints.items():
             try:
                 if (target := self._targets.get(key)) is not None:
-                    getattr(given, target[0])[target[1]] = number = _number(key, value)
+                    getattr(given, target[0])[target[1]] = number = number_for(key, value)
                     if target[0] == "on" and number not in (0, 1):
                         raise InputError(f'"{key}" is {number:g}. Give 0 or 1.')
                 elif key in self.controls:
-                    given.controls[key] = self._setting(key, _number(key, value))
+                    given.controls[key] = self._setting(key, number_for(key, value))
                 else:
                     self._refuse(key, value)
             except InputError as error:
@@ -95,14 +127,14 @@ class SetpointReader:
             or f"{table}.{index}.p_mw" in self._targets
         ):
             raise InputError(f'"{key}" is no setpoint. {did_you_mean(str(key), self.keys)}')
-        if _number(key, value):
+        if number_for(key, value):
             raise InputError(
                 f'"{key}": that element takes no setpoint, or is out of service. Leave it out, or '
                 "put the element in service."
             )
 
     def asked(
-        self, step: int, given: Given, switched: Mapping[int, float], controls: np.ndarray
+        self, step: int, given: Given, switched: Mapping[int, float], controls: FloatArray
     ) -> Asked:
         """By the rules of ``schedule_from_table``. ``switched`` holds each generator's last
         ``on``, where it has had one."""
@@ -111,12 +143,7 @@ class SetpointReader:
         for k, on in switched.items():
             if not on:
                 p_mw[k] = q_mvar[k] = 0
-        for k, value in given.p_mw.items():
-            if at.loads.start <= k < at.loads.stop and p_mw[k]:
-                q_mvar[k] *= value / p_mw[k]
-            p_mw[k] = value
-        for k, value in given.q_mvar.items():
-            q_mvar[k] = value
+        self._overlay(p_mw, q_mvar, given)
         running, may_start = self._always_on | (p_mw[at.generators] != 0), self._all
         if switched:
             may_start = may_start.copy()
@@ -124,8 +151,18 @@ class SetpointReader:
                 running[k], may_start[k] = on, False
         return Asked(p_mw, q_mvar, running, may_start, controls)
 
+    def _overlay(self, p_mw: FloatArray, q_mvar: FloatArray, given: Given) -> None:
+        """In place. A load keeps its power factor."""
+        loads = self._system.columns.loads
+        for k, value in given.p_mw.items():
+            if loads.start <= k < loads.stop and p_mw[k]:
+                q_mvar[k] *= value / p_mw[k]
+            p_mw[k] = value
+        for k, value in given.q_mvar.items():
+            q_mvar[k] = value
 
-def _number(key: str, value: Any) -> float:
+
+def number_for(key: str, value: Any) -> float:
     try:
         if isinstance(value, str | bytes | complex):
             raise TypeError

@@ -1,6 +1,6 @@
 """``Simulation``: a study that its caller steps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
@@ -17,13 +17,14 @@ from cosim.model.result import Result
 from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
+from cosim.model.violations import POWER_TOLERANCE
 from cosim.powerflow.simulators import make_simulator, with_held_voltages
 from cosim.study.assembly.scheduled_control import following
 from cosim.study.loading import Study
 from cosim.workflow.given_setpoints import check_given
 from cosim.workflow.stepping.measurements import Profiles, Readings
 from cosim.workflow.stepping.plant import Asked, Outcome, Plant
-from cosim.workflow.stepping.setpoints import SetpointReader, taken_over
+from cosim.workflow.stepping.setpoints import Given, SetpointReader, taken_over
 
 Setpoints = Mapping[str, float]
 KEPT_PLANTS = 8
@@ -90,6 +91,7 @@ class Simulation:
         shape, dtype = self._reader.unset.p_mw.shape, self._reader.unset.p_mw.dtype
         self._p_mw, self._q_mvar = np.empty(shape, dtype), np.empty(shape, dtype)
         self._on = np.empty(self._reader.unset.on.shape, dtype=bool)
+        self._source_mw = np.empty((self._steps, len(system.sources)))
         self._settings: list[FloatArray] = []
         self._plant(())
 
@@ -131,6 +133,24 @@ class Simulation:
         self._require_a_step()
         return self._profiles.at(self._step)
 
+    def set_profiles(self, values: Mapping[str, float]) -> None:
+        """Replace the next step's demand or available power, as a model of that asset would.
+
+        A lower setpoint for a load is shedding. A lower profile is only less demand.
+
+        Parameters
+        ----------
+        values : mapping
+            ``p_mw`` and ``q_mvar`` of loads and renewable plants, by keys such as ``load.0.p_mw``.
+
+        Raises
+        ------
+        InputError
+            For a wrong key or value, or if no step is left.
+        """
+        self._reader.set_profiles(self._step, self._read(self._reader.read_profiles, values))
+        self._first = None
+
     def try_step(self, setpoints: Setpoints | None = None) -> Mapping[str, float]:
         """What ``step`` would return. Nothing is kept, and the time stands still."""
         return self._solve(setpoints).measured
@@ -159,6 +179,7 @@ class Simulation:
         self._last = solved = self._solve(setpoints)
         self._p_mw[self._step], self._q_mvar[self._step] = solved.asked.p_mw, solved.asked.q_mvar
         self._on[self._step] = solved.outcome.on
+        self._source_mw[self._step] = solved.outcome.values[: self._source_mw.shape[1]]
         self._settings.append(solved.outcome.controls)
         self._step += 1
         return solved.measured
@@ -167,13 +188,15 @@ class Simulation:
         if self.done:
             raise InputError(f"All {self._steps} steps are done. Call result(), or start anew.")
 
-    def _solve(self, setpoints: Setpoints | None, lasts: bool = True) -> _Solved:
+    def _read(self, read: Callable[[Setpoints | None], Given], values: Setpoints | None) -> Given:
         self._require_a_step()
         try:
-            given = self._reader.read(setpoints)
+            return read(values)
         except InputError as error:
             raise InputError(*(f"{name_of_step(self)}: {one}" for one in error.faults)) from None
-        last = self._last
+
+    def _solve(self, setpoints: Setpoints | None, lasts: bool = True) -> _Solved:
+        given, last = self._read(self._reader.read, setpoints), self._last
         switched = last.switched | given.on if last else given.on
         held = last.held | given.controls if last else given.controls
         plant = self._plant(tuple(held))
@@ -238,14 +261,26 @@ class Simulation:
             self._reader.unset.initial_energy_mwh,
         )
         simulator = self._last.plant.simulator
-        if self._last.held or not self.done:
+        if system.controls or not self.done:
             simulator = make_simulator(system, study.options.simulator)
         study = replace(study, system=system, notices=notices)
-        return check_given(study, setpoints, simulator, how, progress)
+        result = check_given(study, setpoints, simulator, how, progress)
+        return with_notices(result, self._differences(system, result))
+
+    def _differences(self, system: System, result: Result) -> Iterator[str]:
+        """The check solves each step anew, and may not find what the controller was told."""
+        checked_mw = result.schedule[[f"{unit.key}.p_mw" for unit in system.sources]].to_numpy()
+        tolerance_mw = POWER_TOLERANCE * system.scale_mw
+        same = np.isclose(self._source_mw[: self._step], checked_mw, 0, tolerance_mw, True)
+        if len(steps := np.flatnonzero(~same.all(axis=1))):
+            yield (
+                f"In {len(steps)} steps, from {system.time.label(steps[0])}, the check's load flow "
+                "differs from what was measured while stepping. The check's figures are reported."
+            )
 
     def _as_stepped(self, last: _Solved) -> System:
         """The steps done, in which each control that was set follows its record."""
-        system = last.plant.system
+        system = self._reader.with_profiles(last.plant.system)
         if not self.done:
             system = window_of(system, State.initial(system), 0, self._step, None)
         controls = list(system.controls)
@@ -265,6 +300,17 @@ class Simulation:
                 f'In a simulation, what is "optimised" stays as saved: {listed(free)}. '
                 "Use cosim run, or let the controller set it."
             )
+
+
+def with_notices(result: Result, notices: Iterable[str]) -> Result:
+    summary = result.summary.copy()
+    summary["notices"] = [*summary["notices"], *notices]
+    return replace(result, summary=summary)
+
+
+def solved_case(simulation: Simulation, setpoints: Setpoints) -> tuple[Plant, Asked, Outcome]:
+    """``try_step``, for a back end that solves the same step with its own tool."""
+    return simulation._solve(setpoints)[:3]
 
 
 def name_of_step(simulation: Simulation) -> str:
