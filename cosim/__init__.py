@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from cosim.workflow.simulate import simulate as simulate
     from cosim.workflow.sizing import size as size
     from cosim.workflow.sizing.output import write_sizing as write_sizing
+    from cosim.workflow.stepping.fmi.controller import Fmu as Fmu
+    from cosim.workflow.stepping.predictive import PredictiveController as PredictiveController
     from cosim.workflow.stepping.simulation import Simulation as Simulation
 
 __version__ = "0.1.0"
@@ -39,8 +41,10 @@ __version__ = "0.1.0"
 _HOMES = {
     "ControllerError": "errors",
     "EnvelopeResult": "model.hosting_result",
+    "Fmu": "workflow.stepping.fmi.controller",
     "HostingResult": "model.hosting_result",
     "InputError": "errors",
+    "PredictiveController": "workflow.stepping.predictive",
     "Result": "model.result",
     "Simulation": "workflow.stepping.simulation",
     "SizingResult": "model.sizing_result",

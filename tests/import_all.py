@@ -6,5 +6,5 @@ from importlib import import_module
 import cosim
 
 for module in pkgutil.walk_packages(cosim.__path__, "cosim."):
-    if module.name != "cosim.__main__":
+    if module.name not in ("cosim.__main__", "cosim.mosaik"):
         import_module(module.name)

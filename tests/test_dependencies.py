@@ -13,7 +13,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["
 EXTRAS = PROJECT["optional-dependencies"]
 FOR_USERS = [
     *PROJECT["dependencies"],
-    *(text for extra in ("dask", "opendss", "parquet", "simbench") for text in EXTRAS[extra]),
+    *(text for name, texts in EXTRAS.items() if name not in ("bench", "dev") for text in texts),
 ]
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from cosim.model.system import System
 from cosim.planning.hosting.questions import EnvelopeQuestion, HostingQuestion
 from cosim.powerflow.backends.pandapower.copies import copy_net
 from cosim.study.assembly.days import picked_days
+from cosim.study.assembly.fmu_series import FmuSeries, fmu_series
 from cosim.study.assembly.hosting import questions_of
 from cosim.study.assembly.network_edits import load_network
 from cosim.study.assembly.simbench_profiles import take_profiles
@@ -55,8 +56,8 @@ class Study:
         What was left out of the network, or assumed, that could change the verdict.
     folder : Path or None
         Where the study's paths start.
-    system, options, spec, inputs, hosting, envelopes
-        The model, the method's options, the checked settings, the input files and what two
+    system, options, spec, inputs, hosting, envelopes, fmu_series
+        The model, the method's options, the checked settings, the input files and what three
         sections ask. These are for cosim itself, and may change between releases.
 
     Examples
@@ -81,6 +82,7 @@ class Study:
     left_out: tuple[str, ...] = ()
     hosting: HostingQuestion | None = None
     envelopes: EnvelopeQuestion | None = None
+    fmu_series: FmuSeries = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.system.assets)} assets, {self.system.steps} steps>"
@@ -213,7 +215,7 @@ def assemble(
         profiles = picked_days(spec, net, profiles, notices)
         system = build_system(spec, net, profiles, notices, files, given_profiles)
         diagnose(system, notices)
-        asked = questions_of(spec, system, profiles)
+        asked = *questions_of(spec, system, profiles), fmu_series(spec.fmu, profiles, notices)
         spec.output.check_branches(system.quantities[Kind.LOADING].element)
     faults.raise_any()
     inputs = Inputs(settings, dict(files.used))

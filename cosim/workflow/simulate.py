@@ -21,6 +21,7 @@ from cosim.study.loading import Study
 from cosim.study.schedule_table import schedule_from_table, with_scheduled_controls
 from cosim.workflow.given_setpoints import check_given
 from cosim.workflow.stepping.loop import Controller, listed_controllers, run_controllers
+from cosim.workflow.stepping.network_controllers import network_controllers
 
 
 def simulate(
@@ -34,6 +35,7 @@ def simulate(
 
     Nothing is optimised, and nothing is written. What ``schedule`` does not set follows the
     profiles: all load is served, nothing is curtailed, and the slack takes the balance.
+    Without a ``schedule``, the controllers of a pandapower net that was passed from Python run too.
 
     Parameters
     ----------
@@ -76,10 +78,13 @@ def simulate(
     >>> print(violations.loc["gen.0", "excess"])
     1.0
     """
-    if controller is not None:
-        if schedule is not None:
-            raise InputError("A schedule and a controller both give the setpoints. Remove one.")
-        return run_controllers(study, listed_controllers(controller), progress)
+    controllers = listed_controllers(controller)
+    if controllers and schedule is not None:
+        raise InputError("A schedule and a controller both give the setpoints. Remove one.")
+    if schedule is None and (in_network := network_controllers(study)) + controllers:
+        if not controllers:
+            study = replace(study, system=with_plants_as_saved(study.system))
+        return run_controllers(study, [*controllers, *in_network], progress)
     label, table = "The schedule", schedule
     if isinstance(schedule, str | Path) and Path(schedule).suffix.lower() == parquet.SUFFIX:
         label, table = str(schedule), parquet.read_schedule(Path(schedule))

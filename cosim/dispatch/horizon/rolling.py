@@ -68,13 +68,13 @@ def roll(
     """
     steps, size = system.steps, max(system.time.steps_in(rolling.window_h), 1)
     ahead = system.time.steps_in(rolling.lookahead_h)
-    pace = _share_pace(system) if system.min_renewable_percent > 0 else None
+    pace = share_pace(system) if system.min_renewable_percent > 0 else None
     progress(0, steps)
     beyond = outlook(system, outlook_s) if size + ahead < steps else Outlook()
     state, start, plans = State.initial(system).with_peaks(beyond.peaks_mw), 0, list[Plan]()
     while start < steps:
         stop = min(start + size + ahead, steps)
-        handover = None if stop == steps else _handover(system, rolling, stop, pace)
+        handover = None if stop == steps else handover_at(system, rolling, stop, pace)
         window = window_of(system, state, start, stop, handover)
         plan = solve(window, state)
         if start == 0:
@@ -113,7 +113,7 @@ def joined(plans: Sequence[Plan]) -> Plan:
     )
 
 
-def _handover(
+def handover_at(
     system: System, rolling: Rolling, stop: int, pace: tuple[FloatArray, bool] | None
 ) -> Handover:
     aims = []
@@ -153,7 +153,7 @@ def _final_approach(system: System, unit: Battery, stop: int) -> tuple[float, fl
     return low, high + step_h * float(out_mw.sum()) / unit.discharge_efficiency
 
 
-def _share_pace(system: System) -> tuple[FloatArray, bool]:
+def share_pace(system: System) -> tuple[FloatArray, bool]:
     """The credit that keeps the minimum renewable share on course, at the end of each step, and
     whether the share is out of reach without shedding.
 

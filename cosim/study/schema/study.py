@@ -13,6 +13,7 @@ from cosim.study.schema.assets import (
     StorageEntry,
 )
 from cosim.study.schema.dispatch import DispatchSection, ForecastSection, ReserveSection
+from cosim.study.schema.fmu import FmuSection
 from cosim.study.schema.hosting import EnvelopeSection, HostingSection
 from cosim.study.schema.network import NetworkSection
 from cosim.study.schema.output import OutputSection
@@ -42,4 +43,5 @@ class StudySpec(ScenarioSections, SizingSections):
     hosting: HostingSection | None = None
     envelopes: EnvelopeSection | None = None
     dispatch: DispatchSection = Field(default_factory=DispatchSection)
+    fmu: dict[str, FmuSection] = Field(default_factory=dict)
     output: OutputSection = Field(default_factory=OutputSection)

@@ -77,8 +77,8 @@ def place(location: Location) -> str:
         return str(section)
     if isinstance(rest[0], int):
         head, rest = f"[[{section}]] {rest[0] + 1}", rest[1:]
-    elif section == "profiles":
-        head, rest = f"[profiles.{rest[0]}]", rest[1:]
+    elif section in ("profiles", "fmu"):
+        head, rest = f"[{section}.{rest[0]}]", rest[1:]
     else:
         head = f"[{section}]"
     keys = "".join(f" {k + 1}" if isinstance(k, int) else f".{k}" for k in rest).lstrip(".")

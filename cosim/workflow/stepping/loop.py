@@ -27,13 +27,14 @@ class Stage(ABC):
         """The setpoints of the next step, which include ``earlier``."""
 
     @abstractmethod
-    def close(self) -> None:
-        """End the run. The next call starts another."""
+    def described(self, study: Study) -> Study:
+        """With the notices, and what was left out, that the result should give for this run."""
 
-    @property
-    def notices(self) -> list[str]:
-        """What the result should say of this run."""
-        return []
+    def start(self, simulation: Simulation) -> None:  # noqa: B027
+        """Check what can be checked before the first step."""
+
+    def close(self) -> None:  # noqa: B027
+        """End the run."""
 
     def __enter__(self) -> Self:
         return self
@@ -61,7 +62,7 @@ def run_controllers(study: Study, controllers: list[Controller], progress: Progr
     every, faults, cause = max(steps // 500, 1), list[str](), None
     with ExitStack() as stack:
         for stage in stages:
-            stack.enter_context(stage)
+            stack.enter_context(stage).start(simulation)
         try:
             while not simulation.done:
                 setpoints = None
@@ -72,10 +73,11 @@ def run_controllers(study: Study, controllers: list[Controller], progress: Progr
                     progress(simulation.steps_done, steps)
         except InputError as error:
             faults, cause = [*error.faults, *_after_divergence(simulation)], error.__cause__
-        notices = [notice for stage in stages for notice in stage.notices]
+        for stage in stages:
+            simulation.study = stage.described(simulation.study)
     stopped = ControllerError(*faults)
     if simulation.steps_done:
-        stopped.result = with_notices(simulation.result(progress=progress), [*faults, *notices])
+        stopped.result = with_notices(simulation.result(progress=progress), faults)
     if faults or stopped.result is None:
         raise stopped from cause
     return stopped.result

@@ -18,6 +18,7 @@ from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE
+from cosim.powerflow import flow
 from cosim.powerflow.simulators import make_simulator, with_held_voltages
 from cosim.study.assembly.scheduled_control import following
 from cosim.study.loading import Study
@@ -125,6 +126,11 @@ class Simulation:
         if self._first is None:
             self._first = self._solve(None, lasts=False).measured
         return self._first
+
+    @property
+    def setpoint_keys(self) -> list[str]:
+        """All that ``step`` takes."""
+        return self._reader.keys
 
     @property
     def profiles(self) -> Mapping[str, float]:
@@ -308,9 +314,14 @@ def with_notices(result: Result, notices: Iterable[str]) -> Result:
     return replace(result, summary=summary)
 
 
-def solved_case(simulation: Simulation, setpoints: Setpoints) -> tuple[Plant, Asked, Outcome]:
+def solved_case(
+    simulation: Simulation, setpoints: Setpoints
+) -> tuple[Plant, flow.Setpoints, Readings]:
     """``try_step``, for a back end that solves the same step with its own tool."""
-    return simulation._solve(setpoints)[:3]
+    plant, asked, outcome, *_, measured = simulation._solve(setpoints)
+    time_ns = plant.system.time.ns[simulation.steps_done, None]
+    powers = asked.p_mw[None], asked.q_mvar[None]
+    return plant, flow.Setpoints(*powers, outcome.roles, outcome.controls[None], time_ns), measured
 
 
 def name_of_step(simulation: Simulation) -> str:

@@ -55,7 +55,8 @@ def controllers(kinds: Mapping[str, int]) -> Omission:
     noun = "tap controller" if all("TapControl" in kind for kind in kinds) else "controller"
     return Omission(
         f"The network's controllers ({named}) are not run: what they set stays as saved. "
-        "Set controls under [[network.trafo]], and time series under [profiles].",
+        "Set controls under [[network.trafo]], and time series under [profiles]. "
+        "cosim.simulate runs those of a net that is passed from Python.",
         counted(sum(kinds.values()), noun),
     )
 

@@ -8,6 +8,7 @@ import pandapower as pp
 
 from cosim.errors import InputError
 from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.network import PandapowerNet
 from cosim.model.quantities import Kind
 from cosim.model.system import System
 from cosim.powerflow.backends.pandapower.admittances import unmodelled_features
@@ -74,6 +75,11 @@ class PandapowerSimulator:
         other = copy.copy(self)
         other._take = take
         return other
+
+    @property
+    def solved_net(self) -> PandapowerNet | None:
+        """With the result tables of the last ``runpp``."""
+        return self._working and self._working[1].net
 
     def run(self, setpoints: Setpoints) -> LoadFlow:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)
