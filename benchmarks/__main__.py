@@ -24,6 +24,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 NAMES = (
     "command",
     "simulate",
+    "stepping",
     "controls",
     "dispatch",
     "many_batteries",

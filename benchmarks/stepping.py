@@ -14,6 +14,7 @@ from benchmarks.harness import Row, best_of, require
 from cosim.model.schedule import Schedule
 
 PEER_STEPS = 360
+_BAND = {"vm_min_pu": 0.99, "vm_max_pu": 1.01}
 _LOGGED = [
     ("res_bus", "vm_pu"),
     ("res_line", "loading_percent"),
@@ -101,4 +102,6 @@ def rows() -> list[Row]:
                 agreement=f"{error:.0e} pu",
             )
         )
-    return found
+    tapped = cosim.load_study("cigre-year", {"network.trafo": [{"select": 0, "control": _BAND}]})
+    seconds, _ = best_of(1, lambda: cosim.simulate(tapped, controller=ours))
+    return [*found, Row("The same with an automatic tap changer", ours=seconds)]
