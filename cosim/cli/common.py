@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 VIOLATED = 3
+RESULTS = Path("results")
 
 StudyArgument = Annotated[
     str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
@@ -19,12 +20,29 @@ StudyArgument = Annotated[
 OutOption = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")
 ]
+StudyOutOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="The folder for the results; by default one in ./results."
+    ),
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Change a setting, such as storage.max_e_mwh=20."
     ),
 ]
+
+
+def default_out(study: str, command: str = "") -> Path:
+    """Named after the study's file, or after its folder if that is just study.toml."""
+    path = Path(study).resolve()
+    if path.name.lower() == "study.toml":
+        path = path.parent
+    name = (path.name if path.is_dir() else path.stem) or "study"
+    out = RESULTS / "-".join(filter(None, (name, command)))
+    # A result folder that is run again is an input, and stays.
+    return out.with_name(f"{out.name}-again") if out.resolve() == path else out
 
 
 def open_study(name: str, assignments: list[str] | None) -> "Study":

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.common import OutOption
+from cosim.cli.common import RESULTS, OutOption
 
 
 def compare(
     folders: Annotated[
         list[Path], typer.Argument(metavar="DIR...", help="Result folders, of runs or of sweeps.")
     ],
-    out: OutOption,
+    out: OutOption = RESULTS / "comparison",
     baseline: Annotated[
         str | None,
         typer.Option(

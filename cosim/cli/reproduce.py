@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.common import OutOption
+from cosim.cli.common import RESULTS, OutOption
 
 
 def reproduce(
-    out: OutOption,
+    out: OutOption = RESULTS / "reproductions",
     name: Annotated[
         str | None,
         typer.Argument(

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cosim.cli.common import BAD_INPUT, VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.common import (
+    BAD_INPUT,
+    VIOLATED,
+    SetOption,
+    StudyArgument,
+    StudyOutOption,
+    default_out,
+    open_study,
+)
 from cosim.cli.startup import figure_process, loading
 from cosim.errors import InputError
 from cosim.report.charts.second_process import FigureProcess
@@ -28,7 +36,7 @@ SchedulerOption = Annotated[
 
 def run(
     study: StudyArgument,
-    out: OutOption,
+    out: StudyOutOption = None,
     assignments: SetOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -40,6 +48,7 @@ def run(
 
     A study with scenarios runs them all and compares them. Run it again to resume.
     """
+    out = out or default_out(study)
     with figure_process() as second:
         with loading():
             from cosim.workflow.parallel import check_execution

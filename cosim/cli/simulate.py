@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.common import VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.common import (
+    VIOLATED,
+    SetOption,
+    StudyArgument,
+    StudyOutOption,
+    default_out,
+    open_study,
+)
 from cosim.cli.startup import figure_process, loading
 from cosim.errors import ControllerError
 from cosim.report.charts.second_process import FigureProcess
@@ -13,7 +20,7 @@ from cosim.report.charts.second_process import FigureProcess
 
 def simulate(
     study: StudyArgument,
-    out: OutOption,
+    out: StudyOutOption = None,
     schedule: Annotated[
         Path | None,
         typer.Option(
@@ -32,6 +39,7 @@ def simulate(
     assignments: SetOption = None,
 ) -> None:
     """Run the load flows of given setpoints, or with a controller in the loop."""
+    out = out or default_out(study, "simulate")
     with figure_process() as second:
         raise typer.Exit(_simulate(study, out, schedule, controllers or [], assignments, second))
 

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from cosim.cli.common import BAD_INPUT, VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.common import (
+    BAD_INPUT,
+    VIOLATED,
+    SetOption,
+    StudyArgument,
+    StudyOutOption,
+    default_out,
+    open_study,
+)
 from cosim.cli.run import BUG, INTERRUPTED, JobsOption, SchedulerOption, refuse_swept
 from cosim.errors import InputError
 
@@ -18,7 +26,7 @@ if TYPE_CHECKING:
 
 def size(
     study: StudyArgument,
-    out: OutOption,
+    out: StudyOutOption = None,
     assignments: SetOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -34,6 +42,7 @@ def size(
     from cosim.workflow.scenarios.expand import has_scenarios
     from cosim.workflow.sizing.output import fill_sizing_folder
 
+    out = out or default_out(study, "size")
     check_execution(jobs, scheduler)
     loaded = open_study(study, assignments)
     if has_scenarios(loaded):
