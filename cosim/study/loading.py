@@ -84,6 +84,12 @@ class Study:
     envelopes: EnvelopeQuestion | None = None
     fmu_series: FmuSeries = field(default_factory=dict)
 
+    def _repr_html_(self) -> str:
+        from cosim.report.notebook.displays import study_html
+
+        about = f"{self.spec.description}\nMethod: {self.options.method}"
+        return study_html(self.system, self.name, about, self.notices, self.left_out)
+
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.system.assets)} assets, {self.system.steps} steps>"
 

@@ -109,11 +109,16 @@ def write_figures(
     folder.mkdir(parents=True, exist_ok=True)
     with paper_style():
         for stem, chart in charts.items():
-            figure = Figure(figsize=(WIDTH_IN, _height_in(chart)), dpi=_STYLE["savefig.dpi"])
-            FigureCanvasAgg(figure)
-            plot(chart, axes := figure.add_subplot())
-            fill_figure(axes)
-            save_figure(figure, folder / stem, formats)
+            save_figure(chart_figure(chart), folder / stem, formats)
+
+
+def chart_figure(chart: Chart, kind: type[Figure] = Figure) -> Figure:
+    """Call it within ``paper_style``."""
+    figure = kind(figsize=(WIDTH_IN, _height_in(chart)), dpi=_STYLE["savefig.dpi"])
+    FigureCanvasAgg(figure)
+    plot(chart, axes := figure.add_subplot())
+    fill_figure(axes)
+    return figure
 
 
 def load_fonts() -> None:

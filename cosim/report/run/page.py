@@ -67,10 +67,10 @@ def run_page(
         PageSection("Inputs", _inputs(view, provenance, study_text)),
     ]
     kind = "Simulation" if result.summary["method"] in _SIMULATIONS else "Dispatch"
-    return Page(result.name, sections, _subtitle(view), f"{kind} report")
+    return Page(result.name, sections, subtitle(view), f"{kind} report")
 
 
-def _subtitle(view: RunView) -> str:
+def subtitle(view: RunView) -> str:
     start = view.edges[0]
     period = f"{counted(view.steps, 'step')} of {duration(view.step_h)} from {start:%Y-%m-%d %H:%M}"
     period += f" ({start.tz})" if start.tz else ""

@@ -49,7 +49,7 @@ def sizing_page(
         return [charts[name] for name in names if name in charts]
 
     notes = [note for note in summary["notices"] if note != NO_AC_CHECK]
-    top: list[Block] = [verdict(summary), _tiles(result)]
+    top: list[Block] = [verdict(summary), tiles(result)]
     top += [Notice("Notes", details=notes)] if notes else []
     missed = copper_plate_missed(summary)
     proof: list[Block] = [*([missed] if missed else []), _stages(result)]
@@ -111,7 +111,7 @@ def copper_plate_missed(summary: SizingSummary) -> str:
     return f"On the network, the copper plate's design differs by {', '.join(parts)}."
 
 
-def _tiles(result: SizingResult) -> Tiles:
+def tiles(result: SizingResult) -> Tiles:
     summary, baseline = result.summary, by_name(result.summary["baseline"] or {})
     currency = summary["currency"]
 

@@ -16,6 +16,7 @@ from cosim.io.results.tables import read_summary
 from cosim.model.result import Inputs, Result
 from cosim.report.comparison.charts import MOST_CURVES
 from cosim.report.comparison.data import Comparison
+from cosim.report.notebook.displays import displayed
 from cosim.report.text import plain
 from cosim.study.archive import read_study
 from cosim.study.overrides import inline, join_path
@@ -90,7 +91,7 @@ def compare(
     >>> table["generator_energy_mwh_diff"].round().tolist()
     [0.0, 12.0]
     """
-    return compare_runs(runs, None if out is None else Path(out), baseline, figures).table
+    return displayed(compare_runs(runs, None if out is None else Path(out), baseline, figures))
 
 
 def compare_runs(

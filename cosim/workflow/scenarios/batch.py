@@ -18,6 +18,7 @@ from cosim.model.progress import Progress, silent
 from cosim.model.result import Inputs
 from cosim.report.comparison.charts import MOST_CURVES
 from cosim.report.comparison.data import Comparison
+from cosim.report.notebook.displays import displayed
 from cosim.study.archive import write_study
 from cosim.study.loading import Study, load_study
 from cosim.study.schema.scenarios import CompareSection
@@ -105,7 +106,7 @@ def run_scenarios(
     """
     loaded = study if isinstance(study, Study) else load_study(study)
     folder = None if out is None else Path(out)
-    return run_batch(loaded, folder, jobs, scheduler, reports, progress).overview.table
+    return displayed(run_batch(loaded, folder, jobs, scheduler, reports, progress).overview)
 
 
 def run_batch(

@@ -1,0 +1,1 @@
+"""Studies, results and comparisons as a notebook shows them."""

@@ -1,0 +1,38 @@
+"""A report's chart as a Matplotlib figure."""
+
+import io
+
+from matplotlib.figure import Figure
+
+from cosim.errors import InputError, did_you_mean
+from cosim.model.result import Result
+from cosim.model.sizing_result import SizingResult
+from cosim.report.charts.description import Chart
+from cosim.report.charts.figures import chart_figure, paper_style
+from cosim.report.run.charts import run_charts
+from cosim.report.run.view import RunView
+from cosim.report.sizing.charts import sizing_charts
+
+_SCREEN_DPI = 110
+
+
+class NotebookFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        with paper_style():
+            self.savefig(png := io.BytesIO(), format="png")
+        return png.getvalue(), {"width": round(_SCREEN_DPI * self.get_figwidth())}
+
+
+def charts_of(result: Result | SizingResult) -> dict[str, Chart]:
+    return run_charts(RunView(result)) if isinstance(result, Result) else sizing_charts(result)
+
+
+def plot_chart(result: Result | SizingResult, name: str) -> Figure:
+    if name not in (charts := charts_of(result)):
+        hint = did_you_mean(str(name), charts)
+        hint = f"{hint} " * hint.startswith("Did")
+        raise InputError(f'This result has no chart "{name}". {hint}It has: {", ".join(charts)}.')
+    with paper_style():
+        return chart_figure(charts[name], NotebookFigure)
