@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
-from cosim.report.charts.description import Chart, Titled
+from cosim.report.charts.description import Chart, Titled, Traces
 from cosim.report.payload import Payload
 from cosim.report.text import cell_text, column_decimals, is_missing, is_numeric, plain
 
 Tone = Literal["good", "warning", "bad", "plain"]
 MAX_TABLE_ROWS = 2000
 _WEB = Path(__file__).parent / "web"
-_SCRIPTS = ("drawing", "frame", "lines", "bars", "scatter", "heat", "network", "table", "start")
+_SCRIPTS = (
+    "drawing", "frame", "lines", "traces", "bars", "scatter", "heat", "network", "table", "start",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class PageTable:
     half: bool = False
 
 
-Block = str | Notice | Tiles | Facts | Listing | PageTable | Chart
+Block = str | Notice | Tiles | Facts | Listing | PageTable | Chart | Traces
 """A string is a paragraph."""
 
 

@@ -15,8 +15,11 @@ from cosim.report.charts.description import (
     HeatMap,
     Lines,
     NetworkMap,
+    Owners,
     Scatter,
     Series,
+    TracePanel,
+    Traces,
     Values,
     floats,
     with_end,
@@ -33,7 +36,7 @@ class Payload:
         self._arrays: dict[str, int] = {}
         self._charts: list[dict[str, Any]] = []
 
-    def add(self, chart: Chart) -> int:
+    def add(self, chart: Chart | Traces) -> int:
         self._charts.append({"title": plain(chart.title), **self._describe(chart)})
         return len(self._charts) - 1
 
@@ -69,9 +72,30 @@ class Payload:
             "dashed": series.dashed,
             "values": self._array(series.values),
             "lower": None if series.lower is None else self._array(series.lower),
+            "owners": self._owners(series.owners),
+            "lowerOwners": self._owners(series.lower_owners),
         }
 
-    def _describe(self, chart: Chart) -> dict[str, Any]:
+    def _owners(self, owners: Owners | None) -> dict[str, Any] | None:
+        if owners is None:
+            return None
+        return {"names": [plain(name) for name in owners.names], "at": self._array(owners.at)}
+
+    def _panel(self, panel: TracePanel) -> dict[str, Any]:
+        traces = [
+            {
+                "name": plain(trace.name),
+                "colour": colours.nth(k, trace.colour),
+                "values": self._array(trace.values),
+                "place": self._array(trace.place),
+            }
+            for k, trace in enumerate(panel.traces)
+        ]
+        texts = {"name": panel.name, "yLabel": panel.y_label, "note": panel.note}
+        levels = [self._array(side, exact=True) for side in panel.levels]
+        return {**texts, **self._axis(panel.edges), "traces": traces, "levels": levels}
+
+    def _describe(self, chart: Chart | Traces) -> dict[str, Any]:
         labels = {
             key: plain(getattr(chart, f"{key[:-5]}_label", ""))
             for key in ("xLabel", "yLabel", "valueLabel")
@@ -106,19 +130,34 @@ class Payload:
                         "labels": [plain(label) for label in group.labels],
                         "colour": colours.nth(k, group.colour),
                         "joined": group.joined,
+                        "links": self._array(group.links),
                     }
                     for k, group in enumerate(chart.groups)
                 ]
                 return {"kind": "scatter", **labels, "groups": groups, "limits": limits}
             case HeatMap():
                 return {"kind": "heat", **labels, **self._heat(chart)}
+            case Traces():
+                return {
+                    "kind": "traces",
+                    **labels,
+                    "noun": chart.noun,
+                    "rows": [plain(name) for name in chart.rows],
+                    "keys": list(chart.keys),
+                    "panels": [self._panel(panel) for panel in chart.panels],
+                    "first": chart.first,
+                    "details": [plain(text) for text in chart.details],
+                }
             case NetworkMap():
                 return {
                     "kind": "network",
                     "xy": self._array(chart.xy),
                     "names": [plain(name) for name in chart.names],
                     "links": [asdict(link) | {"label": plain(link.label)} for link in chart.links],
-                    "badges": [asdict(badge) for badge in chart.badges],
+                    "badges": [
+                        asdict(badge) | {"labels": [plain(text) for text in badge.labels]}
+                        for badge in chart.badges
+                    ],
                     "voltage": self._describe(chart.voltage),
                     "loading": self._describe(chart.loading),
                     "frame": chart.frame,

@@ -11,6 +11,8 @@ GREY = "#8a94a0"
 ALARM = "#d0102f"
 MISSING = "#c9ced4"
 CYCLE = ("#2a6fb0", "#e08a1e", "#2f9c7a", "#9a5ba6", "#5bb4dd", "#8c6239", "#d66a8e", "#6b7785")
+PHASES = ("#c8501e", "#dfa800", "#2a6fb0")
+"""The customary red, yellow and blue."""
 
 DIVERGING = ("#9a4a06", "#e9a64f", "#f4f2ec", "#72aed3", "#17497f")
 SEQUENTIAL = ("#d9e4a6", "#7fc79c", "#35999f", "#39599c", "#371659")

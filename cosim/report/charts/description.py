@@ -21,6 +21,15 @@ def floats(values: Values) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
+class Owners:
+    """Which element each value of a series belongs to, for the tooltip to name."""
+
+    names: Sequence[str]
+    at: Values
+    """For each value, a place in ``names``."""
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """A ``line`` joins values at the points of x. In the other styles, value i holds from x[i]
     to x[i + 1]. Areas stack, upwards if positive and downwards if negative. A ``band`` fills
@@ -33,6 +42,8 @@ class Series:
     colour: str = ""
     dashed: bool = False
     lower: Values = None
+    owners: Owners | None = None
+    lower_owners: Owners | None = None
 
 
 @dataclass(frozen=True)
@@ -105,6 +116,8 @@ class Points:
     """What hovering over each point says."""
     colour: str = ""
     joined: bool = False
+    links: Values = ()
+    """(links, 2): the places of points that a line joins, as the branches of a network do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +174,8 @@ class Badge:
     letter: str
     colour: str
     buses: Sequence[int]
+    labels: Sequence[str] = ()
+    """What stands at each of those buses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +190,46 @@ class NetworkMap(Titled):
     loading: HeatMap
     frame: int
     """The column that is shown first."""
+    extremes_pu: Values = None
+    """(buses, 2): the highest and the lowest voltage, where ``voltage`` does not hold both."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A series for each of many elements."""
+
+    name: str
+    values: Values
+    """(series, steps)"""
+    place: Values
+    """Each element's series, or -1 if it has none."""
+    colour: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class TracePanel:
+    """The traces that share an axis."""
+
+    name: str
+    y_label: str
+    edges: pd.Index
+    traces: Sequence[Trace]
+    levels: Sequence[Values] = ()
+    """Each has a limit for every element."""
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Traces(Titled):
+    """One element at a time, and one panel, as the reader of a page chooses. It has no figure."""
+
+    noun: str
+    rows: Sequence[str]
+    keys: Sequence[str]
+    panels: Sequence[TracePanel]
+    first: int
+    details: Sequence[str] = ()
+    """A few words on each element."""
 
 
 Chart = Lines | Bars | Scatter | HeatMap | NetworkMap

@@ -11,7 +11,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Bbox, offset_copy
 
 from cosim.model.arrays import FloatArray
 from cosim.report.charts.colours import ALARM, GREY, INK
@@ -20,6 +20,7 @@ from cosim.report.charts.plots import Keys, add_colour_bar, add_legend, beyond_l
 from cosim.report.text import plain
 
 _MOST_NAMED = 40
+_NAME_PT = 6.5
 _MOST_BADGES = 12
 """Of one kind, on a network too large for names."""
 _MOST_STRETCH = 1.6
@@ -54,23 +55,36 @@ def plot_network(chart: NetworkMap, axes: Any) -> None:
     keys = _add_badges(chart, axes, radius_pt) + keys + _add_buses(chart, axes, radius_pt)
     if any(beyond_limits(of, floats(of.values)).any() for of in (chart.voltage, chart.loading)):
         keys.append((Patch(color=ALARM), "Beyond its limit"))
-    if len(xy) <= _MOST_NAMED:
-        beside = offset_copy(axes.transData, axes.figure, -radius_pt, radius_pt, "points")
-        halo = [withStroke(linewidth=2, foreground="white")]
-        for place, name in zip(xy, chart.names, strict=True):
-            text = plain(name, 16)
-            axes.text(*place, text, transform=beside, ha="right", size=6.5, path_effects=halo)
     _frame(axes, xy)
+    if len(xy) <= _MOST_NAMED:
+        _add_names(chart, axes, radius_pt)
     add_colour_bar(chart.voltage, axes, cax=axes.inset_axes((1.02, 0.54, 0.022, 0.44)))
     add_colour_bar(chart.loading, axes, cax=axes.inset_axes((1.02, 0.02, 0.022, 0.44)))
     axes.child_axes[-1].set_ylabel(f"Highest {chart.loading.value_label.lower()}")
     add_legend(axes, keys)
 
 
+def _add_names(chart: NetworkMap, axes: Any, radius_pt: float) -> None:
+    """Each at the first corner of its bus where it covers no other name, or else left out."""
+    halo, taken = [withStroke(linewidth=2, foreground="white")], list[Bbox]()
+    at_pt = axes.transData.transform(chart.xy) * 72 / axes.figure.dpi
+    for place, (x, y), name in zip(chart.xy, at_pt, chart.names, strict=True):
+        width = 0.6 * _NAME_PT * len(text := plain(name, 16))
+        left, below = -radius_pt - width, -radius_pt - _NAME_PT
+        for dx, dy in ((left, radius_pt), (left, below), (radius_pt, radius_pt)):
+            if not (box := Bbox.from_bounds(x + dx, y + dy, width, _NAME_PT)).count_overlaps(taken):
+                taken.append(box)
+                edge, side = (-radius_pt, "right") if dx < 0 else (radius_pt, "left")
+                beside = offset_copy(axes.transData, axes.figure, edge, dy, "points")
+                axes.text(*place, text, transform=beside, ha=side, size=_NAME_PT, path_effects=halo)
+                break
+
+
 def _add_buses(chart: NetworkMap, axes: Any, radius_pt: float) -> Keys:
     """Discs with the highest voltage in the upper half and the lowest in the lower."""
     values = floats(chart.voltage.values)
     extremes = np.c_[np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)]
+    extremes = extremes if chart.extremes_pu is None else floats(chart.extremes_pu)
     colours, area = cell_colours(chart.voltage, extremes), (2 * radius_pt) ** 2
     lower_half = MarkerStyle("o", fillstyle="bottom")
     axes.scatter(*chart.xy.T, area, colours[:, 0], zorder=4, linewidths=0)
@@ -80,7 +94,7 @@ def _add_buses(chart: NetworkMap, axes: Any, radius_pt: float) -> Keys:
     return [
         (Line2D([], [], color=INK, fillstyle=half, **look), f"{word} voltage")
         for half, word in _HALVES
-        if values.shape[1] > 1
+        if values.shape[1] > 1 or chart.extremes_pu is not None
     ]
 
 

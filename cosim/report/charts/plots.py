@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -189,8 +190,15 @@ def plot_scatter(chart: Scatter, axes: Any) -> None:
     for k, group in enumerate(chart.groups):
         look = {"markersize": 2 if len(group.x) > 200 else 4.5, "markeredgewidth": 0}
         form = "o-" if group.joined else "o"
+        if len(group.links):
+            ends, many = np.c_[floats(group.x), floats(group.y)][group.links], len(group.x) > 200
+            stroke: dict[str, Any] = {"color": nth(k, group.colour), "lw": 0.5 if many else 0.9}
+            axes.add_collection(
+                LineCollection(list(ends[np.isfinite(ends).all(axis=(1, 2))]), **stroke)
+            )
+            look["markersize"] = 1 if many else 3.5
         (line,) = axes.plot(floats(group.x), floats(group.y), form, c=nth(k, group.colour), **look)
-        keys.append((line, group.name))
+        keys.append((Line2D([], [], c=line.get_color()) if len(group.links) else line, group.name))
     axes.set(xlabel=plain(chart.x_label), ylabel=plain(chart.y_label))
     axes.grid()
     add_legend(axes, keys + _add_limits(axes, chart.limits))

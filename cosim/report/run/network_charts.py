@@ -21,7 +21,10 @@ from cosim.report.charts.description import (
     floats,
 )
 from cosim.report.charts.layout import bus_places, has_coordinates
+from cosim.report.run.extremes import highest
+from cosim.report.run.nodes import Nodes
 from cosim.report.run.power_charts import COLOURS, duration_curves, excess_band, outer_limits
+from cosim.report.run.profile_charts import profile_charts
 from cosim.report.run.view import RunView
 from cosim.report.run.voltage_charts import VOLTAGE, voltage_charts
 from cosim.report.text import duration
@@ -48,7 +51,8 @@ def network_charts(view: RunView) -> dict[str, Chart]:
     voltage, loading = _heat_maps(view)
     charts: dict[str, Chart] = {"network": _network(view, voltage, loading)}
     if view.result.buses["vm_min_pu"].notna().any():
-        charts |= voltage_charts(view, voltage)
+        nodes = Nodes.of(view)
+        charts |= voltage_charts(view, voltage) | profile_charts(view, nodes)
     if view.result.branches["loading_max_percent"].notna().any():
         charts |= _loading_charts(view, loading)
     return charts
@@ -65,7 +69,7 @@ def _heat_maps(view: RunView) -> tuple[HeatMap, HeatMap]:
     voltage = HeatMap(
         "Voltage at each bus",
         vm_pu,
-        [view.label(key) for key in buses["element"]],
+        view.bus_labels,
         edges,
         VOLTAGE,
         centre=1.0,
@@ -125,13 +129,15 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
             ]
         return {"loading": Bars("Most loaded branches", names, bars, _LOADING, stacked, limits)}
 
-    def highest(chosen: np.ndarray) -> FloatArray:
-        return np.fmax.reduce(percent, axis=1, where=chosen, initial=np.nan)
-
-    is_line = branches["element"].str.startswith("line").to_numpy()
+    kind = branches["element"].str.partition(".")[0].to_numpy()
+    is_line, is_switch = kind == "line", kind == "switch"
     series = kinds = [
-        Series(name, highest(chosen), "step")
-        for name, chosen in (("Most loaded line", is_line), ("Most loaded transformer", ~is_line))
+        highest(f"Most loaded {name}", percent, heat_map.rows, np.flatnonzero(chosen))
+        for name, chosen in (
+            ("line", is_line),
+            ("transformer", ~is_line & ~is_switch),
+            ("switch", is_switch),
+        )
         if not np.isnan(peaks[chosen]).all()
     ]
     # Over a long period each curve is a band, and those of single branches would hide one another.
@@ -143,10 +149,10 @@ def _loading_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
             for rank, k in enumerate(top)
         ]
         if len(order) > len(top):
-            others = highest(~np.isin(np.arange(len(peaks)), top))
-            series.append(Series("Highest of the others", others, "step", GREY))
+            others = order[len(top) :]
+            series.append(highest("Highest of the others", percent, heat_map.rows, others, GREY))
     if broken.any():
-        series = [*series, *excess_band(percent, own, LOADING_TOLERANCE_PERCENT)]
+        series = [*series, *excess_band(percent, heat_map.rows, own, LOADING_TOLERANCE_PERCENT)]
     lines = Lines("Most loaded branches", view.edges, series, _LOADING, "", limits, from_zero=True)
     charts: dict[str, Chart] = {"loading": lines, "loading_map": heat_map}
     if view.is_long:
@@ -170,11 +176,13 @@ def _network(view: RunView, voltage: HeatMap, loading: HeatMap) -> NetworkMap:
         )
         for row in result.links.itertuples()
     ]
-    badges = [
-        Badge(name, letter, colour, [bus_at[bus] for bus in buses.unique()])
-        for kind, name, letter, colour in _BADGES
-        if len(buses := view.of_kind(kind)["bus"])
-    ]
+    badges = []
+    for kind, name, letter, colour in _BADGES:
+        at: dict[int, list[str]] = {}
+        for key, bus in view.of_kind(kind)[["element", "bus"]].to_numpy():
+            at.setdefault(bus_at[bus], []).append(view.label(key))
+        if at:
+            badges.append(Badge(name, letter, colour, list(at), list(map(", ".join, at.values()))))
     given = result.buses[["x", "y"]].to_numpy(dtype=float)
     xy = bus_places(given, links, [bus for badge in badges for bus in badge.buses])
     notes = ["The slider starts where the network is nearest to a limit, or farthest beyond one."]

@@ -7,10 +7,12 @@ import pandas as pd
 
 from cosim.model.summary import by_name
 from cosim.model.verdict import NO_AC_CHECK
-from cosim.report.charts.description import Chart
+from cosim.report.charts.description import Chart, NetworkMap
 from cosim.report.page import Block, Facts, Listing, Notice, Page, PageSection, PageTable
+from cosim.report.run import money, profile_charts
 from cosim.report.run import tables as run_tables
 from cosim.report.run.controls import CHARTS, control_tables
+from cosim.report.run.traces import branch_traces, bus_traces
 from cosim.report.run.verdict import describe_agreement, headline, verdict
 from cosim.report.run.view import RunView
 from cosim.report.text import counted, duration, number
@@ -43,18 +45,26 @@ def run_page(
     notes = [n for n in result.summary["notices"] if not (result.ok and n == NO_AC_CHECK)]
     noted = [Notice("Notes", details=notes)] if notes else []
     on_top = len(notes) <= _MOST_NOTES_ON_TOP
-    dispatch = drawn("dispatch", "availability", "mean_day", "monthly_energy")
+    dispatch = drawn("dispatch", "availability", "mean_day", "monthly_energy", "reactive")
     sections = [
         PageSection("", [*verdict(view), headline(view), *(noted if on_top else [])]),
-        PageSection("Dispatch", present(*dispatch, run_tables.cost_table(view))),
+        PageSection("Dispatch", dispatch),
+        PageSection("Cost", [*drawn(*money.CHARTS), *money.money_tables(view)]),
         PageSection("Storage", present(charts.get("soc"), assets.pop("Batteries", None))),
     ]
-    if "voltage" in charts:
-        voltages = [*drawn("voltage", "voltage_map"), run_tables.bus_table(view)]
-        sections.append(PageSection("Voltages", voltages))
-    if "loading" in charts:
-        loadings = [*drawn("loading", "loading_map"), run_tables.branch_table(view)]
-        sections.append(PageSection("Loadings", loadings))
+    network = charts.get("network")
+    if isinstance(network, NetworkMap) and "voltage" in charts:
+        voltages = drawn("voltage", *profile_charts.CHARTS, "unbalance", "voltage_map")
+        trace = bus_traces(view, network.voltage) if view.steps > 1 else None
+        sections.append(
+            PageSection("Voltages", present(*voltages, trace, run_tables.bus_table(view)))
+        )
+    if isinstance(network, NetworkMap) and "loading" in charts:
+        trace = branch_traces(view, network.loading) if view.steps > 1 else None
+        tables = run_tables.branch_table(view), run_tables.flow_table(view)
+        sections.append(
+            PageSection("Loadings", present(*drawn("loading", "loading_map"), trace, *tables))
+        )
     sections += [
         PageSection("Controls", [*drawn(*CHARTS), *control_tables(view)]),
         PageSection("Network", drawn("network")),

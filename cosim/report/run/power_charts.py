@@ -1,5 +1,6 @@
 """The charts of a run's powers and stored energy."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,17 @@ import pandas as pd
 
 from cosim.model.arrays import FloatArray
 from cosim.report.charts.colours import ALARM, INK
-from cosim.report.charts.description import Bars, Chart, Limit, Lines, Series, Values, floats
+from cosim.report.charts.description import (
+    Bars,
+    Chart,
+    Limit,
+    Lines,
+    Owners,
+    Series,
+    Values,
+    floats,
+)
+from cosim.report.run.extremes import extreme
 from cosim.report.run.view import RunView
 
 COLOURS = {
@@ -32,6 +43,7 @@ def power_charts(view: RunView) -> dict[str, Chart]:
     """By the name of the figure's file. A chart with nothing to show is left out."""
     charts = {
         "dispatch": _dispatch(view),
+        "reactive": _reactive(view),
         "availability": _availability(view),
         "mean_day": _mean_day(view),
         "monthly_energy": _monthly_energy(view),
@@ -43,7 +55,11 @@ def power_charts(view: RunView) -> dict[str, Chart]:
 
 def duration_curves(view: RunView, title: str, series: list[Series], y_label: str) -> Lines:
     """Each series in falling order. Steps without a value come last."""
-    ordered = [replace(one, values=-np.sort(-floats(one.values)), style="step") for one in series]
+    ordered = []
+    for one in series:
+        order = np.argsort(-(values := floats(one.values)))
+        owners = one.owners and replace(one.owners, at=one.owners.at[order])
+        ordered.append(replace(one, values=values[order], style="step", owners=owners))
     hours = view.step_h * np.arange(view.steps + 1)
     return Lines(title, hours, ordered, y_label, "Hours at or above")
 
@@ -97,6 +113,31 @@ def _dispatch(view: RunView) -> Chart:
     note = "Supply above the demand line covers what is drawn below zero"
     note += ", and the network's losses." if view.has_network else "."
     return Lines("Supply and demand", view.edges, series, y_label, from_zero=True, note=note)
+
+
+def _reactive(view: RunView) -> Chart | None:
+    def total_mvar(*kinds: str) -> FloatArray:
+        columns = (view.result.schedule[f"{key}.q_mvar"] for key in view.of_kind(*kinds)["element"])
+        return sum((column.to_numpy() for column in columns), np.zeros(view.steps))
+
+    parts = [
+        *((name, total_mvar(kind.partition("_")[0]), colour) for kind, name, colour in _RENEWABLES),
+        ("Generators", total_mvar("generator"), COLOURS["generator"]),
+        ("Grid", total_mvar("grid"), COLOURS["grid"]),
+        ("Batteries", -total_mvar("battery"), COLOURS["battery"]),
+    ]
+    if not view.has_network or not (areas := _areas(view, parts)):
+        return None
+    demand = Series("Demand", view.per_mw * total_mvar("load", "ev", "dump"), "step", INK)
+    title, label = "Reactive power", f"Reactive power ({view.reactive_unit})"
+    note = (
+        "Injected is positive. The difference from the demand is what lines, transformers and "
+        "shunts take or give."
+    )
+    if view.steps == 1:
+        powers = Series(title, [one.values[0] for one in (*areas, demand)])
+        return Bars(title, [one.name for one in (*areas, demand)], [powers], label, note=note)
+    return Lines(title, view.edges, [*areas, demand], label, from_zero=True, note=note)
 
 
 def _availability(view: RunView) -> Lines | None:
@@ -168,9 +209,13 @@ def _soc(view: RunView) -> Lines | None:
         ]
     else:
         together = np.average(soc, axis=1, weights=batteries["max_e_mwh"])
+        names = [view.label(key) for key in batteries["element"]]
+        (most, fullest), (least, emptiest) = (
+            extreme(pick, soc, names, range(len(names))) for pick in (np.fmax, np.fmin)
+        )
         series = [
-            Series("Fullest", soc.max(axis=1), dashed=True),
-            Series("Emptiest", soc.min(axis=1), dashed=True),
+            Series("Fullest", most, dashed=True, owners=fullest),
+            Series("Emptiest", least, dashed=True, owners=emptiest),
             Series(f"All {len(batteries)} batteries", together, colour=COLOURS["battery"]),
         ]
     limits = outer_limits(batteries["soc_min_percent"], batteries["soc_max_percent"], unit="%")
@@ -189,7 +234,12 @@ def outer_limits(lows: pd.Series | None, highs: pd.Series, unit: str) -> list[Li
 
 
 def excess_band(
-    values: FloatArray, limits: FloatArray, tolerance: float, *, below: bool = False
+    values: FloatArray,
+    names: Sequence[str],
+    limits: FloatArray,
+    tolerance: float,
+    *,
+    below: bool = False,
 ) -> list[Series]:
     """At each step, from the limit to the value of the element that is farthest beyond its own.
 
@@ -202,4 +252,7 @@ def excess_band(
     ends = values[np.arange(len(values)), worst], limits[worst]
     lower, upper = np.where(broken, np.sort(ends, axis=0), np.nan)
     name = f"{'Below' if below else 'Above'} its own limit"
-    return [Series(name, upper, "band", ALARM, lower=lower)]
+    used, at = np.unique(worst, return_inverse=True)
+    owners = Owners([names[k] for k in used.tolist()], at)
+    band = Series(name, upper, "band", ALARM, lower=lower)
+    return [replace(band, lower_owners=owners) if below else replace(band, owners=owners)]

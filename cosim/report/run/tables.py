@@ -93,11 +93,13 @@ def headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> p
     """The chosen columns in the documents' units, without those that are empty."""
     columns = {}
     for name, heading in headings.items():
-        column = table[name]
-        if (column.isna() | (column == "")).all():
+        # An older folder lacks the newer columns.
+        if name not in table or ((column := table[name]).isna() | (column == "")).all():
             continue
         if "(MW" in heading:
             column, heading = column * view.per_mw, heading.replace("(MW", f"({view.power_unit}")
+        elif "(Mvar)" in heading:
+            column, heading = column * view.per_mw, heading.replace("Mvar", view.reactive_unit)
         elif name.endswith(("time", "start")):
             column = column.map(view.when, na_action="ignore")
         columns[heading] = column
@@ -138,6 +140,7 @@ def bus_table(view: RunView) -> PageTable:
     headings = {
         **_WHO,
         "vn_kv": "Rated (kV)",
+        "distance_km": "Distance (km)",
         "vm_min_pu": "Lowest (pu)",
         "vm_min_time": "Lowest at",
         "vm_max_pu": "Highest (pu)",
@@ -167,6 +170,32 @@ def branch_table(view: RunView) -> PageTable:
     return PageTable(
         frame, title, decimals={"Highest loading (%)": 1}, tones=_tones(branches), shown=_SHOWN
     )
+
+
+def flow_table(view: RunView) -> PageTable | None:
+    if not view.has_branch_totals:
+        return None
+    branches = view.result.branches.sort_values("losses_mwh", ascending=False, kind="stable")
+    lost_mwh = branches["losses_mwh"]
+    branches = branches.assign(
+        bus=branches["element"].map(view.first_terminals),
+        i_max_a=1000 * branches["i_max_ka"],
+        lost_kwh=1000 * lost_mwh,
+        share=100 * lost_mwh / (lost_mwh.sum() if lost_mwh.sum() > 1e-9 else np.nan),
+    )
+    powers = {
+        "p_min_mw": "Lowest P (MW)",
+        "p_max_mw": "Highest P (MW)",
+        "q_min_mvar": "Lowest Q (Mvar)",
+        "q_max_mvar": "Highest Q (Mvar)",
+        "i_max_a": "Highest current (A)",
+    }
+    if view.steps == 1:
+        powers = {"p_max_mw": "P (MW)", "q_max_mvar": "Q (Mvar)", "i_max_a": "Current (A)"}
+    headings = {**_WHO, "bus": "From", **powers, "lost_kwh": "Losses (kWh)", "share": "Share (%)"}
+    note = "Powers are positive where they flow from that bus into the branch."
+    frame, title = headed(view, branches, headings), "Branch flows, the largest losses first"
+    return PageTable(frame, title, note, {"Share (%)": 1}, shown=_SHOWN)
 
 
 def worst_first(violations: pd.DataFrame) -> pd.DataFrame:
@@ -214,14 +243,3 @@ def shedding_table(view: RunView) -> PageTable:
     }
     frame = headed(view, causes.sort_values("unserved_mwh", ascending=False), headings)
     return PageTable(frame, "Shed load, by the limit that caused it")
-
-
-def cost_table(view: RunView) -> PageTable | None:
-    parts = view.result.balance.filter(regex="^cost_").sum()
-    parts = parts[parts.abs() >= 0.005]
-    if len(parts) < 2:
-        return None
-    names = [key.removeprefix("cost_").replace("_", " ").capitalize() for key in parts.index]
-    frame = pd.DataFrame({"Component": names, "Cost": parts.to_numpy()})
-    note = "In the currency of the study's prices."
-    return PageTable(frame, "Operating cost", note, {"Cost": 2}, half=True)

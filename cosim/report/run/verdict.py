@@ -7,6 +7,7 @@ from cosim.model.summary import by_name
 from cosim.model.verdict import not_read, qualified
 from cosim.model.violations import describe_violation
 from cosim.report.page import Notice, Tile, Tiles, Tone
+from cosim.report.run.money import cost_text
 from cosim.report.run.tables import worst_first
 from cosim.report.run.view import RunView
 from cosim.report.text import counted, duration, number
@@ -98,8 +99,10 @@ def headline(view: RunView) -> Tiles:
         charged = f"{_energy(view, 'charge_mwh')} charged"
         tiles.append(energy("Battery discharge", "discharge_mwh", charged))
     if summary["cost"]:
-        cost = summary["cost"]
-        tiles.append(Tile("Operating cost", number(cost, 2 if abs(cost) < 1e4 else 0)))
+        tiles.append(Tile("Operating cost", cost_text(summary["cost"])))
+    if "battery_saving" in summary:
+        without = f"against {cost_text(summary['cost_without_battery'])} without batteries"
+        tiles.append(Tile("Battery saving", cost_text(summary["battery_saving"]), "", without))
     if summary["co2_kg"]:
         per_kg, unit = (1e-3, "t") if summary["co2_kg"] >= 1e4 else (1, "kg")
         tiles.append(Tile("CO₂", number(per_kg * summary["co2_kg"]), unit))

@@ -52,6 +52,26 @@ class RunView:
         return f"{self.power_unit}h"
 
     @property
+    def reactive_unit(self) -> str:
+        return "Mvar" if self.per_mw == 1 else "kvar"
+
+    @property
+    def has_branch_totals(self) -> bool:
+        """An older folder has none, and nor has a run on a simulator that gives no branch flows."""
+        branches = self.result.branches
+        return "losses_mwh" in branches and bool(branches["losses_mwh"].notna().any())
+
+    @cached_property
+    def bus_labels(self) -> list[str]:
+        return [self.label(key) for key in self.result.buses["element"]]
+
+    @cached_property
+    def first_terminals(self) -> dict[str, str]:
+        """By branch, the label of the bus at which its powers are given."""
+        links = self.result.links
+        return dict(zip(links["element"], links["from_bus"].map(self.label), strict=True))
+
+    @property
     def has_network(self) -> bool:
         return len(self.result.buses) > 0
 

@@ -18,6 +18,7 @@ from cosim.report.charts.description import (
     Series,
     floats,
 )
+from cosim.report.run.extremes import envelope
 from cosim.report.run.power_charts import duration_curves, excess_band
 from cosim.report.run.view import RunView
 from cosim.report.text import counted
@@ -55,16 +56,15 @@ def voltage_charts(view: RunView, heat_map: HeatMap) -> dict[str, Chart]:
         ]
         return {"voltage": Scatter(heat_map.title, points, "Bus index", VOLTAGE, limits)}
 
-    bands, sides = [], []
+    bands, sides, names = [], [], heat_map.rows
     for name, at, _, colour in groups:
-        lowest, highest = (pick.reduce(vm_pu[:, at], axis=1) for pick in (np.fmin, np.fmax))
-        bands.append(Series(name or "Lowest to highest bus", highest, "band", colour, lower=lowest))
+        bands.append(band := envelope(name or "Lowest to highest bus", vm_pu, names, at, colour))
         which = f"of {name.partition(',')[0]}" if several else "bus"
-        sides.append(Series(f"Highest {which}", highest, colour=colour))
-        sides.append(Series(f"Lowest {which}", lowest, colour=colour))
+        sides.append(Series(f"Highest {which}", band.values, colour=colour, owners=band.owners))
+        sides.append(Series(f"Lowest {which}", band.lower, colour=colour, owners=band.lower_owners))
     if several:
-        bands += excess_band(vm_pu, high, VM_TOLERANCE_PU)
-        bands += excess_band(vm_pu, low, VM_TOLERANCE_PU, below=True)
+        bands += excess_band(vm_pu, names, high, VM_TOLERANCE_PU)
+        bands += excess_band(vm_pu, names, low, VM_TOLERANCE_PU, below=True)
     charts: dict[str, Chart] = {
         "voltage": Lines("Voltage envelope", view.edges, bands, VOLTAGE, limits=limits),
         "voltage_map": heat_map,

@@ -51,6 +51,26 @@ function fitted(text, width) {
   return cut(text, most);
 }
 
+// The places that labels have taken, so that none is printed over another.
+class Room {
+  constructor({ left, top, right, bottom }) {
+    Object.assign(this, { left, top, right, bottom, taken: [] });
+  }
+
+  reserve(x, y, width, height) {
+    this.taken.push([x, y, x + width, y + height]);
+  }
+
+  // Takes the first of these top left corners that is free, and returns it.
+  take(corners, width, height) {
+    const inside = ([x, y]) => x >= this.left && y >= this.top && x + width <= this.right && y + height <= this.bottom;
+    const free = ([x, y]) => !this.taken.some(([a, b, c, d]) => x < c && x + width > a && y < d && y + height > b);
+    const corner = corners.find((each) => inside(each) && free(each));
+    if (corner) this.reserve(...corner, width, height);
+    return corner;
+  }
+}
+
 function fixed(value, decimals) {
   const rounded = Number(value.toFixed(decimals)) + 0;
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };

@@ -37,7 +37,10 @@ class Chart {
       button(this.tools, "Later ›", () => this.pan(1));
     }
     button(this.tools, "Zoom out", () => this.zoom(null));
-    this.plot.ondblclick = () => this.zoom(null);
+    this.plot.ondblclick = () => {
+      clearTimeout(this.click);
+      this.zoom(null);
+    };
     this.remark = html(figure.querySelector("figcaption"), "span");
     CHARTS.push(this);
   }
@@ -47,7 +50,7 @@ class Chart {
   }
 
   legend(entries) {
-    const box = this.legendBox();
+    const box = (this.keys = this.legendBox());
     for (const entry of entries.length > 1 ? entries : []) {
       const toggle = button(box, undefined, () => {
         if (!this.hidden.delete(entry)) this.hidden.add(entry);
@@ -121,9 +124,13 @@ class Chart {
     const count = (right - left) / 70;
     if (range[0] === 0 && range[1] === 24) ticks ??= Array.from({ length: 9 }, (_, k) => [3 * k, `${3 * k}`]);
     ticks ??= offsets ? timeTicks(offsets, range, count) : numberTicks(range, count * 0.8);
+    let printedTo = -Infinity;
     for (const [value, text] of ticks) {
       const d = `M${x(value)},${grid ? top : bottom}V${bottom + 4}`;
       svg(this.back, "path", { d, stroke: grid ? GRID : "#aab2bb" });
+      const half = textWidth(text) / 2;
+      if (x(value) - half < printedTo + 3) continue;
+      printedTo = x(value) + half;
       label(this.back, x(value), bottom + 14, text);
     }
     svg(this.back, "path", { d: `M${left},${bottom}H${right}`, stroke: "#aab2bb" });
@@ -144,11 +151,15 @@ class Chart {
 
   drawLimits(y) {
     const { left, right, top, bottom } = this.box;
+    const room = new Room({ left, right, top: top - 8, bottom });
     for (const [name, value, colour] of this.spec.limits) {
       const level = y(value);
       if (level < top || level > bottom) continue;
       svg(this.area, "path", { d: `M${left},${level}H${right}`, stroke: colour || ALARM, "stroke-dasharray": "5 4" });
-      label(this.root, right - 3, level + (level < top + 8 ? 9 : -8), name, "end", { class: "halo" });
+      const width = textWidth(name) + 10;
+      const corners = [1, 2, 3, 4, 5].flatMap((k) => [-15, 2].map((down) => [right - k * width, level + down]));
+      const corner = room.take(corners, width, 14);
+      if (corner) label(this.root, corner[0] + width - 3, corner[1] + 7, name, "end", { class: "halo" });
     }
   }
 
@@ -184,7 +195,8 @@ class Chart {
     this.sideTitle(this.width - 9, valueLabel, (top + bottom) / 2);
   }
 
-  // hover(x, y) gives [title, rows] or nothing; select([x0, x1], [y0, y1]) gives the new view.
+  // hover(x, y) gives [title, rows, outline, element] or nothing, and a click traces that element.
+  // select([x0, x1], [y0, y1]) gives the new view.
   interact(axes, hover, select) {
     const { root, box } = this;
     const brush = svg(root, "rect", { fill: "#2a6fb0", opacity: 0.15 });
@@ -225,6 +237,10 @@ class Chart {
       if (!start) return;
       const [end, along] = [point(event), axes === "y" ? 1 : 0];
       const far = event.type === "pointerup" && Math.abs(end[along] - start[along]) > 6;
+      const element = event.type === "pointerup" && !far && hover(...end)?.[3];
+      // It waits, as this may be the first half of a double click.
+      clearTimeout(this.click);
+      if (element) this.click = setTimeout(showTrace, 300, element);
       const view = far && select(...dragged(end));
       start = null;
       brush.setAttribute("width", 0);

@@ -63,7 +63,7 @@ class HeatChart extends Chart {
         : [spec.xLabel, spec.columns[column]];
       const said = number(value) + (cells.beyond(row, value) ? ", beyond its limit" : "");
       const outline = `M${x(this.x[column])},${y(row)}H${x(this.x[column + 1])}V${y(row + 1)}H${x(this.x[column])}Z`;
-      return [`${spec.yLabel} ${spec.rows[row]}`.trim(), [where, [spec.valueLabel, said]], outline];
+      return [`${spec.yLabel} ${spec.rows[row]}`.trim(), [where, [spec.valueLabel, said]], outline, spec.rows[row]];
     };
     this.interact("xy", hover, (xs, ys) => ({
       x: stepsIn(this.x, xs.map(x.invert)).map((at) => this.x[at]),

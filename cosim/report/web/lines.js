@@ -63,7 +63,7 @@ class LinesChart extends Chart {
 
     const starts = cuts.map((at) => this.x[at]);
     if (!shapes.length || !this.x.length) return;
-    const hover = (pixel) => this.valuesAt(shapes, starts, x, pixel, averaged);
+    const hover = (pixel) => this.valuesAt(shapes, cuts, starts, x, pixel, averaged);
     this.interact("x", hover, (span) => ({ x: stepsIn(this.x, span.map(x.invert)).map((at) => this.x[at]) }));
   }
 
@@ -97,14 +97,26 @@ class LinesChart extends Chart {
     });
   }
 
-  valuesAt(shapes, starts, x, pixel, averaged) {
+  // Rows that name the elements with the series' extremes in steps [from, to).
+  ownersOf({ values, lower, owners, lowerOwners }, from, to) {
+    const owner = (of, series, side) => {
+      const step = of ? series.indexOf(extent(series, from, to)[side], from) : -1;
+      return step < 0 ? "" : cut(of.names[ARRAYS[of.at][step]], 40);
+    };
+    const [low, high] = [owner(lowerOwners, lower, 0), owner(owners, values, 1)];
+    const rows = low && high ? [["lowest at", low], ["highest at", high]] : [["at", low || high]];
+    return rows.filter(([, name]) => name).map(([words, name]) => [`\u2003\u2002${words}`, name]);
+  }
+
+  valuesAt(shapes, cuts, starts, x, pixel, averaged) {
     const { offsets, xLabel } = this.spec;
     const joined = shapes.every((shape) => shape.joined);
     let k = Math.max(Math.min(locate(starts, x.invert(pixel)), starts.length - 2), 0);
     if (joined && k + 1 < starts.length && pixel > x((starts[k] + starts[k + 1]) / 2)) k++;
-    const rows = shapes.map(({ series, low, high, values }) => {
+    const rows = shapes.flatMap(({ series, low, high, values }) => {
       const [from, to] = (values ? [values[k], values[k]] : [low[k], high[k]]).map((v) => number(v));
-      return [cut(series.name, 40), from === to ? to : `${from} to ${to}`, series];
+      const row = [cut(series.name, 40), from === to ? to : `${from} to ${to}`, series];
+      return [row, ...this.ownersOf(series, cuts[k], cuts[k + 1] ?? cuts[k] + 1)];
     });
     let title = `${xLabel} ${number(starts[k])}`;
     if (offsets) title = joined ? stamp(offsets, starts[k]) : period(offsets, starts[k], starts[k + 1]);

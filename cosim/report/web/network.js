@@ -1,10 +1,14 @@
 // The network, coloured by one step's voltages and loadings, with a slider over the steps.
+const MOST_NAMED = 70;
+
 class NetworkChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
     const xy = ARRAYS[spec.xy];
     this.buses = spec.names.map((name, k) => ({ name, x: xy[2 * k], y: xy[2 * k + 1], badges: [] }));
-    for (const badge of spec.badges) for (const bus of badge.buses) this.buses[bus].badges.push(badge);
+    for (const badge of spec.badges) {
+      badge.buses.forEach((bus, k) => this.buses[bus].badges.push({ ...badge, label: badge.labels[k] ?? "" }));
+    }
     [this.voltage, this.loading] = [cellsOf(spec.voltage), cellsOf(spec.loading)];
     this.addKey();
     this.addPlayer();
@@ -57,8 +61,9 @@ class NetworkChart extends Chart {
     const about = ([low, high], middle, scale) => linear([(low + high) / 2, (low + high) / 2 + 1], [middle, middle + scale]);
     const [x, y] = [about(xs, box.right / 2, sx), about(ys, height / 2, -sy)];
     const places = buses.map((bus) => [x(bus.x), y(bus.y)]);
-    const inView = places.filter(([px, py]) => px > 0 && px < box.right && py > 0 && py < height).length;
-    const radius = clamp(45 / Math.sqrt(inView), 2.2, 8);
+    const inView = ([px, py]) => px > 0 && px < box.right && py > 0 && py < height;
+    const visible = [...places.keys()].filter((k) => inView(places[k]));
+    const radius = clamp(45 / Math.sqrt(visible.length), 2.2, 8);
     this.stroke = clamp(radius / 2.5, 1, 3);
 
     this.linkNodes = spec.links.map((link) => {
@@ -77,8 +82,7 @@ class NetworkChart extends Chart {
     this.busNodes = places.map(([cx, cy]) =>
       svg(this.area, "circle", { cx, cy, r: radius, stroke: INK, "stroke-width": radius / 9 }),
     );
-    const used = new Map();
-    buses.forEach((bus, k) => this.annotate(bus, ...places[k], radius, inView, used));
+    this.annotate(visible, places, radius);
     this.colourBar(spec.voltage, box.right + 20, 14, height / 2 - 16);
     this.colourBar(spec.loading, box.right + 20, height / 2 + 16, height - 14);
     this.paint();
@@ -88,20 +92,31 @@ class NetworkChart extends Chart {
     }));
   }
 
-  annotate(bus, x, y, radius, inView, used) {
-    if (x < 0 || x > this.box.right || y < 0 || y > this.height) return;
-    const crowded = inView > 40;
-    if (!crowded) label(this.area, x - radius - 2, y - radius - 3, cut(bus.name, 16), "end", { class: "halo" });
-    const badges = bus.badges.filter((badge) => !crowded || badge.buses.length <= 12);
-    // Buses that nearly coincide share one row of badges.
-    const spot = `${Math.round(x / 12)} ${Math.round(y / 12)}`;
-    const before = used.get(spot) ?? 0;
-    used.set(spot, before + badges.length);
-    badges.forEach(({ letter, colour }, k) => {
-      const [left, top] = [x + radius + 2 + 15 * (before + k), y + radius - 2];
-      svg(this.area, "rect", { x: left, y: top, width: 14, height: 14, rx: 3, fill: colour });
-      label(this.area, left + 7, top + 7, letter, "middle", { style: "fill:#fff;font-size:10px;font-weight:700" });
-    });
+  // Badges and then names, each in the first free place beside its bus. One that finds none is
+  // left out, until a closer zoom makes room.
+  annotate(visible, places, radius) {
+    const room = new Room(this.box);
+    const crowded = visible.length > MOST_NAMED;
+    for (const k of crowded ? [] : visible) room.reserve(places[k][0] - radius, places[k][1] - radius, 2 * radius, 2 * radius);
+    for (const k of visible) {
+      const [x, y] = places[k];
+      const rows = [y + radius - 2, y - radius - 12];
+      const corners = rows.flatMap((top) => [0, 1, 2, 3, 4].map((slot) => [x + radius + 2 + 15 * slot, top]));
+      for (const { letter, colour, buses } of this.buses[k].badges) {
+        const corner = (visible.length <= 40 || buses.length <= 12) && room.take(corners, 14, 14);
+        if (!corner) continue;
+        svg(this.area, "rect", { x: corner[0], y: corner[1], width: 14, height: 14, rx: 3, fill: colour });
+        label(this.area, corner[0] + 7, corner[1] + 7, letter, "middle", { style: "fill:#fff;font-size:10px;font-weight:700" });
+      }
+    }
+    for (const k of crowded ? [] : visible) {
+      const [[x, y], name] = [places[k], cut(this.buses[k].name, 16)];
+      const width = textWidth(name) + 2;
+      const [left, right] = [x - radius - 1 - width, x + radius + 1];
+      const corners = [y - radius - 11, y + radius - 3, y - 7].flatMap((top) => [[left, top], [right, top]]);
+      const corner = room.take([...corners, [x - width / 2, y - radius - 15], [x - width / 2, y + radius + 1]], width, 14);
+      if (corner) label(this.area, corner[0] + 1, corner[1] + 7, name, "start", { class: "halo" });
+    }
   }
 
   paint() {
@@ -125,9 +140,9 @@ class NetworkChart extends Chart {
     const closest = (distances, reach) => distances.reduce((best, d, k) => (d < (distances[best] ?? reach) ? k : best), -1);
     const bus = closest(places.map(([x, y]) => Math.hypot(x - px, y - py)), 11);
     if (bus >= 0) {
-      const assets = this.buses[bus].badges.map((badge) => [badge.name, "", badge]);
+      const assets = this.buses[bus].badges.map((badge) => [badge.name, cut(badge.label, 48), badge]);
       const rows = [[spec.voltage.valueLabel, number(this.voltage.value(bus, frame))], ...assets];
-      return [spec.voltage.rows[bus], rows, ring(...places[bus], 11)];
+      return [spec.voltage.rows[bus], rows, ring(...places[bus], 11), spec.voltage.rows[bus]];
     }
     const distances = spec.links.map(({ start, end }) => {
       const [[ax, ay], [bx, by]] = [places[start], places[end]];
@@ -137,6 +152,6 @@ class NetworkChart extends Chart {
     const link = spec.links[closest(distances, 8)];
     if (!link) return null;
     const rows = link.branch < 0 ? [] : [[spec.loading.valueLabel, number(this.loading.value(link.branch, frame), 4)]];
-    return [link.label + (link.closed ? "" : ", open"), rows];
+    return [link.label + (link.closed ? "" : ", open"), rows, "", link.label];
   }
 }

@@ -1,4 +1,4 @@
-// Groups of points, each joined by a line if it asks for one.
+// Groups of points, each joined by a line, or pair by pair, if it asks for that.
 class ScatterChart extends Chart {
   constructor(figure, spec) {
     super(figure, spec);
@@ -9,6 +9,17 @@ class ScatterChart extends Chart {
       ),
     }));
     this.legend(this.groups);
+  }
+
+  drawLinks(group, colour, x, y) {
+    const [xs, ys, links] = [group.x, group.y, group.links].map((at) => ARRAYS[at]);
+    const d = [];
+    for (let k = 0; k < links.length; k += 2) {
+      const [a, b] = [links[k], links[k + 1]].map((at) => `${x(xs[at]).toFixed(1)},${y(ys[at]).toFixed(1)}`);
+      if (!(a + b).includes("NaN")) d.push(`M${a}L${b}`);
+    }
+    const look = { fill: "none", stroke: colour, "stroke-width": d.length > 300 ? 0.8 : 1.4 };
+    return d.length && svg(this.area, "path", { d: d.join(""), ...look });
   }
 
   draw() {
@@ -24,12 +35,15 @@ class ScatterChart extends Chart {
     this.drawLimits(y);
     const inside = (p) =>
       x(p.x) > box.left - 1 && x(p.x) < box.right + 1 && y(p.y) > box.top - 1 && y(p.y) < box.bottom + 1;
-    for (const { points, colour, joined } of groups) {
+    for (const { points, colour, joined, ...group } of groups) {
+      const linked = this.drawLinks(group, colour, x, y);
       if (joined && points.length) {
         const d = `M${points.map((p) => `${x(p.x)},${y(p.y)}`).join("L")}`;
         svg(this.area, "path", { d, fill: "none", stroke: colour, "stroke-width": 1.5 });
       }
-      const d = points.filter(inside).map((p) => ring(x(p.x), y(p.y), points.length > 200 ? 2.2 : 4));
+      const visible = points.filter(inside);
+      const radius = linked ? clamp(24 / Math.sqrt(visible.length), 0.8, 3.2) : points.length > 200 ? 2.2 : 4;
+      const d = visible.map((p) => ring(x(p.x), y(p.y), radius));
       svg(this.root, "path", { d: d.join(""), fill: colour, opacity: 0.85 });
     }
     const hover = (px, py) => {
@@ -37,7 +51,7 @@ class ScatterChart extends Chart {
       const near = points.reduce((best, p) => (distance(p) <= distance(best) ? p : best), null);
       if (!near) return null;
       const rows = [[xLabel, number(near.x)], [yLabel, number(near.y)]];
-      return [near.label || near.group.name, rows, ring(x(near.x), y(near.y), 7)];
+      return [near.label || near.group.name, rows, ring(x(near.x), y(near.y), 7), near.label?.replace(/, phase \d+$/, "")];
     };
     this.interact("xy", hover, (xs, ys) => ({ x: xs.map(x.invert), y: ys.map(y.invert).reverse() }));
   }

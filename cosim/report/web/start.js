@@ -1,5 +1,6 @@
 const KINDS = {
-  lines: LinesChart, bars: BarsChart, scatter: ScatterChart, heat: HeatChart, network: NetworkChart,
+  lines: LinesChart, traces: TracesChart, bars: BarsChart, scatter: ScatterChart, heat: HeatChart,
+  network: NetworkChart,
 };
 const PRINT_WIDTH = 900;
 

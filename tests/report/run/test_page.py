@@ -42,7 +42,7 @@ def test_the_paper_day_has_every_part_and_prints(report, paper_day):
     cell = hover(chart(page, "Voltage at each bus"), 19.5 / 24, 11.5 / 15)
     assert (cell[0], cell[-1]) == ("Bus 11", f"{paper_day.vm_pu['bus.11'].iloc[19]:.5f}")
     assert "24 of 24" in page.locator("dl").nth(1).inner_text()
-    assert 4 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 9
+    assert 4 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 10
     page.emulate_media(media="print")
     assert page.locator("pre").is_visible() and not page.locator("tbody tr:not(:visible)").count()
 
@@ -67,7 +67,7 @@ def test_the_slider_shows_violations_and_diverged_steps(report):
     assert page.locator(".notice.bad strong").inner_text() == "The load flow diverged"
     assert page.locator("main b, main img").count() == 0
     assert set(HOSTILE) <= set(page.locator("td").all_text_contents())
-    assert page.locator("output").inner_text() == "2023-06-01 02:00 to 03:00"
+    assert page.locator(".player output").inner_text() == "2023-06-01 02:00 to 03:00"
     assert [k for k, colour in enumerate(bus_colours(page)) if colour == ALARM] == [2]
     page.locator("input[type=range]").press("ArrowRight")
     assert set(bus_colours(page)) == {MISSING}
@@ -82,7 +82,7 @@ def test_a_year_keeps_its_one_bad_hour_on_the_studys_clock(report):
     envelope = chart(page, "Voltage envelope")
     assert "Ranges over 24 h" in envelope.inner_text()
     # V = (1 + sqrt(1 - 4 P R)) / 2, with P R = 0.06 pu.
-    assert hover(envelope, 181.5 / 365)[-1] == "0.93589 to 1.0000"
+    assert hover(envelope, 181.5 / 365)[-5::2] == ["0.93589 to 1.0000", "B1", "B0"]
     cell = hover(chart(page, "Voltage at each bus"), 181.5 / 365, 0.75)
     assert cell[2:] == ["2023-07-01 13:00 to 14:00", "Voltage (pu)", "0.93589, beyond its limit"]
     stack = chart(page, "Supply and demand")
