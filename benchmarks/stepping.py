@@ -14,7 +14,7 @@ from benchmarks.harness import Row, best_of, require
 from cosim.model.schedule import Schedule
 
 PEER_STEPS = 360
-_BAND = {"vm_min_pu": 0.99, "vm_max_pu": 1.01}
+_CURVE = {"vm_pu": [0.95, 1.05], "q_percent": [10, -10]}
 _LOGGED = [
     ("res_bus", "vm_pu"),
     ("res_line", "loading_percent"),
@@ -102,6 +102,6 @@ def rows() -> list[Row]:
                 agreement=f"{error:.0e} pu",
             )
         )
-    tapped = cosim.load_study("cigre-year", {"network.trafo": [{"select": 0, "control": _BAND}]})
-    seconds, _ = best_of(1, lambda: cosim.simulate(tapped, controller=ours))
-    return [*found, Row("The same with an automatic tap changer", ours=seconds)]
+    curved = cosim.load_study("cigre-year", {"storage.sn_mva": 7.5, "storage.volt_var": _CURVE})
+    seconds, _ = best_of(1, lambda: cosim.simulate(curved, controller=ours))
+    return [*found, Row("The same with a Q(U) curve on the battery", ours=seconds)]

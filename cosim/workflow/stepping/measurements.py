@@ -1,6 +1,6 @@
 """What a controller can read: a step's values by the keys of the result tables."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -24,18 +24,30 @@ class UnknownKeyError(KeyError):
 
 
 class Readings(Mapping[str, float]):
-    """A read-only mapping. All steps share their keys, so that a step makes no dict."""
+    """A read-only mapping. All steps share their keys, so that a step makes no dict.
 
-    __slots__ = ("_places", "_values")
+    ``rest`` gives the values whose places lie beyond ``values``, when one is first read.
+    """
 
-    def __init__(self, places: Mapping[str, int], values: FloatArray) -> None:
-        self._places, self._values = places, values
+    __slots__ = ("_places", "_rest", "_values")
+
+    def __init__(
+        self,
+        places: Mapping[str, int],
+        values: FloatArray,
+        rest: Callable[[], FloatArray] | None = None,
+    ) -> None:
+        self._places, self._values, self._rest = places, values, rest
 
     def __getitem__(self, key: str) -> float:
         try:
             return self._values.item(self._places[key])
         except KeyError:
             raise UnknownKeyError(key, self._places) from None
+        except IndexError:
+            assert self._rest is not None
+            self._values = np.r_[self._values, self._rest()]
+            return self._values.item(self._places[key])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._places)

@@ -14,11 +14,14 @@ from cosim.powerflow.controls.regulators import regulate
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import SimulatorName, make_simulator, topology_of
 from cosim.powerflow.single_step import SingleStep
+from cosim.powerflow.topology import is_grid_forming
 from cosim.verification.replay import write_back
 from cosim.workflow.given_setpoints import single_bus_shares
+from cosim.workflow.results.frequency import frequency_results
 from cosim.workflow.stepping.measurements import NETWORK_FIELDS, measurement_keys, places_of
 
 KEPT_CONFIGURATIONS = 64
+_FREQUENCIES = ("frequency_offset_hz", "frequency_offset_from_no_load_hz")
 _NO_LOSSES, _CONVERGED = np.zeros(1), np.ones(1)
 
 
@@ -66,14 +69,16 @@ class Plant:
         self.topology = topology_of(system, self.simulator)
         moving = {control.key for control in system.controls}
         idle = {control.key: control.saved for control in settable if control.key not in moving}
-        self.places = places_of([*measurement_keys(system), *idle])
+        frequencies = _FREQUENCIES * any(map(is_grid_forming, system.sources))
+        self.places = places_of([*measurement_keys(system), *idle, *frequencies])
         self._idle = np.array([*idle.values()])
         self._connected = columns((tie.available for tie in system.grids), system.steps) > 0
         self._configurations: dict[bytes, _Configuration] = {}
         rules = [control.regulator for control in system.controls if control.regulator]
         # A continuous regulator is never at rest within a band.
-        bands_pu = [(np.inf, 0) if r.continuous else (r.vm_min_pu, r.vm_max_pu) for r in rules]
-        self._bands_pu = np.reshape(bands_pu, (-1, 2)).T
+        self._bands_pu = [
+            (np.inf, 0) if r.continuous else (r.vm_min_pu, r.vm_max_pu) for r in rules
+        ]
         step_h, units = system.time.step_h, system.batteries
         self._cells = [
             (u.auxiliary_mw, u.charge_efficiency, 1 / u.discharge_efficiency, u.retention(step_h))
@@ -109,8 +114,12 @@ class Plant:
         if self.simulator is None:
             p_mw[: len(configuration.shares)] -= configuration.shares * (p_mw @ system.signs)
             network = [_NO_LOSSES, _CONVERGED]
-        elif configuration.quick and (found := configuration.quick.solve(p_mw, q_mvar)):
-            network = [*found, _CONVERGED]
+        elif (
+            configuration.quick
+            and (found := configuration.quick.solve(p_mw, q_mvar, controls))
+            and self._at_rest(found.regulated_vm_pu)
+        ):
+            network = [found.vm_pu, found.loading_percent, found.losses_mw, _CONVERGED]
         else:
             controls, network = self._load_flow(step, configuration, p_mw, q_mvar, controls)
         if lasts:
@@ -120,6 +129,20 @@ class Plant:
             [p_mw, q_mvar, configuration.on, soc_percent, controls, *network, self._idle]
         )
         return Outcome(configuration.on, configuration.roles, controls, energy_mwh, values)
+
+    def frequencies_hz(self, step: int, asked: Asked, outcome: Outcome) -> FloatArray:
+        """The last of ``places``, which are worked out only if they are read."""
+        now, sources = self.system.window(step, step + 1), slice(len(self.system.sources))
+        p_mw = outcome.values[None, : len(asked.p_mw)]
+        row = Schedule(p_mw, p_mw, outcome.on[None], outcome.energy_mwh)
+        setpoint_mw = (asked.p_mw * now.signs)[None, sources]
+        series = frequency_results(now, self.topology, row, setpoint_mw)[0]
+        return np.array([series.get(key, [np.nan])[0] for key in _FREQUENCIES])
+
+    def _at_rest(self, sensed_pu: FloatArray) -> bool:
+        """Whether no regulator would move."""
+        pairs = zip(sensed_pu.tolist(), self._bands_pu, strict=True)
+        return all(low_pu <= vm_pu <= high_pu for vm_pu, (low_pu, high_pu) in pairs)
 
     def _load_flow(
         self,
@@ -134,8 +157,7 @@ class Plant:
         system, roles, time_ns = self.system, configuration.roles, self.system.time.ns[step, None]
         setpoints = Setpoints(p_mw[None], q_mvar[None], roles, before[None], time_ns)
         flow, controls = self.simulator.run(setpoints), before[None].copy()
-        sensed_pu, (low_pu, high_pu) = flow.regulated_vm_pu[0], self._bands_pu
-        if ((sensed_pu < low_pu) | (sensed_pu > high_pu)).any():
+        if not self._at_rest(flow.regulated_vm_pu[0]):
             controls = regulate(system, self.simulator, setpoints, before).controls
             if (controls != before).any():
                 flow = self.simulator.run(replace(setpoints, controls=controls))

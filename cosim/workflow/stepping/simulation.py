@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -209,9 +210,9 @@ class Simulation:
         asked = self._reader.asked(self._step, given, switched, self._controls(plant.system, held))
         energy_mwh = last.outcome.energy_mwh if last else self._reader.unset.initial_energy_mwh
         outcome = plant.solve(self._step, asked, energy_mwh, lasts)
-        return _Solved(
-            plant, asked, outcome, switched, held, Readings(plant.places, outcome.values)
-        )
+        rest = partial(plant.frequencies_hz, self._step, asked, outcome)
+        measured = Readings(plant.places, outcome.values, rest)
+        return _Solved(plant, asked, outcome, switched, held, measured)
 
     def _plant(self, held: tuple[str, ...]) -> Plant:
         """The network is compiled again when a control is set for the first time."""

@@ -28,7 +28,7 @@ def assert_as_simulated(study, schedule):
             expected.schedule,
             expected.vm_pu.add_suffix(".vm_pu"),
             expected.loading_percent.add_suffix(".loading_percent"),
-            expected.balance[["losses_mw"]],
+            expected.balance.filter(regex="losses_mw|frequency"),
         ],
         axis=1,
     )
@@ -69,6 +69,9 @@ def test_energy_balances_and_the_soc_is_that_of_the_check(rows):
     supply_mw = measured[["ext_grid.0.p_mw", "gen.0.p_mw", "gen.1.p_mw"]].sum(axis=1)
     np.testing.assert_allclose(supply_mw, schedule.sum(axis=1), atol=1e-12)
     np.testing.assert_allclose(measured[result.schedule.columns], result.schedule, atol=1e-9)
+    offsets_hz = result.balance.filter(like="frequency")
+    np.testing.assert_allclose(measured[offsets_hz.columns], offsets_hz, atol=2e-5)
+    assert offsets_hz.shape[1] == 2
 
 
 def test_commitment_an_outage_droop_and_curves_as_simulated():
@@ -95,7 +98,11 @@ def test_an_island_without_supply_as_simulated():
     assert result.summary["unserved_mwh"] == 2
 
 
-BANDS = [{"vm_min_pu": 0.99, "vm_max_pu": 1.01}, {"vm_pu": 1.0, "continuous": True}]
+BANDS = [
+    {"vm_min_pu": 0.99, "vm_max_pu": 1.01},
+    {"vm_pu": 1.0, "continuous": True},
+    {"vm_min_pu": 0.98, "vm_max_pu": 1.0, "r_ohm": 0.5, "x_ohm": 1.0},
+]
 
 
 def regulated(band):
