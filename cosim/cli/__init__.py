@@ -20,6 +20,7 @@ from cosim.cli import (
     read,
     reproduce,
     run,
+    schema,
     simulate,
     size,
 )
@@ -43,6 +44,7 @@ for command in (
     reproduce.reproduce,
     init.init,
     check.check,
+    schema.schema,
     read.read,
     convert.convert,
     export.export,

@@ -11,6 +11,7 @@ from cosim.model.result import Result
 from cosim.model.summary import by_name
 from cosim.model.violations import VM_TOLERANCE_PU, describe_violation
 from cosim.study.loading import Study, assemble
+from cosim.study.schema.json_schema import SCHEMA_FILE
 from cosim.study.starter.examples import check_new, write_new_study
 from cosim.study.starter.repairs import StudyBlock, own_period, repairs
 from cosim.study.starter.text import PROFILE_FILE, profile_template, study_text
@@ -24,7 +25,7 @@ def start_from_network(source: str, folder: Path) -> tuple[Path, list[str]]:
     net = open_network(source, found).net
     check_references(net, source)
     name = Path(source.replace("\\", "/")).name
-    name = f"network-{name}" if name.lower() in ("study.toml", PROFILE_FILE) else name
+    name = f"network-{name}" if name.lower() in ("study.toml", SCHEMA_FILE, PROFILE_FILE) else name
     files = dict.fromkeys([name], found.used[source]) if source in found.used else {}
 
     blocks, period = repairs(net), own_period(net)

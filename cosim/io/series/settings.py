@@ -26,6 +26,10 @@ Instant = Annotated[
     BeforeValidator(_as_datetime),
     expecting('a date such as 2024-03-01, or a date and time such as "2024-03-01 18:00"'),
 ]
+Names = Annotated[list[str], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
+Codes = Annotated[
+    list[float], BeforeValidator(_as_list, json_schema_input_type=list[float] | float)
+]
 Natural = Annotated[int, Field(ge=1)]
 StepMinutes = Annotated[float, Field(ge=0.01, le=527_040)]
 
@@ -39,8 +43,8 @@ class ReadSettings(Section):
     separator: Literal[",", ";", "\t", "|", " ", "tab", "space"] | None = None
     decimal: Literal[".", ","] | None = None
     header_line: Count | None = None
-    time_column: Annotated[list[str], BeforeValidator(_as_list)] | None = None
-    series_column: Annotated[list[str], BeforeValidator(_as_list)] | None = None
+    time_column: Names | None = None
+    series_column: Names | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     stamp: Literal["start", "middle", "end"] | None = None
@@ -49,6 +53,6 @@ class ReadSettings(Section):
     unit: str | None = None
     units: dict[str, str] = Field(default_factory=dict)
     cumulative: bool | None = None
-    missing: Annotated[list[float], BeforeValidator(_as_list)] | None = None
+    missing: Codes | None = None
     gaps: Literal["error", "interpolate", "zero"] = "error"
     max_gap_hours: Positive = 24.0

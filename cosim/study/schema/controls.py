@@ -23,7 +23,8 @@ def _word_or(table: type[Section], words: Sequence[str], example: str) -> PlainV
         choices = ", ".join(f'"{word}"' for word in words)
         raise ValueError(f"{value!r:.60} is not valid. Write {choices} or {example}.")
 
-    return PlainValidator(validate)
+    literal: Any = Literal
+    return PlainValidator(validate, json_schema_input_type=table | literal[tuple(words)])
 
 
 class Band(Section):
@@ -141,7 +142,8 @@ NAMED_CURVES: dict[str, dict[str, dict[str, list[float]]]] = {
 
 
 def _curve(key: str, table: type[CurveSection], example: str) -> PlainValidator:
-    named = _word_or(table, ("off", *NAMED_CURVES[key]), example).func
+    word_or_table = _word_or(table, ("off", *NAMED_CURVES[key]), example)
+    named, forms = word_or_table.func, word_or_table.json_schema_input_type
 
     def validate(value: Any) -> Any:
         if table is CosPhi and isinstance(value, int | float) and not isinstance(value, bool):
@@ -151,7 +153,9 @@ def _curve(key: str, table: type[CurveSection], example: str) -> PlainValidator:
             return table.model_validate(NAMED_CURVES[key][value])
         return value
 
-    return PlainValidator(validate)
+    return PlainValidator(
+        validate, json_schema_input_type=forms | float if table is CosPhi else forms
+    )
 
 
 Off = Literal["off"]

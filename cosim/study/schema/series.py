@@ -203,8 +203,13 @@ def _named_profile(value: Any) -> Any:
     return {"profile": value.lower()} if isinstance(value, str) else value
 
 
+Bdew = Annotated[
+    BdewSection, BeforeValidator(_named_profile, json_schema_input_type=BdewSection | str)
+]
+
+
 class LoadSource(ProfileSource):
-    bdew: Annotated[BdewSection, BeforeValidator(_named_profile)] | None = None
+    bdew: Bdew | None = None
 
 
 class RenewableSource(ProfileSource):

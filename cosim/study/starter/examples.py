@@ -7,6 +7,7 @@ from cosim.io.bundled import bundled_studies
 from cosim.io.files import InputFile
 from cosim.io.results.folder import MANIFEST, STAGING, claim_folder, whole_folder
 from cosim.io.results.staging import writing
+from cosim.study.schema.json_schema import DIRECTIVE, SCHEMA_FILE, schema_text
 from cosim.study.settings import parse_settings, with_files_renamed
 
 
@@ -29,7 +30,8 @@ def check_new(folder: Path) -> None:
 
 
 def write_new_study(folder: Path, text: str, files: dict[str, bytes]) -> Path:
-    """Write ``study.toml`` and its files to a new or empty folder."""
+    """Write ``study.toml``, its schema and its files to a new or empty folder."""
+    text, files = f"{DIRECTIVE}\n\n{text}", {SCHEMA_FILE: schema_text().encode("utf-8"), **files}
     check_new(folder)
     with whole_folder(folder) as stage:
         for name, data in {**files, "study.toml": text.encode("utf-8")}.items():
