@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
-from cosim.cli.common import VIOLATED, OutOption, SetOption, StudyArgument, open_study
+from cosim.cli.common import (
+    VIOLATED,
+    SetOption,
+    StudyArgument,
+    StudyOutOption,
+    default_out,
+    open_study,
+)
 from cosim.cli.run import JobsOption, SchedulerOption
 
 if TYPE_CHECKING:
@@ -21,7 +28,7 @@ MOST_ROWS = 20
 
 def host(
     study: StudyArgument,
-    out: OutOption,
+    out: StudyOutOption = None,
     assignments: SetOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -31,6 +38,7 @@ def host(
     from cosim.report.hosting.capacity import PLANTS, site_table
     from cosim.workflow.hosting import capacity
 
+    out = out or default_out(study, "host")
     result = _answer(capacity.host, study, out, assignments, jobs, scheduler)
     summary, table = result.summary, site_table(result)
     some = f", at the {MOST_ROWS} of {len(table):,} that take least" * (len(table) > MOST_ROWS)
@@ -44,7 +52,7 @@ def host(
 
 def envelopes(
     study: StudyArgument,
-    out: OutOption,
+    out: StudyOutOption = None,
     assignments: SetOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -53,6 +61,7 @@ def envelopes(
     from cosim.report.hosting.envelopes import point_table, stop_table
     from cosim.workflow.hosting import envelopes as workflow
 
+    out = out or default_out(study, "envelopes")
     result = _answer(workflow.envelopes, study, out, assignments, jobs, scheduler)
     _show(point_table(result))
     _show(stop_table(result))

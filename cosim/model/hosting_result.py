@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.model.displayed import Displayed
 from cosim.model.result import Inputs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HostingResult:
+class HostingResult(Displayed):
     """What each bus can take, as ``host`` returns it. docs/hosting.md describes the columns.
 
     Attributes
@@ -66,7 +67,7 @@ class HostingResult:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EnvelopeResult:
+class EnvelopeResult(Displayed):
     """Export and import limits over time, as ``envelopes`` returns them.
 
     Attributes

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from cosim.model.displayed import Displayed
 from cosim.model.summary import Summary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LINK_COLUMNS = ("element", "from_bus", "to_bus", "closed")
 FORMAT = 1
@@ -25,7 +23,7 @@ class Inputs:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """A checked schedule, as ``run``, ``simulate`` and ``load_result`` return it.
 
     Time series have a row for each step, indexed by its start. Without a network, the network's
@@ -117,40 +115,6 @@ class Result:
         This speaks of what was read of the network: see ``summary["not_read"]``.
         """
         return bool(self.summary["status"] == "ok")
-
-    @property
-    def charts(self) -> list[str]:
-        """The names that ``plot`` takes. A chart with nothing to show is left out."""
-        from cosim.report.notebook.plots import charts_of
-
-        return list(charts_of(self))
-
-    def plot(self, name: str = "dispatch") -> "Figure":
-        """Draw one of the report's charts, as in the result folder's ``figures``.
-
-        Parameters
-        ----------
-        name : str
-            One of ``charts``, such as ``"dispatch"``, ``"soc"`` or ``"voltage"``.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A notebook shows it, and its ``savefig`` writes it. pyplot does not hold it.
-
-        Raises
-        ------
-        InputError
-            If this result has no such chart.
-        """
-        from cosim.report.notebook.plots import plot_chart
-
-        return plot_chart(self, name)
-
-    def _repr_html_(self) -> str:
-        from cosim.report.notebook.displays import result_html
-
-        return result_html(self)
 
     def __repr__(self) -> str:
         state = self.summary["status"] + ", not fully read" * bool(self.summary.get("not_read"))

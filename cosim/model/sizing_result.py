@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cosim.model.displayed import Displayed
 from cosim.model.result import Inputs, Result
 from cosim.model.sizing_summary import SizingSummary
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SizingResult:
+class SizingResult(Displayed):
     """A chosen design with its costs and its checked run, as ``size`` returns it.
 
     Money is in the study's currency. Yearly figures are means over the project.
@@ -80,24 +77,6 @@ class SizingResult:
     def ok(self) -> bool:
         """Whether the chosen design keeps every limit. Load may have been shed."""
         return bool(self.summary["status"] == "ok")
-
-    @property
-    def charts(self) -> list[str]:
-        """The names that ``plot`` takes."""
-        from cosim.report.notebook.plots import charts_of
-
-        return list(charts_of(self))
-
-    def plot(self, name: str = "costs") -> "Figure":
-        """Draw one of the sizing report's ``charts``, as ``Result.plot`` does for a run."""
-        from cosim.report.notebook.plots import plot_chart
-
-        return plot_chart(self, name)
-
-    def _repr_html_(self) -> str:
-        from cosim.report.notebook.displays import sizing_html
-
-        return sizing_html(self)
 
     def __repr__(self) -> str:
         return f"<SizingResult {self.name!r}: {self.summary['status']}, {self.summary['sizes']}>"

@@ -90,7 +90,11 @@ def test_suggestions_have_a_size_where_loads_only_feed_in(cli, tmp_path):
 
 def test_init_from_a_name_copies_no_network(cli, tmp_path):
     assert cli("init", tmp_path / "s", "--network", "cigre-island").code == 0
-    assert {path.name for path in (tmp_path / "s").iterdir()} == {"study.toml", "profiles.csv"}
+    assert {path.name for path in (tmp_path / "s").iterdir()} == {
+        "study.toml",
+        "study.schema.json",
+        "profiles.csv",
+    }
     assert "no faults found" in cli("check", tmp_path / "s").out
 
 

@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import cosim
-from tests.builders import single_bus
+from tests.builders import feeder, single_bus
 
 NASTY = '<img src=x onerror="alert(1)"> $a_$ & co'
 TAGS = {"div", "strong", "details", "summary", "table", "thead", "tbody", "tr", "th", "td"}
@@ -67,6 +67,21 @@ def test_a_sizing_shows_its_design_and_plots_its_costs():
     )
     assert {NASTY, "set"} <= set(text_of(sized))
     assert "costs" in sized.charts and isinstance(sized.plot(), Figure)
+
+
+def test_hosting_and_envelopes_show_their_sites():
+    net = feeder(2)
+    net.bus.loc[1, "name"] = NASTY
+    study = cosim.build_study(
+        net,
+        time={"steps": 2},
+        load=[{"bus": 0, "p_mw": 1.0}],
+        hosting={"buses": 1},
+        envelopes={"buses": 1, "max_export_mw": 0.5, "max_import_mw": 0.5, "draws": 0},
+    )
+    for result in (cosim.host(study, jobs=1), cosim.envelopes(study, jobs=1)):
+        assert any("<img" in text for text in text_of(result))
+        assert isinstance(result.plot(), Figure)
 
 
 def test_each_chart_is_a_figure_that_a_notebook_can_show(paper_day):

@@ -6,12 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cosim.model.displayed import Displayed
+from cosim.model.hosting_result import EnvelopeResult, HostingResult
 from cosim.model.result import Result
 from cosim.model.sizing_result import SizingResult
 from cosim.model.system import NO_LIMIT_MW, System, power_range_mw
 from cosim.model.verdict import reservation
 from cosim.report.comparison import documents
 from cosim.report.comparison.data import Comparison
+from cosim.report.hosting import wording
+from cosim.report.hosting.capacity import site_table
+from cosim.report.hosting.envelopes import point_table
 from cosim.report.notebook.fragment import fragment
 from cosim.report.page import Block, Notice, PageTable
 from cosim.report.run.page import subtitle
@@ -72,13 +77,24 @@ def _asset_totals(system: System) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=headings)
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Displayed) -> str:
+    if isinstance(result, Result):
+        return _run_html(result)
+    if isinstance(result, SizingResult):
+        return _sizing_html(result)
+    assert isinstance(result, HostingResult | EnvelopeResult)
+    table = site_table(result) if isinstance(result, HostingResult) else point_table(result)
+    blocks = wording.opening(result.summary, PageTable(table, shown=_MOST_ROWS))
+    return fragment(result.name, wording.subtitle(result.summary), blocks)
+
+
+def _run_html(result: Result) -> str:
     view = RunView(result)
     blocks = [*verdict(view), headline(view), *_notes(result.summary["notices"])]
     return fragment(result.name, subtitle(view), blocks)
 
 
-def sizing_html(result: SizingResult) -> str:
+def _sizing_html(result: SizingResult) -> str:
     design = PageTable(sizing.design_table(result), shown=_MOST_ROWS)
     blocks = [sizing.verdict(result.summary), sizing.tiles(result), design]
     return fragment(result.name, "Sizing", [*blocks, *_notes(result.summary["notices"])])

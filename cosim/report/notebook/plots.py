@@ -5,10 +5,14 @@ import io
 from matplotlib.figure import Figure
 
 from cosim.errors import InputError, did_you_mean
+from cosim.model.displayed import Displayed
+from cosim.model.hosting_result import EnvelopeResult, HostingResult
 from cosim.model.result import Result
 from cosim.model.sizing_result import SizingResult
 from cosim.report.charts.description import Chart
 from cosim.report.charts.figures import chart_figure, paper_style
+from cosim.report.hosting.capacity import hosting_charts
+from cosim.report.hosting.envelopes import envelope_charts
 from cosim.report.run.charts import run_charts
 from cosim.report.run.view import RunView
 from cosim.report.sizing.charts import sizing_charts
@@ -25,12 +29,23 @@ class NotebookFigure(Figure):
         return png.getvalue(), {"width": round(_SCREEN_DPI * self.get_figwidth())}
 
 
-def charts_of(result: Result | SizingResult) -> dict[str, Chart]:
-    return run_charts(RunView(result)) if isinstance(result, Result) else sizing_charts(result)
+def charts_of(result: Displayed) -> dict[str, Chart]:
+    match result:
+        case Result():
+            return run_charts(RunView(result))
+        case SizingResult():
+            return sizing_charts(result)
+        case HostingResult():
+            return hosting_charts(result)
+    assert isinstance(result, EnvelopeResult)
+    return envelope_charts(result)
 
 
-def plot_chart(result: Result | SizingResult, name: str) -> Figure:
-    if name not in (charts := charts_of(result)):
+def plot_chart(result: Displayed, name: str | None) -> Figure:
+    if not (charts := charts_of(result)):
+        raise InputError("This result has nothing to draw.")
+    name = next(iter(charts)) if name is None else name
+    if name not in charts:
         hint = did_you_mean(str(name), charts)
         hint = f"{hint} " * hint.startswith("Did")
         raise InputError(f'This result has no chart "{name}". {hint}It has: {", ".join(charts)}.')

@@ -34,11 +34,11 @@ class FmuOutput(Scaled):
     key: str = Field(description="The setpoint, such as storage.0.p_mw.")
 
 
-def _text_as(key: str) -> BeforeValidator:
+def _text_as(key: str, table: type[Section]) -> BeforeValidator:
     def expand(value: Any) -> Any:
         return {key: value} if isinstance(value, str) else value
 
-    return BeforeValidator(expand)
+    return BeforeValidator(expand, json_schema_input_type=table | str)
 
 
 Parameter = Annotated[bool | int | float | str, expecting("a number, true, false or text")]
@@ -49,10 +49,10 @@ class FmuSection(Section):
         "controller",
         description="An asset's outputs for loads and plants are their demand and available power.",
     )
-    inputs: dict[str, Annotated[FmuInput, _text_as("measured")]] = Field(
+    inputs: dict[str, Annotated[FmuInput, _text_as("measured", FmuInput)]] = Field(
         default_factory=dict, description="By the FMU's variable. Text names a measurement."
     )
-    outputs: dict[str, Annotated[FmuOutput, _text_as("key")]] = Field(
+    outputs: dict[str, Annotated[FmuOutput, _text_as("key", FmuOutput)]] = Field(
         min_length=1, description="By the FMU's variable. Text names a setpoint."
     )
     parameters: dict[str, Parameter] = Field(

@@ -42,7 +42,7 @@ class _ForToml(GenerateJsonSchema):
         found.pop("description", None)
         for key, entry in found["properties"].items():
             if text := next(self._descriptions(schema["cls"], key), None):
-                entry["description"] = text
+                entry.setdefault("description", text)
         return found
 
     def _descriptions(self, section: type, key: str) -> Iterator[str]:
