@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -29,6 +29,48 @@ class ReactiveLimits(Enum):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Reverse:
+    """What a tap changer does once the power through it has turned round."""
+
+    threshold_mw: float
+    delay_s: float
+    vm_pu: float
+    band_pu: float
+    mode: Literal["source side", "load side", "neutral"]
+    """It regulates the other side, or the same side to these settings, or goes to neutral."""
+    neutral: float
+    """The position at which the ratio is 1."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """OpenDSS's static control: of the regulators that want to move, those with the shortest
+    delay do, and then all look again."""
+
+    delay_s: float
+    lower_delay_s: float | None = None
+    """Before a move to a lower position, if that differs."""
+    inverse_time: bool = False
+    """The delay is shorter the further the voltage is from its band."""
+    step_pu: float | None = None
+    """A tap's. It then moves by several positions at once, to the middle of the band."""
+    most_steps: int = 16
+    senses: Literal["voltage", "current", "reactive power", "power factor", "time"] = "voltage"
+    """The band is in pu, kA or Mvar. A power factor runs from 0 to 2, and leads above 1."""
+    override_pu: tuple[float, float] | None = None
+    """A band on a second voltage, which goes before the first."""
+    least_mvar: tuple[float, float] | None = None
+    """The reactive power that must flow before the first step closes, and before each other."""
+    reverse: Reverse | None = None
+
+    @property
+    def inputs(self) -> int:
+        """Its rows of ``Kind.SENSED``: the second voltage, the reactive power, and the forward
+        power and the voltage for ``reverse``, each only if it is used."""
+        return bool(self.override_pu) + bool(self.least_mvar) + 2 * bool(self.reverse)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Regulator:
     """Moves a tap or a shunt until the voltage at ``bus`` is within the band."""
 
@@ -45,6 +87,8 @@ class Regulator:
     x_ohm: float = 0.0
     level: float = 0.0
     """Within a step, regulators of a lower level settle first."""
+    timing: Timing | None = None
+    """Of a regulator from OpenDSS, whose model also says where it measures."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -35,6 +35,8 @@ class InverterCurves:
     watt_var: Curve | None = None
     priority: Literal["reactive", "active"] = "reactive"
     """Which power is kept where the two together would pass the rating."""
+    var_of_headroom: bool = False
+    """``volt_var`` is per unit of what the active power leaves of the rating."""
     cut_active_power: bool = True
     """Off for a search that keeps the cap and the rating itself."""
 
@@ -50,7 +52,7 @@ class InverterCurves:
         if self.volt_watt is not None and self.cut_active_power:
             p = np.minimum(p, self.volt_watt.at(vm_pu))
         if self.volt_var is not None:
-            q = self.volt_var.at(vm_pu)
+            q = self.volt_var.at(vm_pu) * (np.sqrt(1 - p**2) if self.var_of_headroom else 1)
         elif self.watt_var is not None:
             q = self.watt_var.at(p)
         elif self.power_factor is not None:

@@ -18,11 +18,15 @@ class Kind(IntEnum):
     SOURCE_Q = 1
     VOLTAGE = 2
     LOADING = 3
-    REGULATED_VOLTAGE = 4
+    UNBALANCE = 4
+    """Each three-phase bus's negative-sequence voltage, in percent of the positive."""
+    REGULATED_VOLTAGE = 5
     """What each regulator senses."""
-    INVERTER_P = 5
+    INVERTER_P = 6
     """What each inverter with curves injects."""
-    INVERTER_Q = 6
+    INVERTER_Q = 7
+    SENSED = 8
+    """On three phases: the regulators' further inputs, and then each such inverter's voltage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Quantities:
     """Its key, such as ``bus.11``."""
     name: NDArray[np.object_]
     phase: IntArray
-    """0 for a balanced value."""
+    """0 for a balanced value, and such as 12 for a voltage between two phases."""
     low: FloatArray
     high: FloatArray
 

@@ -137,11 +137,22 @@ class System:
         rows = rows + self.network.quantities + Quantities.of(Kind.REGULATED_VOLTAGE, *sensed)
         units = [self.assets[k] for k in self.on_curves]
         inverters = [unit.key for unit in units], [unit.name for unit in units]
-        return (
-            rows
-            + Quantities.of(Kind.INVERTER_P, *inverters)
-            + Quantities.of(Kind.INVERTER_Q, *inverters)
-        )
+        rows += Quantities.of(Kind.INVERTER_P, *inverters)
+        rows += Quantities.of(Kind.INVERTER_Q, *inverters)
+        if self.network.phases is None:
+            return rows
+        for one in regulated:
+            count = one.regulator.timing.inputs if one.regulator and one.regulator.timing else 0
+            rows += Quantities.of(Kind.SENSED, [one.element] * count, [one.name] * count)
+        return rows + Quantities.of(Kind.SENSED, *inverters)
+
+    def curve_voltage_row(self, number: int) -> int:
+        """The row of ``quantities`` that this one of ``on_curves`` responds to."""
+        assert self.network is not None
+        if self.network.phases is not None:
+            return self.quantities.rows(Kind.SENSED).stop - len(self.on_curves) + number
+        place = self.network.bus.index.get_loc(self.assets[self.on_curves[number]].bus)
+        return int(self.quantities.rows(Kind.VOLTAGE).start + place)
 
     @cached_property
     def regulated(self) -> list[int]:

@@ -14,13 +14,18 @@ from cosim.model.time import TimeAxis
 
 VM_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE_PERCENT = 0.1
+UNBALANCE_TOLERANCE_PERCENT = 0.01
 SOC_TOLERANCE_PERCENT = 0.01
 POWER_TOLERANCE = 1e-4
 """As a share of ``System.scale_mw``."""
 
 _CELLS_AT_ONCE = 100_000
 
-TOLERANCES = {Kind.VOLTAGE: VM_TOLERANCE_PU, Kind.LOADING: LOADING_TOLERANCE_PERCENT}
+TOLERANCES = {
+    Kind.VOLTAGE: VM_TOLERANCE_PU,
+    Kind.LOADING: LOADING_TOLERANCE_PERCENT,
+    Kind.UNBALANCE: UNBALANCE_TOLERANCE_PERCENT,
+}
 
 
 class Rule(StrEnum):
@@ -29,6 +34,7 @@ class Rule(StrEnum):
     LOAD_FLOW = "load flow"
     VOLTAGE = "voltage"
     LOADING = "loading"
+    UNBALANCE = "voltage unbalance"
     REGULATED_VOLTAGE = "regulated voltage"
     HELD_VOLTAGE = "held voltage"
     POSITION = "position"

@@ -21,6 +21,7 @@ _GROUPS = (
     (Kind.VOLTAGE, 1, False),
     (Kind.VOLTAGE, -1, True),
     (Kind.LOADING, 1, True),
+    (Kind.UNBALANCE, 1, True),
 )
 
 
@@ -45,11 +46,18 @@ class NetworkLimits:
     def of(cls, system: System) -> "NetworkLimits":
         index = system.quantities
         rows = [np.arange(len(index))[index.rows(kind)] for kind, _, _ in _GROUPS]
+        for k, (kind, _, _) in enumerate(_GROUPS):
+            # A neutral has no limit, and nor has the unbalance unless the study sets one.
+            if kind in (Kind.VOLTAGE, Kind.UNBALANCE):
+                rows[k] = rows[k][np.isfinite(index.high[rows[k]])]
         group, quantity = (
             np.repeat(np.arange(len(rows)), list(map(len, rows))),
             np.concatenate(rows),
         )
         kind, side, convex = np.array(_GROUPS)[group].T
+        # A step takes on only a few limits of a group at once, and each phase needs its own.
+        phase = index.phase[quantity]
+        group = group + len(_GROUPS) * np.where(phase > 10, phase // 10, np.minimum(phase, 4))
         of_source = kind <= Kind.SOURCE_Q
         bound = np.where(
             of_source, 0.0, np.where(side > 0, index.high[quantity], index.low[quantity])
@@ -57,7 +65,10 @@ class NetworkLimits:
         if margins := margin_kinds(system):
             # Each is a group of its own, since none follows from its neighbours.
             own = np.arange(len(margins))
-            group, quantity = np.r_[group, len(_GROUPS) + own], np.r_[quantity, len(index) + own]
+            group, quantity = (
+                np.r_[group, 10 * len(_GROUPS) + own],
+                np.r_[quantity, len(index) + own],
+            )
             kind, bound = np.r_[kind, margins], np.r_[bound, 0.0 * own]
             side, convex = (np.r_[x, np.ones_like(own)] for x in (side, convex))
             of_source = kind <= Kind.SOURCE_Q
@@ -65,7 +76,9 @@ class NetworkLimits:
             [TOLERANCES.get(one, POWER_TOLERANCE * system.scale_mw) for one in Kind]
         )
         tolerance[Kind.LOADING] /= 2
-        most_mw = system.scale_mw * np.where(kind == Kind.VOLTAGE, 1e3, 1.0)
+        most_mw = system.scale_mw * np.select(
+            [kind == Kind.VOLTAGE, kind == Kind.UNBALANCE], [1e3, 10.0], 1.0
+        )
         return cls(
             group,
             quantity,

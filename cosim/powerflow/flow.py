@@ -57,9 +57,11 @@ class LoadFlow:
     """Of the sources that hold one voltage together, the first has the sum: ``Topology.leads``."""
     vm_pu: FloatArray
     loading_percent: FloatArray
+    unbalance_percent: FloatArray
     regulated_vm_pu: FloatArray
     inverter_p_mw: FloatArray
     inverter_q_mvar: FloatArray
+    sensed: FloatArray
     losses_mw: FloatArray
     """In all branches."""
     other_mw: FloatArray
@@ -72,7 +74,7 @@ class LoadFlow:
 
         def blank(kind: Kind) -> FloatArray:
             # Each element's series lies together, as the solver gives it and as tables read it.
-            dtype = large if kind in (Kind.VOLTAGE, Kind.LOADING) else np.float64
+            dtype = large if kind in (Kind.VOLTAGE, Kind.LOADING, Kind.UNBALANCE) else np.float64
             return np.full((index.count(kind), steps), np.nan, dtype).T
 
         values = {_FIELD_OF[kind]: blank(kind) for kind in Kind}
@@ -85,6 +87,11 @@ class LoadFlow:
     def quantities(self) -> FloatArray:
         """(steps, rows of ``System.quantities``)"""
         return np.hstack([self.of(kind) for kind in Kind])
+
+    def row(self, index: Quantities, row: int) -> FloatArray:
+        """(steps,): one row of ``System.quantities``."""
+        kind = Kind(index.kind[row])
+        return self.of(kind)[:, row - index.rows(kind).start]
 
     def write(self, steps: slice | IntArray, part: "LoadFlow") -> None:
         """Fill in these steps."""

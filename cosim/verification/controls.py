@@ -110,6 +110,8 @@ def _regulators(system: System, asked: Asked, flow: LoadFlow) -> Iterator[Band]:
         control, position = system.controls[k], asked.controls[:, k]
         rule = control.regulator
         assert rule is not None
+        if rule.timing and (rule.timing.inputs or rule.timing.senses != "voltage"):
+            continue  # Its band is not all that it obeys, or is no limit on a voltage.
         lowest, highest = (control.low, control.high)[:: rule.direction]
         low_pu = np.where(position == highest, -np.inf, rule.vm_min_pu)
         high_pu = np.where(position == lowest, np.inf, rule.vm_max_pu)
@@ -135,13 +137,12 @@ def _held_voltages(system: System, asked: Asked, schedule: Schedule) -> Iterator
 
 
 def _curves(system: System, asked: Asked, schedule: Schedule, flow: LoadFlow) -> Iterator[Band]:
-    assert system.network is not None
-    for k in system.on_curves:
+    for number, k in enumerate(system.on_curves):
         unit = system.assets[k]
         assert isinstance(unit, Inverter) and unit.curves is not None
         if not (sn_mva := unit.sn_mva):
             continue
-        vm_pu = flow.vm_pu[:, system.network.bus.index.get_loc(unit.bus)].astype(float)
+        vm_pu = flow.row(system.quantities, system.curve_voltage_row(number)).astype(float)
         if k < asked.roles.shape[1]:
             vm_pu[asked.roles[:, k] != Role.POWER] = np.nan
         p_mw, q_mvar = unit.sign * schedule.p_mw[:, k], unit.sign * schedule.q_mvar[:, k]
@@ -156,7 +157,9 @@ def _curves(system: System, asked: Asked, schedule: Schedule, flow: LoadFlow) ->
                 sn_mva * np.interp(vm_pu, *curves.volt_watt),
             )
         if curves.volt_var is not None:
-            due_mvar = sn_mva * np.interp(vm_pu, *curves.volt_var)
+            headroom_mvar = np.sqrt(np.fmax(sn_mva**2 - p_mw**2, 0))
+            base_mvar = headroom_mvar if curves.var_of_headroom else sn_mva
+            due_mvar = base_mvar * np.interp(vm_pu, *curves.volt_var)
         elif curves.watt_var is not None:
             due_mvar = sn_mva * np.interp(p_mw / sn_mva, *curves.watt_var)
         elif curves.power_factor is not None:

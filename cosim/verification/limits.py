@@ -22,7 +22,7 @@ from cosim.powerflow.flow import LoadFlow
 
 
 def network_violations(network: Network, time: TimeAxis, flow: LoadFlow) -> pd.DataFrame:
-    """Diverged steps, voltages outside the band and overloaded branches."""
+    """Diverged steps, voltages outside the band or unbalanced, and overloaded branches."""
     diverged = find_violations(
         time,
         ["network"],
@@ -38,6 +38,7 @@ def network_violations(network: Network, time: TimeAxis, flow: LoadFlow) -> pd.D
     for kind, quantity, unit in (
         (Kind.VOLTAGE, Rule.VOLTAGE, "pu"),
         (Kind.LOADING, Rule.LOADING, "%"),
+        (Kind.UNBALANCE, Rule.UNBALANCE, "%"),
     ):
         rows = network.quantities[kind]
         beyond = partial(

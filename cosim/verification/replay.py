@@ -123,7 +123,8 @@ def write_back(
     """The powers that the load flow found, and the voltage of each generator that gave way."""
     assert system.network is not None and schedule.controls is not None
     settle(system, topology, schedule, roles, flow)
-    for source, control in system.voltage_control.items():
+    # On three phases a source holds the voltage behind its impedance, and never gives way.
+    for source, control in () if system.network.phases else system.voltage_control.items():
         vm_pu = flow.vm_pu[:, system.network.bus.index.get_loc(system.sources[source].bus)]
         moved = np.abs(vm_pu - schedule.controls[:, control]) > 4 * np.finfo(vm_pu.dtype).eps + 1e-8
         np.copyto(

@@ -72,6 +72,7 @@ def _margins(
         (Kind.VOLTAGE, -1, "the lower voltage limit of {:g} pu"),
         (Kind.VOLTAGE, 1, "the upper voltage limit of {:g} pu"),
         (Kind.LOADING, 1, "its loading limit of {:g} %"),
+        (Kind.UNBALANCE, 1, "the unbalance limit of {:g} %"),
     ):
         rows = system.quantities[kind]
         limit = rows.high if sign > 0 else rows.low

@@ -102,6 +102,7 @@ class _Penalised:
         self._mw_per_unit = np.ones(len(index))
         self._mw_per_unit[index.rows(Kind.VOLTAGE)] = 10 * system.scale_mw
         self._mw_per_unit[index.rows(Kind.LOADING)] = 0.01 * system.scale_mw
+        self._mw_per_unit[index.rows(Kind.UNBALANCE)] = 0.1 * system.scale_mw
         self._shift = np.zeros((2, system.steps, len(self._upper)))
         slopes = np.array(
             [u.fuel.l_per_mwh if isinstance(u.fuel, LinearFuel) else 1.0 for u in units]

@@ -59,14 +59,14 @@ class InverterMargins:
         margins = Margins.unused(len(setpoints), 2 * len(self._columns))
         for cap, k in enumerate(self._columns if self._active else ()):
             unit, number, cap = system.assets[k], system.on_curves.index(k), 2 * cap
-            assert isinstance(unit, Inverter) and unit.curves and unit.sn_mva and system.network
+            assert isinstance(unit, Inverter) and unit.curves and unit.sn_mva
             p_mw, rating = unit.sign * setpoints.p_mw[:, k], cap + 1
             if unit.curves.volt_watt is not None:
-                bus = system.network.bus.index.get_loc(unit.bus)
-                most, slope = _cap_pu(unit.curves.volt_watt, flow.vm_pu[:, bus], p_mw / unit.sn_mva)
+                vm_pu = flow.row(index, row := system.curve_voltage_row(number))
+                most, slope = _cap_pu(unit.curves.volt_watt, vm_pu, p_mw / unit.sn_mva)
                 margins.value[:, cap] = p_mw - unit.sn_mva * most
                 margins.by_quantity[:, cap], margins.by_p[:, cap] = -unit.sn_mva * slope, unit.sign
-                margins.quantity[cap] = index.rows(Kind.VOLTAGE).start + bus
+                margins.quantity[cap] = row
             if unit.curves.priority == "reactive":
                 q_mvar = flow.inverter_q_mvar[:, number]
                 s_mva = np.maximum(np.hypot(p_mw, q_mvar), 1e-12)

@@ -58,12 +58,14 @@ class Results:
         vm_pu[self._dead_buses] = sensed_pu[self._dead_sensors] = np.nan
         losses_mw, other_mw = self._taken_mw(case, v, current)
         losses_mw[~converged] = other_mw[~converged] = np.nan
-        values = p_mw, q_mvar, vm_pu, self._loading_percent(current), sensed_pu
+        none = np.empty((0, len(converged)))
+        values = p_mw, q_mvar, vm_pu, self._loading_percent(current), none, sensed_pu
         return LoadFlow(
             converged,
             *(x.T for x in values),
             curves_mva.real.T,
             curves_mva.imag.T,
+            none.T,
             losses_mw,
             other_mw,
         )  # type: ignore[call-arg]

@@ -40,7 +40,7 @@ def voltage_controls(
         elif frozen:
             continue
         else:
-            at = system.network.bus.index.get_loc(source.bus)
+            at = system.network.voltage_rows(source.bus)[0]
             low_pu, high_pu = system.network.vm_min_pu[at], system.network.vm_max_pu[at]
         controls.append(
             Control(
