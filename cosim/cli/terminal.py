@@ -142,7 +142,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
             rows.append((label, f"{form.format(s[key])} at {where}, {when:%Y-%m-%d %H:%M}"))
     rows += _controls(result)
     if referee := s["referee"]:
-        replayed = f"pandapower replayed {referee['steps']:,} of {steps}"
+        replayed = f"{referee.get('tool', 'pandapower')} replayed {referee['steps']:,} of {steps}"
         agreed = describe_agreement(referee) if s["simulator"] == "batched" else ""
         rows.append(("AC check", replayed + agreed))
     gap = "" if s["mip_gap"] is None else f", MILP gap {100 * s['mip_gap']:.3f} %"

@@ -48,6 +48,9 @@ class Summary(TypedDict, total=False):
     unserved_without_battery_mwh: float
     holds_without_battery: bool
     objective: float
+    unbalance_max_percent: float
+    unbalance_max_element: str
+    unbalance_max_time: str
     frequency_offset_min_hz: float
     frequency_offset_max_hz: float
     frequency_offset_from_no_load_min_hz: float

@@ -5,19 +5,25 @@ from typing import Literal
 
 import numpy as np
 
+from cosim.errors import InputError
 from cosim.model.controls import Control, ReactiveLimits
 from cosim.model.network import Network
 from cosim.model.system import System
 from cosim.powerflow.backends import Backend
-from cosim.powerflow.batched import BatchedSimulator
 from cosim.powerflow.flow import Simulator
 from cosim.powerflow.topology import Topology
 
-SimulatorName = Literal["batched", "pandapower"]
+SimulatorName = Literal["batched", "pandapower", "opendss"]
 
 
 def backend_of(network: Network) -> Backend:
     """Imported late, so that a single bus never loads pandapower."""
+    if network.phases is not None:
+        from cosim.powerflow.backends.opendss.backend import OpenDssBackend
+        from cosim.powerflow.backends.opendss.edits import is_feeder
+
+        if is_feeder(network.net):
+            return OpenDssBackend(network.net)
     from cosim.powerflow.backends.pandapower.backend import PandapowerBackend
 
     return PandapowerBackend(network.net)
@@ -28,12 +34,14 @@ def make_simulator(system: System, name: SimulatorName = "batched") -> Simulator
     if system.network is None:
         return None
     backend = backend_of(system.network)
-    batched, features = BatchedSimulator(system, backend.nodal_model(system)), backend.unmodelled()
+    if name not in ("batched", own := backend.name.lower()):
+        raise InputError(f'[dispatch], simulator: {name} cannot solve this network. Write "{own}".')
+    batched, features = backend.batched(system), backend.unmodelled()
     if not features and name == "batched":
         return batched
     notice = (
         f"The batched load flow does not model {' or '.join(features)}, "
-        "so pandapower solves every step, which is slower."
+        f"so {backend.name} solves every step, which is slower."
     )
     guide = None if features else batched
     return backend.referee(system, batched.topology, (notice,) * bool(features), guide)

@@ -17,6 +17,7 @@ from cosim.io.networks.diagnose import diagnose
 from cosim.io.networks.faults import network_faults
 from cosim.io.networks.ledger.audit import audit
 from cosim.io.networks.ledger.entries import notes_of, phrases_of
+from cosim.io.networks.opendss.describe import feeder_controls
 from cosim.io.networks.pandapower_json import json_of
 from cosim.io.networks.reading import recorded_left_out
 from cosim.io.results import parquet
@@ -26,6 +27,7 @@ from cosim.model.quantities import Kind
 from cosim.model.result import Inputs
 from cosim.model.system import System
 from cosim.planning.hosting.questions import EnvelopeQuestion, HostingQuestion
+from cosim.powerflow.backends.opendss.edits import is_feeder
 from cosim.powerflow.backends.pandapower.copies import copy_net
 from cosim.study.assembly.days import picked_days
 from cosim.study.assembly.fmu_series import FmuSeries, fmu_series
@@ -210,7 +212,7 @@ def assemble(
         if needs_net and ("network" not in damaged or section.file):
             net = load_network(section, files, notices, given_net)
     with faults.catch(label):
-        if net is not None and (found := network_faults(net)):
+        if net is not None and not is_feeder(net) and (found := network_faults(net)):
             raise InputError(*found)
     with faults.catch():
         own = take_profiles(net, section, notices)
@@ -228,7 +230,7 @@ def assemble(
     options = spec.dispatch.options()
     left_out: tuple[str, ...] = ()
     if net is not None:
-        unused = audit(net, system)
+        unused = feeder_controls(net).entries if is_feeder(net) else audit(net, system)
         left_out = tuple(dict.fromkeys([*recorded_left_out(net)[0], *phrases_of(unused)]))
         notices += notes_of(unused)
     return Study(

@@ -62,6 +62,20 @@ def _pattern(text: str) -> re.Pattern[str]:
     return re.compile(escaped.replace(r"\*", ".*").replace(r"\?", "."), re.IGNORECASE | re.DOTALL)
 
 
+def find_phases(network: HasBuses | None, bus: int | str) -> tuple[int, tuple[int, ...]]:
+    """A bus, and those of its phases that follow its name or index, as in ``675.2``."""
+    parts = re.fullmatch(r"(.+?)((?:\.[1-9]\d?){1,3})", bus) if isinstance(bus, str) else None
+    if parts is None or network is None or bus in (names := element_names(network.bus)):
+        return find_bus(network, bus), ()
+    name, phases = parts[1], tuple(map(int, parts[2][1:].split(".")))
+    if len(set(phases)) < len(phases):
+        raise InputError(f'bus: "{bus}" names a phase twice. Name each once.')
+    if name == "bus" and name not in names:
+        return find_bus(network, phases[0]), phases[1:]
+    by_index = name not in names and re.fullmatch(r"bus\.(\d+)", name)
+    return find_bus(network, int(by_index[1]) if by_index else name), phases
+
+
 def find_bus(network: HasBuses | None, bus: int | str) -> int:
     """The index of a bus that is given by index or by name."""
     if network is None:
@@ -74,6 +88,12 @@ def find_bus(network: HasBuses | None, bus: int | str) -> int:
     names = element_names(network.bus)
     found = [
         int(index) for index, name in zip(network.bus.index, names, strict=True) if name == bus
+    ]
+    # OpenDSS knows no letter case.
+    found = found or [
+        int(index)
+        for index, name in zip(network.bus.index, names, strict=True)
+        if name == bus.lower()
     ]
     if len(found) > 1:
         raise InputError(f'bus: the buses {found} are all called "{bus}". Give the index instead.')

@@ -1,4 +1,4 @@
-"""The AC check: a schedule replayed on the network, with pandapower as the referee."""
+"""The AC check: a schedule replayed on the network, with its format's own tool as the referee."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,7 @@ from cosim.verification.branch_record import BranchRecord
 from cosim.verification.controls import Asked, control_violations, hunting_notices
 
 REPLAY_ALL_STEPS = 300
-"""Up to this many steps, pandapower replays each one."""
+"""Up to this many steps, the referee replays each one."""
 SAMPLE_STEPS = 48
 AGREEMENT = 0.1
 """Two load flows agree if they differ by no more than this share of the check's tolerances."""
@@ -31,7 +31,7 @@ AGREEMENT = 0.1
 
 @dataclass(frozen=True)
 class Agreement:
-    """How pandapower's results compare with the simulator's, over the steps replayed.
+    """How the referee's results compare with the simulator's, over the steps replayed.
 
     The largest differences are over the steps that both solved, and None if there are none.
     """
@@ -44,18 +44,20 @@ class Agreement:
     solved_by_simulator_only: int = 0
     differing_steps: int = 0
     """Solved by both, with results beyond the tolerances, or a result that only one has."""
+    tool: str = "pandapower"
 
     def notices(self) -> Iterator[str]:
         if count := self.solved_by_referee_only:
-            yield f"The batched load flow did not converge in {count} steps that pandapower solved."
+            steps = f"{count} steps that {self.tool} solved"
+            yield f"The batched load flow did not converge in {steps}."
         if count := self.solved_by_simulator_only:
             yield (
-                f"pandapower did not converge in {count} steps that the batched load flow solved. "
+                f"{self.tool} did not converge in {count} steps that the batched load flow solved. "
                 "They are not confirmed, and count as diverged."
             )
         if count := self.differing_steps:
             yield (
-                f"The batched load flow and pandapower disagree in {count} steps. pandapower "
+                f"The batched load flow and {self.tool} disagree in {count} steps. {self.tool} "
                 "therefore solved every step, and its figures are the ones reported."
             )
 
@@ -80,7 +82,7 @@ def replay(
     progress: Progress = silent,
     record: BranchRecord | None = None,
 ) -> Replay:
-    """Solve every step with the controls live. Wherever pandapower replays one, its figures are
+    """Solve every step with the controls live. Wherever the referee replays one, its figures are
     the ones kept. What the load flow decides is written into ``schedule``, since a copy of a large
     one is dear.
     """
@@ -109,6 +111,8 @@ def replay(
                 break
         flow.write(steps, replayed)
         write_back(system, topology, schedule, setpoints.roles, flow)
+    assert system.network is not None
+    agreement = replace(agreement, tool=backend_of(system.network).name)
     broken = control_violations(system, topology, asked, schedule, flow)
     notices = tuple(hunting_notices(system, regulated.hunting))
     # The referee's flows if it gave all, and else those of a simulator that it agrees with.

@@ -40,6 +40,7 @@ from cosim.workflow.results.control_tables import control_table, curve_table, mo
 from cosim.workflow.results.forecast import describe_error, error_figures
 from cosim.workflow.results.frequency import frequency_results, setpoints_mw
 from cosim.workflow.results.network_tables import flow_tables, network_tables
+from cosim.workflow.results.phase_tables import phase_series, unbalance_figures
 from cosim.workflow.results.summary import headline_figures, status_of
 
 
@@ -187,6 +188,7 @@ def evaluate(
         "prices": price_table(system),
         "vm_pu": vm_pu,
         "loading_percent": loading_percent,
+        **phase_series(system, flow),
         "branch_flows": branch_flow_table(study, record),
     }
     if study.spec.output.series == "csv":
@@ -197,6 +199,7 @@ def evaluate(
         "status": status_of(violations),
         **verdict_keys(status_of(violations), study.left_out),
         **headline_figures(system, accounts, balance, assets, buses, branches),
+        **unbalance_figures(series.get("unbalance_percent")),
         **move_figures(controls),
         **extremes_hz,
         "violations": len(violations),

@@ -14,6 +14,7 @@ from cosim.model.arrays import columns
 from cosim.model.assets import Generator, GridTie, Source
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
+from cosim.powerflow.backends.opendss.edits import is_feeder
 
 
 def diagnose(system: System, notices: list[str]) -> None:
@@ -22,11 +23,12 @@ def diagnose(system: System, notices: list[str]) -> None:
         notices += unit_mistakes(system, None)
         return
     net = system.network.net
-    node, island = nodes_and_islands(net)
+    node, island = nodes_and_islands(net)[0], system.network.bus["island"].to_numpy()
     live = net.bus["in_service"].to_numpy(dtype=bool)
     at = net.bus.index.get_indexer([asset.bus for asset in system.assets])
     sources = [(s, int(k)) for s, k in zip(system.sources, at, strict=False) if live[k]]
-    faults = [*network_faults(net), *setpoint_faults(system)]
+    # An OpenDSS feeder's tables only list its elements, whose data the engine has checked.
+    faults = [*(() if is_feeder(net) else network_faults(net)), *setpoint_faults(system)]
     held = [island[k] for source, k in sources if _can_be_slack(source)]
     if not held:
         faults.append(
@@ -43,9 +45,9 @@ def diagnose(system: System, notices: list[str]) -> None:
             f"Unsupplied, as no slack reaches them: {labels(net, 'bus', net.bus.index[dead])}."
             + (f" Cut off, with any load counted as shed: {listed(cut_off)}." if cut_off else "")
         )
-    notices += _missing_ratings(system, net)
-    notices += _voltage_mismatches(net)
-    notices += unit_mistakes(system, node)
+    if not is_feeder(net):
+        notices += [*_missing_ratings(system, net), *_voltage_mismatches(net)]
+    notices += unit_mistakes(system, None if is_feeder(net) else node)
 
 
 def _can_be_slack(source: Source) -> bool:

@@ -11,6 +11,7 @@ from cosim.io.networks import named
 from cosim.io.networks.dgs.convert import read_dgs
 from cosim.io.networks.ledger.entries import notes_of, phrases_of, take_options
 from cosim.io.networks.matpower import read_m, read_mat
+from cosim.io.networks.opendss.script import is_script, read_script
 from cosim.io.networks.pandapower_excel import read_excel
 from cosim.io.networks.pandapower_json import read_json
 from cosim.io.networks.reading import (
@@ -59,6 +60,11 @@ def read_network(source: str | Path) -> PandapowerNet:
     15
     """
     reading = open_network(str(source), Files(Path()))
+    if reading.kind == "OpenDSS":
+        raise InputError(
+            f"{source}: a pandapower net cannot hold an OpenDSS model's phases. Name it in a "
+            f'study, as file = "{Path(source).name}" under [network].'
+        )
     reading.net["notes"] = list(reading.notes)
     return reading.net
 
@@ -66,6 +72,8 @@ def read_network(source: str | Path) -> PandapowerNet:
 def open_network(name: str, files: Files) -> NetworkReading:
     """A private copy of what the file of that name holds, or else the bundled network."""
     file = _find(name, files)
+    if file is not None and is_script(file):
+        return _with_records(_read_model(name, files))
     key = name if file is None else file.sha256
     with _lock:
         reading = _kept.pop(key, None) or _read(name, file)
@@ -73,6 +81,13 @@ def open_network(name: str, files: Files) -> NetworkReading:
         if len(_kept) > KEPT_READINGS:
             del _kept[next(iter(_kept))]
     return _with_records(replace(reading, net=copy_net(reading.net)))
+
+
+def _read_model(name: str, files: Files) -> NetworkReading:
+    """Its other files may have changed, so they are always read. The feeder is kept by content."""
+    from cosim.io.networks.opendss.inventory import read_inventory
+
+    return read_inventory(read_script(name, files))
 
 
 def copy_of_net(given: PandapowerNet, notices: list[str]) -> PandapowerNet:
@@ -183,6 +198,7 @@ def _parse(file: InputFile) -> NetworkReading:
     else:
         raise InputError(
             f"{'this is not a network file' if text.strip() else 'the file is empty'}. "
-            "Give pandapower JSON or Excel, a MATPOWER .m or .mat case, or PowerFactory ASCII DGS."
+            "Give pandapower JSON or Excel, a MATPOWER .m or .mat case, PowerFactory ASCII DGS, or "
+            "an OpenDSS script."
         )
     return replace(reading, notes=notes + reading.notes)

@@ -15,7 +15,7 @@ from cosim.model.result import FORMAT, Result
 
 SERIES = {"schedule": 9, "profiles": 9, "balance": 9, "vm_pu": 7, "loading_percent": 4}
 """With the decimals that are kept of a table too large to write exactly."""
-OPTIONAL_SERIES = {"branch_flows": 9, "prices": 9}
+OPTIONAL_SERIES = {"phase_vm_pu": 7, "unbalance_percent": 4, "branch_flows": 9, "prices": 9}
 """Written only if they have columns."""
 LISTS = ("assets", "buses", "branches", "links", "violations", "shedding")
 OPTIONAL_LISTS = ("controls", "curves", "bill")

@@ -4,15 +4,18 @@ from typing import Protocol
 
 from cosim.model.system import System
 from cosim.powerflow.flow import Simulator
-from cosim.powerflow.nodal_model import NodalModel
 from cosim.powerflow.topology import Topology
 
 
 class Backend(Protocol):
-    def nodal_model(self, system: System) -> NodalModel: ...
+    name: str
+    """The tool, as users write it."""
+
+    def batched(self, system: System) -> Simulator:
+        """cosim's own load flow, on the tool's admittances."""
 
     def unmodelled(self) -> list[str]:
-        """What in the network the nodal model cannot stand for."""
+        """What in the network the batched load flow cannot stand for."""
 
     def referee(
         self,

@@ -12,6 +12,7 @@ import numpy as np
 
 from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.model.system import System
+from cosim.powerflow.controls.timed import Reversed, TimedRule
 from cosim.powerflow.flow import Setpoints, Simulator
 
 BLOCK_STEPS = 2_200
@@ -45,10 +46,15 @@ def regulate(
         return Regulated(controls, hunting)
     saved = np.array([control.saved for control in system.controls])
     start = (saved if before is None else before)[columns].astype(float)
-    size = min(max(96, BLOCK_VALUES // len(system.quantities)), BLOCK_STEPS)
+    values = len(system.assets if hasattr(simulator, "sense") else system.quantities)
+    size = min(max(96, BLOCK_VALUES // values), BLOCK_STEPS)
+    reverse = [Reversed()]
     for first in range(0, len(setpoints), size):
         block = slice(first, first + size)
         regulators = _Regulators(system, simulator, setpoints[block], start)
+        if any((rule := control.regulator) and rule.timing for control in system.controls):
+            timed = _TimedRegulators(system, simulator, setpoints[block], start)
+            regulators, timed.reverse = timed, (reverse := [reverse[-1]] * (size + 1))
         if expected is not None:
             regulators.expect(expected[block, columns])
         found = regulators.follow()
@@ -67,6 +73,7 @@ class _Regulators:
         self._columns = system.regulated
         controls = [system.controls[k] for k in self._columns]
         rules = [control.regulator for control in controls if control.regulator is not None]
+        self._inputs = sum(rule.timing.inputs for rule in rules if rule.timing)
         self._low, self._high = np.array([(c.low, c.high) for c in controls], dtype=float).T
         self._vm_min_pu, self._vm_max_pu = np.array([(r.vm_min_pu, r.vm_max_pu) for r in rules]).T
         self._continuous = np.array([rule.continuous for rule in rules])
@@ -113,10 +120,16 @@ class _Regulators:
         return positions, hunting
 
     def _sensed_pu(self, steps: IntArray, positions: FloatArray) -> FloatArray:
+        """Each regulator's own value, and then their further inputs. A simulator may offer these
+        alone, as ``sense``, at less cost than a run."""
         setpoints = self._setpoints[steps]
         controls = setpoints.controls.astype(float)
         controls[:, self._columns] = positions
-        return self._simulator.run(replace(setpoints, controls=controls)).regulated_vm_pu
+        setpoints = replace(setpoints, controls=controls)
+        if (sense := getattr(self._simulator, "sense", None)) is not None:
+            return sense(setpoints)
+        flow = self._simulator.run(setpoints)
+        return np.hstack([flow.regulated_vm_pu, flow.sensed[:, : self._inputs]])
 
     @cached_property
     def _slopes(self) -> FloatArray:
@@ -143,15 +156,16 @@ class _Regulators:
     ) -> None:
         """In place. Changers that hold one voltage together move alike, by the pseudo-inverse."""
         middle_pu, own = (self._vm_min_pu + self._vm_max_pu) / 2, np.diag(self._slopes)
-        rows = np.arange(len(steps))
+        rows, slopes = np.arange(len(steps)), self._slopes[: len(own)]
         for _ in range(CONTINUOUS_ROUNDS):
-            error_pu = np.nan_to_num(middle_pu - sensed_pu[rows]) * self._continuous
+            vm_pu = sensed_pu[rows, : len(own)]
+            error_pu = np.nan_to_num(middle_pu - vm_pu) * self._continuous
             stop = np.where(error_pu * own > 0, self._high, self._low)
-            free = self._continuous & (positions[rows] != stop) & np.isfinite(sensed_pu[rows])
+            free = self._continuous & (positions[rows] != stop) & np.isfinite(vm_pu)
             move = np.zeros(error_pu.shape)
             for pattern in np.unique(free, axis=0):
                 same = (free == pattern).all(axis=1)
-                inverse = np.linalg.pinv(self._slopes * np.outer(pattern, pattern), rcond=1e-6)
+                inverse = np.linalg.pinv(slopes * np.outer(pattern, pattern), rcond=1e-6)
                 move[same] = error_pu[same] @ inverse.T
             moving = (np.abs(move * own) > CONTINUOUS_TOLERANCE_PU).any(axis=1)
             if not len(rows := rows[moving]):
@@ -193,4 +207,39 @@ class _Regulators:
         return state, hunting
 
     def _excess_pu(self, vm_pu: FloatArray) -> float:
+        vm_pu = vm_pu[: len(self._columns)]
         return float(np.nansum(np.abs(vm_pu - np.clip(vm_pu, self._vm_min_pu, self._vm_max_pu))))
+
+
+class _TimedRegulators(_Regulators):
+    def __init__(
+        self, system: System, simulator: Simulator, setpoints: Setpoints, start: FloatArray
+    ) -> None:
+        super().__init__(system, simulator, setpoints, start)
+        self._rule = TimedRule([system.controls[k] for k in self._columns])
+        self.reverse = [Reversed()] * (len(setpoints) + 1)
+        """Before each step, and after the last."""
+        self._settled: dict[tuple[int, bytes, Reversed], tuple[FloatArray, Reversed]] = {}
+
+    def _settle(
+        self, step: int, state: FloatArray, guesses: list[tuple[int, FloatArray]]
+    ) -> tuple[FloatArray, BoolArray | bool]:
+        reverse, guessed = self.reverse[step], len(guesses)
+        if (known := self._settled.get(begun := (step, state.tobytes(), reverse))) is not None:
+            state, self.reverse[step + 1] = known
+            return state, False
+        visited: dict[tuple[bytes, Reversed], tuple[FloatArray, FloatArray]] = {}
+        while (key := (state.tobytes(), reverse)) not in visited:
+            sensed = self._voltages_pu(step, state, guesses)
+            found = self._rule.following(state.tolist(), sensed.tolist(), reverse)
+            if found is None:
+                self.reverse[step + 1] = reverse
+                if len(guesses) == guessed:
+                    self._settled[begun] = state, reverse
+                return state, False
+            visited[key] = state, sensed
+            state, reverse = np.array(found[0]), found[1]
+        cycle = list(visited.values())[list(visited).index(key) :]
+        self.reverse[step + 1] = reverse
+        nearest = min(cycle, key=lambda one: self._excess_pu(one[1]))[0]
+        return nearest, np.ptp([one for one, _ in cycle], axis=0) > 0

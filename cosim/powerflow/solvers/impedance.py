@@ -36,12 +36,18 @@ class Impedance:
     over all steps, and a feeder of any depth needs only about ten levels.
     """
 
-    def __init__(self, y_bus: sp.csr_array, is_free: BoolArray, many_steps: bool) -> None:
+    def __init__(
+        self, y_bus: sp.csr_array, is_free: BoolArray, many_steps: bool, phases: int = 1
+    ) -> None:
         left = np.flatnonzero(is_free)
         self.free, y = len(left), y_bus[left][:, left]
         smallest = min(CORE_NODES, DENSE_NODES) if many_steps else DENSE_NODES
         self._parts: list[tuple[IntArray, IntArray, ComplexArray, sp.csr_array, sp.csr_array]] = []
-        while len(left) > max(smallest, 1) and (chosen := _independent(y)).sum() * 12 > len(left):
+        # A bus's phases are each other's neighbours, so a level takes fewer of the nodes.
+        most, rarest = (MOST_NEIGHBOURS + 1) * phases - 1, 12 * phases
+        while len(left) > max(smallest, 1):
+            if (chosen := _independent(y, most)).sum() * rarest <= len(left):
+                break
             own, rest = np.flatnonzero(chosen), np.flatnonzero(~chosen)
             inverse, below = 1 / y.diagonal()[own], y[rest]
             up, down = y[own][:, rest], below[:, own]
@@ -94,14 +100,14 @@ class Impedance:
         return x
 
 
-def _independent(y: sp.csr_array) -> BoolArray:
+def _independent(y: sp.csr_array, most_neighbours: int) -> BoolArray:
     """As many nodes with few neighbours as can be had, no two of them joined."""
     size, entries = y.shape[0], y.tocoo()
     off = entries.row != entries.col
     row, col = entries.row[off], entries.col[off]
     degree = np.bincount(row, minlength=size)
     weight = np.bincount(row, np.abs(entries.data[off]), size)
-    able = (degree <= MOST_NEIGHBOURS) & (np.abs(y.diagonal()) > PIVOT_SHARE * weight)
+    able = (degree <= most_neighbours) & (np.abs(y.diagonal()) > PIVOT_SHARE * weight)
     # The golden ratio scatters the ties, so that a chain loses every second or third node.
     rank = degree + (np.arange(size) * 0.6180339887) % 1
     chosen = np.zeros(size, dtype=bool)

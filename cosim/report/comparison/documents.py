@@ -238,7 +238,7 @@ def _inputs(comparison: Comparison) -> list[Block]:
     if (disputed := comparison.values("referee_disputed_steps").sum()) > 0:
         facts.insert(0, ("AC check", f"the two load flows differ in {disputed:,.0f} steps"))
     elif pd.notna(agreement):
-        facts.insert(0, ("AC check", f"pandapower's voltages agree to {agreement:.0e} pu"))
+        facts.insert(0, ("AC check", f"The referee's voltages agree to {agreement:.0e} pu"))
     blocks += [Facts(facts)] if facts else []
     blocks += [Listing("The study", comparison.study)] if comparison.study else []
     return blocks

@@ -115,10 +115,11 @@ def _checks(view: RunView) -> list[Block]:
 
     if referee := summary["referee"]:
         rows = [("Steps replayed", f"{referee['steps']:,} of {view.steps:,}")]
-        if summary["simulator"] == "pandapower":
-            rows.append(("Simulator", "pandapower itself, so there is nothing to compare"))
+        tool = referee.get("tool", "pandapower")
+        if summary["simulator"] == tool.lower():
+            rows.append(("Simulator", f"{tool} itself, so there is nothing to compare"))
         else:
-            rows.append(("Finding", f"pandapower replayed them{describe_agreement(referee)}"))
+            rows.append(("Finding", f"{tool} replayed them{describe_agreement(referee)}"))
             rows += [
                 (f"Largest {label} difference", f"{referee[key]:.1e} {unit}")
                 for label, key, unit in (
@@ -128,7 +129,7 @@ def _checks(view: RunView) -> list[Block]:
                 )
                 if referee[key] is not None
             ]
-        blocks.append(Facts(rows, "The referee: pandapower's load flow", half=True))
+        blocks.append(Facts(rows, f"The referee: {tool}'s load flow", half=True))
     return blocks
 
 

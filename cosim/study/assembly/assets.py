@@ -38,7 +38,13 @@ def _fields(draft: Draft, *required: str) -> dict[str, Any]:
         factor *= draft.scaling if key in (*_SETPOINTS, "rated_mw") else 1.0
         if factor != 1:
             values[key] = value * factor
-    return {"index": draft.index, "name": draft.name, "bus": draft.bus, **values}
+    return {
+        "index": draft.index,
+        "name": draft.name,
+        "bus": draft.bus,
+        "phases": draft.phases,
+        **values,
+    }
 
 
 def _require(*rules: tuple[bool, str]) -> None:

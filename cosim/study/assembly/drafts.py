@@ -30,6 +30,7 @@ class Draft:
     index: int
     name: str = ""
     bus: int = 0
+    phases: tuple[int, ...] = ()
     type: str = ""
     in_service: bool = True
     scaling: float = 1.0

@@ -19,7 +19,7 @@ from cosim.study.assembly.sources import load_power_mw, renewable_kind, renewabl
 from cosim.study.profiles.columns import Profiles
 from cosim.study.schema.assets import Entry, LoadEntry, Outage, RenewableEntry
 from cosim.study.schema.series import LoadSource, RenewableSource
-from cosim.study.select import find_bus, select
+from cosim.study.select import find_phases, select
 
 _SERIES_KEYS = (
     "p_mw", "q_mvar", "available_mw", "shed_cost_per_mwh",
@@ -131,7 +131,7 @@ def apply_entry(
             values["available"] = _availability(values.pop("outages"), profiles.time)
     with faults.catch():
         for draft in chosen if entry.bus is not None else ():
-            draft.bus = find_bus(net, entry.bus)  # type: ignore[arg-type]
+            draft.bus, draft.phases = find_phases(net, entry.bus)  # type: ignore[arg-type]
     faults.raise_any()
 
     for draft in chosen:

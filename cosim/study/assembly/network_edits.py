@@ -10,6 +10,7 @@ from cosim.io.networks.elements import label, labels, numbers
 from cosim.io.networks.faults import check_references
 from cosim.io.networks.load import copy_of_net, open_network
 from cosim.model.network import PandapowerNet
+from cosim.powerflow.backends.opendss.edits import is_feeder
 from cosim.study.schema.base import Select
 from cosim.study.schema.network import Edit, IslandSection, NetworkSection
 from cosim.study.select import find_bus, select
@@ -48,6 +49,8 @@ def _apply(net: PandapowerNet, table: str, edit: Edit) -> list[int]:
     if not values:
         keys = ", ".join(key for key in type(edit).model_fields if key != "select")
         raise InputError(f"this entry changes nothing. Set one of: {keys}.")
+    if is_feeder(net):
+        _check_feeder_edit(net, table, rows, values)
     for column, value in values.items():
         if column in _NO_COLUMNS or value is None or isinstance(value, list | str):
             continue
@@ -56,6 +59,19 @@ def _apply(net: PandapowerNet, table: str, edit: Edit) -> list[int]:
                 raise InputError(f"{column}: {label(net, table, row)} {fault}")
         net[table].loc[rows, column] = value
     return rows
+
+
+def _check_feeder_edit(
+    net: PandapowerNet, table: str, rows: list[int], values: dict[str, object]
+) -> None:
+    if refused := values.keys() & {"r_ohm_per_km", "x_ohm_per_km", "parallel", "as_switch"}:
+        raise InputError(f"{min(refused)} cannot be set on an OpenDSS model. Edit its script.")
+    for key in values.keys() & {"length_km", "max_i_ka"}:
+        if lacking := [row for row in rows if not net[table].at[row, key] > 0]:
+            raise InputError(
+                f"{key}: the model gives {labels(net, table, lacking)} no value in a known unit, "
+                "which this could replace. Edit its script."
+            )
 
 
 def _replace_by_switches(net: PandapowerNet, lines: list[int]) -> None:

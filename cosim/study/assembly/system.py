@@ -13,12 +13,14 @@ from cosim.errors import Faults, InputError
 from cosim.io.files import Files
 from cosim.io.networks.controls.saved import SavedControls, saved_controls
 from cosim.io.networks.describe import describe_network
+from cosim.io.networks.opendss.describe import feeder_controls, with_phases
 from cosim.io.networks.switch_ratings import expose_switch_currents
 from cosim.model.assets import Charger, DumpLoad, GridTie, Load, Renewable
 from cosim.model.controls import ReactiveLimits
-from cosim.model.network import PandapowerNet
+from cosim.model.network import Network, PandapowerNet
 from cosim.model.system import Reserve, System
-from cosim.study.assembly import assets
+from cosim.powerflow.backends.opendss.edits import is_feeder
+from cosim.study.assembly import assets, feeder
 from cosim.study.assembly.availability import is_consumer, negative_plants
 from cosim.study.assembly.chargers import make_chargers
 from cosim.study.assembly.curves import settle_curves, take_saved_curves
@@ -30,6 +32,7 @@ from cosim.study.assembly.magnitudes import drop_open_limits, magnitude_faults
 from cosim.study.assembly.net_rows import place_angles, voltage_source_buses, write_assets
 from cosim.study.assembly.network_dispatch import with_network_dispatch
 from cosim.study.assembly.operating_checks import endless_profit, listed, operating_notices
+from cosim.study.assembly.phases import phase_faults
 from cosim.study.assembly.ratings import apply_saved_ratings
 from cosim.study.assembly.simbench_batteries import assume_charging, battery_notices
 from cosim.study.assembly.simbench_profiles import Shapes
@@ -40,7 +43,7 @@ from cosim.study.profiles.columns import Profiles, load_profiles
 from cosim.study.schema.network import NetworkSection
 from cosim.study.schema.study import StudySpec
 from cosim.study.schema.validation import place
-from cosim.study.select import find_bus
+from cosim.study.select import find_phases
 
 
 def build_system(
@@ -73,7 +76,7 @@ def _system(
     spec: StudySpec, net: PandapowerNet | None, profiles: Profiles, notices: list[str]
 ) -> System:
     faults = Faults()
-    own = saved_controls(net)
+    own = feeder_controls(net) if is_feeder(net) else saved_controls(net)
     drafts = _drafts(spec, net, profiles, faults, notices, own)
     # What follows a faulty entry would only repeat its fault in other words.
     faults.raise_any()
@@ -94,12 +97,14 @@ def _system(
     chargers: list[Charger] = []
     for number, park in enumerate(spec.ev):
         with faults.catch(place(("ev", number))):
-            bus = bus_of(net, park.bus)
-            chargers += make_chargers(park, number, bus, load_indices, profiles.time, notices)
+            bus, phases = bus_of(net, park.bus)
+            points = make_chargers(park, number, bus, load_indices, profiles.time, notices)
+            chargers += [replace(point, phases=phases) for point in points] if phases else points
     dumps = []
     for number, dump in enumerate(spec.dump):
         with faults.catch(place(("dump", number))):
-            fields = {**dump.model_dump(), "bus": bus_of(net, dump.bus)}
+            bus, phases = bus_of(net, dump.bus)
+            fields = {**dump.model_dump(), "bus": bus, "phases": phases}
             dumps.append(DumpLoad(index=next(load_indices), **fields))
     steps = len(profiles.time)
     saved = {} if net is None else net.user_pf_options
@@ -112,9 +117,7 @@ def _system(
         loads=made("load", partial(assets.make_load, steps=steps)),
         chargers=tuple(chargers),
         dumps=tuple(dumps),
-        network=None
-        if net is None
-        else describe_network(net, limits.vm_min_pu, limits.vm_max_pu, limits.max_loading_percent),
+        network=None if net is None else _network(net, limits),
         reactive_limits=_reactive_limits(limits.enforce_q_limits, saved.get("enforce_q_lims")),
         distributed_slack=bool(saved.get("distributed_slack")),
         objective=spec.dispatch.weights(),
@@ -127,13 +130,31 @@ def _system(
     faults.raise_any()
     system = _with_controls(system, limits, own, drafts, profiles, notices)
     system = with_network_dispatch(system, spec, drafts, notices)
-    faults.add(*_system_faults(system), *endless_profit(system, spec))
+    faults.add(*_system_faults(system), *phase_faults(system), *endless_profit(system, spec))
     faults.raise_any()
     sized = {c.asset or name for name, c in spec.component.items() if c.value("max_m{}")}
     notices += idle_notices(drafts, system, sized, _has_own_profiles(spec))
     notices += [*_notices(drafts, system), *operating_notices(system, spec)]
     notices += unbound_notices(drafts, profiles)
     return system
+
+
+def _network(net: PandapowerNet, section: NetworkSection) -> Network:
+    network = describe_network(
+        net, section.vm_min_pu, section.vm_max_pu, section.max_loading_percent
+    )
+    if is_feeder(net) and section.phases == 1:
+        raise InputError(
+            "[network], phases: an OpenDSS model has no balanced form. Remove the key."
+        )
+    if is_feeder(net):
+        return with_phases(network, section.max_unbalance_percent)
+    if section.max_unbalance_percent is not None:
+        raise InputError(
+            "[network], max_unbalance_percent: a balanced load flow shows no unbalance. "
+            "Remove the key, or set phases = 3."
+        )
+    return network
 
 
 def _reactive_limits(enforced: bool | None, saved: object) -> ReactiveLimits:
@@ -188,11 +209,11 @@ def _made(
     return tuple(built)
 
 
-def bus_of(net: PandapowerNet | None, bus: int | str | None) -> int:
-    """The bus of a new element, which it needs if and only if there is a network."""
+def bus_of(net: PandapowerNet | None, bus: int | str | None) -> tuple[int, tuple[int, ...]]:
+    """The bus and phases of a new element, which it needs if and only if there is a network."""
     if bus is None and net is not None:
         raise InputError("bus is missing. Name the bus that it is connected to.")
-    return 0 if bus is None else find_bus(net, bus)
+    return (0, ()) if bus is None else find_phases(net, bus)
 
 
 def _drafts(
@@ -206,6 +227,8 @@ def _drafts(
     """New elements exist before columns bind, and entries then have the last word."""
     drafts = drafts_from_net(net)
     take_saved_curves(drafts, saved)
+    if is_feeder(net):
+        feeder.take_devices(drafts, net)
     assumed = [] if net is None else assume_charging(drafts, net)
     shapes = Shapes(drafts, net, profiles) if net is not None and _has_own_profiles(spec) else None
     if shapes:
@@ -229,6 +252,10 @@ def _drafts(
                 apply_entry(entry, chosen_drafts(entry, table, drafts, net), net, profiles)
     if shapes:
         shapes.bind_reactive_power()
+    if is_feeder(net) and not faults.found:
+        if profiles.files or spec.time.model_fields_set:
+            feeder.follow_shapes(drafts, net, profiles, notices)
+        feeder.keep_power_factors(drafts, net)
     if net is not None:
         notices += battery_notices(drafts, net, assumed)
     return drafts

@@ -136,7 +136,9 @@ def _control(
     if series is not None:
         fault, series = taps.position_fault(table, row, series), np.round(series).astype(float)
     else:
-        fault = taps.movement_fault(table, row, whole=not getattr(rule, "continuous", False))
+        # OpenDSS moves a tap by whole positions from wherever it is saved.
+        any_position = getattr(rule, "continuous", False) or getattr(rule, "timing", None)
+        fault = taps.movement_fault(table, row, whole=not any_position)
     if fault:
         raise InputError(f"{name} {fault}")
     regulator = _regulator(network, table, index, rule) if isinstance(rule, Band) else rule
@@ -177,6 +179,10 @@ def _regulator(network: Network, table: str, index: int, band: Band) -> Regulato
         bus = int(row["mv_bus"]) if row.get("tap_side") == "mv" else own[-1]
     if not isinstance(band, TapBand):
         direction, extras = taps.shunt_direction(net, row), {}
+    elif (band.r_ohm or band.x_ohm) and network.phases is not None:
+        raise InputError(
+            "control: r_ohm and x_ohm are for a balanced network. Name the bus to regulate as bus."
+        )
     elif (band.r_ohm or band.x_ohm) and bus not in own:
         raise InputError(
             f"control: r_ohm and x_ohm start at one of the buses of {name}. Remove them or bus."

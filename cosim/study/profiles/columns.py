@@ -43,6 +43,8 @@ class Profiles:
     """The study's, to add to."""
     referred_to: set[Column] = field(default_factory=set)
     """The columns that a key of the study has named so far."""
+    first_step: int = 0
+    """Where these steps begin, if they are a part of a longer axis."""
 
     @cached_property
     def time(self) -> TimeAxis:
@@ -50,7 +52,8 @@ class Profiles:
 
     def part(self, first: int, steps: int, notices: list[str]) -> "Profiles":
         files = tuple(file.part(first, steps) for file in self.files)
-        return Profiles(self.grid.part(first, steps), files, notices, self.referred_to)
+        grid = self.grid.part(first, steps)
+        return Profiles(grid, files, notices, self.referred_to, self.first_step + first)
 
     def read_alike(self, sections: Mapping[str, ProfileSection], files: Files) -> "Profiles":
         """The same steps, with these sections read in place of those of their names."""

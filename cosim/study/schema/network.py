@@ -70,6 +70,9 @@ class NetworkSection(Section):
     vm_min_pu: Voltage | None = None
     vm_max_pu: Voltage | None = None
     max_loading_percent: Positive | None = None
+    max_unbalance_percent: Positive | None = None
+    phases: Literal[1, 3] | None = None
+    """1 for the balanced load flow. Without it, the network's own data decide."""
     freeze_controls: bool = False
     enforce_q_limits: bool | None = None
     island: IslandSection | None = None

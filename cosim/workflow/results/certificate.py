@@ -88,6 +88,8 @@ def _why_not(study: Study) -> str:
             return "the study is solved in rolling windows, which do not see all of it"
     buses = 1
     if system.network is not None:
+        if system.network.phases is not None:
+            return "the relaxation is of a balanced network, and this one is solved in three phases"
         if features := backend_of(system.network).unmodelled():
             return f"the relaxation does not model {' or '.join(features)}"
         buses = len(system.network.vm_min_pu)
@@ -127,7 +129,7 @@ def _effort(study: Study, result: Result) -> Effort:
 def _batched(system: System, simulator: Simulator | None) -> BatchedSimulator | None:
     if system.network is None or isinstance(simulator, BatchedSimulator):
         return cast(BatchedSimulator | None, simulator)
-    return BatchedSimulator(system, backend_of(system.network).nodal_model(system))
+    return cast(BatchedSimulator, backend_of(system.network).batched(system))
 
 
 def _verdict(study: Study, batched: BatchedSimulator | None, effort: Effort) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.model.arrays import FloatArray
-from cosim.model.quantities import Kind
+from cosim.model.quantities import Kind, Quantities
 from cosim.model.result import LINK_COLUMNS
 from cosim.model.system import System
 from cosim.model.time import TimeAxis
@@ -25,16 +25,48 @@ BRANCH_COLUMNS = (
 )  # fmt: skip
 
 
+class _ByElement:
+    """From rows of quantities to their elements, which have several each on three phases."""
+
+    def __init__(self, rows: Quantities) -> None:
+        codes, keys = pd.factorize(rows.element)
+        limited = np.isfinite(rows.high)
+        # A neutral says nothing of its bus, unless the bus has nothing else.
+        places = np.flatnonzero(limited | (np.bincount(codes, limited)[codes] == 0))
+        self._count = np.bincount(codes[places])
+        self._places, self._start = places, np.cumsum(self._count) - self._count
+        self.keys, self._is_plain = list(keys), len(keys) == len(rows)
+        self.low, self.high = rows.low[places[self._start]], rows.high[places[self._start]]
+
+    def of(self, pick: np.ufunc, values: np.ndarray) -> np.ndarray:
+        """(steps, elements)"""
+        if self._is_plain:
+            return values
+        found = values.T[self._places[self._start]]
+        for layer in range(1, self._count.max()):
+            more = np.flatnonzero(self._count > layer)
+            found[more] = pick(found[more], values.T[self._places[self._start[more] + layer]])
+        return found.T
+
+
 def flow_tables(system: System, flow: LoadFlow | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Voltages and loadings, with a column for each element."""
     index, network = system.time.index, system.network
     if flow is None or network is None:
         return pd.DataFrame(index=index), pd.DataFrame(index=index)
-    vm_pu, loading_percent = (
-        pd.DataFrame(flow.of(kind), index, list(network.quantities[kind].element), copy=False)
-        for kind in (Kind.VOLTAGE, Kind.LOADING)
+    buses, branches = (
+        _ByElement(network.quantities[kind]) for kind in (Kind.VOLTAGE, Kind.LOADING)
     )
-    return vm_pu, loading_percent
+    vm_pu = buses.of(np.fmax, flow.vm_pu)
+    if network.phases is not None:
+        lowest_pu = buses.of(np.fmin, flow.vm_pu)
+        with np.errstate(invalid="ignore"):
+            np.copyto(vm_pu, lowest_pu, where=vm_pu + lowest_pu < buses.low + buses.high)
+    loading_percent = branches.of(np.fmax, flow.loading_percent)
+    return (
+        pd.DataFrame(vm_pu, index, buses.keys, copy=False),
+        pd.DataFrame(loading_percent, index, branches.keys, copy=False),
+    )
 
 
 def network_tables(
@@ -64,15 +96,14 @@ def _extremes(
     def values(kind: Kind, *picks: np.ufunc) -> list[Any]:
         rows, found, tolerance = network.quantities[kind], flow.of(kind), TOLERANCES[kind]
         outside = (found < rows.low - tolerance) | (found > rows.high + tolerance)
-        extremes = [part for pick in picks for part in _extreme(pick, found, time)]
-        limits = [rows.low, rows.high][-len(picks) :]
-        return [
-            list(rows.element),
-            list(rows.name),
-            *limits,
-            *extremes,
-            time.step_h * outside.sum(axis=0),
+        by = _ByElement(rows)
+        extremes = [part for pick in picks for part in _extreme(pick, by.of(pick, found), time)]
+        names = [
+            network.elements[table][int(number)].name
+            for table, _, number in (key.partition(".") for key in by.keys)
         ]
+        hours = time.step_h * by.of(np.logical_or, outside).sum(axis=0)
+        return [by.keys, names, *[by.low, by.high][-len(picks) :], *extremes, hours]
 
     bus_values, branch_values = (
         values(Kind.VOLTAGE, np.fmin, np.fmax),

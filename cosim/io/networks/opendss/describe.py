@@ -1,0 +1,97 @@
+"""What a feeder's Network has beyond its inventory: rows by phase, and its own regulators."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from cosim.io.networks.controls.saved import SavedControls
+from cosim.io.networks.ledger.entries import Omission
+from cosim.model.network import BRANCH_TABLES, Network, PandapowerNet, Phases
+from cosim.model.quantities import Kind, Quantities
+from cosim.powerflow.backends.opendss import rows
+from cosim.powerflow.backends.opendss.edits import feeder_of, saved_feeder
+from cosim.powerflow.backends.opendss.wiring import wiring_of
+
+
+def with_phases(network: Network, max_unbalance_percent: float | None) -> Network:
+    """``network`` describes the inventory, with a row for each bus and branch."""
+    net, feeder = network.net, feeder_of(network.net)
+    names, wiring = net.bus["name"].tolist(), wiring_of(feeder)
+    buses, branches = network.quantities[Kind.VOLTAGE], network.quantities[Kind.LOADING]
+    voltages = [(k, row) for k, bus in enumerate(names) for row in rows.voltage_rows(feeder, bus)]
+    at, is_limited = [k for k, _ in voltages], [row.is_limited for _, row in voltages]
+    node_names = tuple(row.name for _, row in voltages)
+    quantities = Quantities.of(
+        Kind.VOLTAGE,
+        buses.element[at].tolist(),
+        node_names,
+        np.where(is_limited, buses.low[at], -np.inf),
+        np.where(is_limited, buses.high[at], np.inf),
+        [row.phase for _, row in voltages],
+    )
+    by_name, saved = {one.name: one for one in feeder.passives}, saved_feeder(net).by_key
+    own = (by_name[saved[table, k].name] for table in BRANCH_TABLES for k in net[table].index)
+    conductors = [(k, n) for k, one in enumerate(own) for n in rows.loading_phases(feeder, one)]
+    at = [k for k, _ in conductors]
+    quantities += Quantities.of(
+        Kind.LOADING,
+        branches.element[at].tolist(),
+        [f"{branches.name[k]}, {f'phase {n}' if 0 < n < 4 else 'neutral'}" for k, n in conductors],
+        high=branches.high[at],
+        phase=[n for _, n in conductors],
+    )
+    at = [k for k, bus in enumerate(names) if rows.three_phases(feeder, bus)]
+    most = np.inf if max_unbalance_percent is None else max_unbalance_percent
+    quantities += Quantities.of(
+        Kind.UNBALANCE, buses.element[at].tolist(), buses.name[at].tolist(), high=most
+    )
+    phases = Phases(
+        node_names,
+        {k: tuple(wiring.phases.get(bus, ())) for k, bus in enumerate(names)},
+        frozenset(k for k, bus in enumerate(names) if bus in wiring.floating),
+    )
+    links = _with_further_windings(net, network.links)
+    bus = network.bus.assign(island=_islands(links, net.bus["in_service"].to_numpy(dtype=bool)))
+    return replace(network, quantities=quantities, phases=phases, links=links, bus=bus)
+
+
+def _with_further_windings(net: PandapowerNet, links: pd.DataFrame) -> pd.DataFrame:
+    number = {name: k for k, name in enumerate(net.bus["name"])}
+    further = [
+        (f"trafo3w.{k}", f"bus.{number[one.buses[0]]}", f"bus.{number[bus]}", closed, 0.0)
+        for k, closed in net.trafo3w["in_service"].items()
+        for one in [saved_feeder(net).by_key["trafo3w", k]]
+        for bus in list(dict.fromkeys(one.buses))[3:]
+    ]
+    return (
+        pd.concat([links, pd.DataFrame(further, columns=links.columns)], ignore_index=True)
+        if further
+        else links
+    )
+
+
+def _islands(links: pd.DataFrame, live: np.ndarray) -> np.ndarray:
+    first, second = (links[end].str[4:].to_numpy(np.int64) for end in ("from_bus", "to_bus"))
+    closed = links["closed"].to_numpy(dtype=bool) & live[first] & live[second]
+    graph = sp.csr_array(
+        (np.ones(closed.sum()), (first[closed], second[closed])), shape=(len(live),) * 2
+    )
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def feeder_controls(net: PandapowerNet) -> SavedControls:
+    regulators, found = feeder_of(net).regulators, SavedControls()
+    number = {name: k for k, name in enumerate(net.bus["name"])}
+    for key, one in saved_feeder(net).by_key.items():
+        if (saved := regulators.get(one.name)) is not None:
+            found.regulators[key] = replace(saved.rule, bus=number[saved.bus])
+    if found.regulators and any(one.curves for one in saved_feeder(net).devices):
+        note = (
+            "Inverters settle on their curves before each move of a tap or capacitor. OpenDSS "
+            "moves both in turns, and may stop at another position in the band."
+        )
+        found.entries.append(Omission(note))
+    return found

@@ -1,0 +1,79 @@
+"""InvControl's volt-var and volt-watt, as curves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.model.inverter_curves import Curve, InverterCurves
+from cosim.powerflow.backends.opendss.access import Settings, extrapolated, xy_curve
+from cosim.powerflow.backends.opendss.engine import Engine
+from cosim.powerflow.backends.opendss.feeder import Device
+from cosim.powerflow.backends.opendss.plants import Panel
+from cosim.powerflow.phases.model import EARTH
+
+SPAN_PU = (0.5, 1.5)
+"""How far a curve's outer segments are run on."""
+
+
+def controlled(control: Settings) -> list[str]:
+    return [name if "." in name else f"pvsystem.{name}" for name in control.words("derlist")]
+
+
+def with_curves(
+    engine: Engine, control: Settings, units: list[Device | None]
+) -> list[Device] | None:
+    """The control's units. None if it does more than follow curves of their own present voltage."""
+    modes = {"voltvar": "v", "voltwatt": "w", "vv_vw": "vw"}
+    mode = modes.get(control.text("combimode") or control.text("mode"))
+    is_plain = (
+        control.text("voltage_curvex_ref") == "rated"
+        and control.text("rateofchangemode") == "inactive"
+        and control.text("monvoltagecalc") == "avg"
+        and not (control["hysteresis_offset"] or control.words("monbus"))
+    )
+    if mode is None or not is_plain:
+        return None
+    found = [unit and _following(engine, control, unit, mode) for unit in units]
+    return None if None in found else [unit for unit in found if unit]
+
+
+def _following(engine: Engine, control: Settings, unit: Device, mode: str) -> Device | None:
+    own, sn_mva = Settings(engine, unit.name), unit.columns["sn_mva"]
+    is_pv = isinstance(unit.settings, Panel)
+    if own.flag("pfpriority") or ("v" in mode and own.flag("varfollowinverter")):
+        return None
+    curves = InverterCurves(priority="active" if own.flag("wattpriority") else "reactive")
+    if "v" in mode:
+        of_headroom = control.text("refreactivepower") == "varaval"
+        scales = [
+            1.0 if of_headroom else own[key] / 1e3 / sn_mva for key in ("kvarmaxabs", "kvarmax")
+        ]
+        curve = _curve(engine, control.text("vvc_curve1"), *scales)
+        curves = replace(curves, volt_var=curve, var_of_headroom=of_headroom)
+    if "w" in mode:
+        rated_mw = own["pmpp" if is_pv else "kwrated"] / 1e3
+        most_mw = unit.settings.most_mw if is_pv else rated_mw * own["%kwrated"] / 100
+        bases_mw = {"pmpppu": rated_mw, "pctpmpppu": most_mw, "kvaratingpu": sn_mva}
+        base_mw = bases_mw.get(control.text("voltwattyaxis"))
+        if base_mw is None or control.text("voltwattch_curve"):
+            return None
+        curve = _curve(engine, control.text("voltwatt_curve"), 0.0, base_mw / sn_mva)
+        curves = replace(curves, volt_watt=curve)
+    # OpenDSS measures a star from each phase to earth, wherever its neutral is.
+    is_star = own.text("conn") != "delta"
+    sensed = tuple(t._replace(second=EARTH) if is_star else t for t in unit.terminals)
+    return replace(unit, curves=curves, sensed=sensed)
+
+
+def _curve(engine: Engine, name: str, below: float, above: float) -> Curve | None:
+    """The factors apply to its negative and its positive values, which stay within 1."""
+    if (curve := xy_curve(engine, name)) is None:
+        return None
+    x = np.unique(np.r_[curve[0], SPAN_PU])
+    y = extrapolated(x, curve)
+    for level in (-1.0, 0.0, 1.0):
+        k = np.flatnonzero((y[:-1] - level) * (y[1:] - level) < 0)
+        x = np.insert(x, k + 1, x[k] + (level - y[k]) * (x[k + 1] - x[k]) / (y[k + 1] - y[k]))
+        y = np.insert(y, k + 1, level)
+    y = np.clip(y, -1, 1) * np.where(y < 0, below, above)
+    return Curve(tuple(x.tolist()), tuple((y + 0.0).tolist()))

@@ -1,0 +1,165 @@
+"""A study's feeder as the three-phase solver sees it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from cosim.model.assets import Asset, Generator, GridTie
+from cosim.model.controls import Control
+from cosim.model.network import BRANCH_TABLES
+from cosim.model.system import System
+from cosim.powerflow.backends.opendss import rows
+from cosim.powerflow.backends.opendss.edits import feeder_of, rating_factors, saved_feeder
+from cosim.powerflow.backends.opendss.feeder import Device, Passive
+from cosim.powerflow.backends.opendss.wiring import wiring_of
+from cosim.powerflow.phases.meters import HOUR_NS, Meters, Sensor, sequence_probes
+from cosim.powerflow.phases.model import (
+    EARTH,
+    MovingElement,
+    PhaseModel,
+    Terminal,
+    VoltageSource,
+    incidence,
+    new_terminals,
+)
+
+
+class Assembly:
+    """Joins a System's assets and controls to the elements of its feeder."""
+
+    def __init__(self, system: System) -> None:
+        assert system.network is not None
+        self._system, self._net = system, system.network.net
+        self._saved, self.feeder = saved_feeder(self._net), feeder_of(self._net)
+        self._wiring, self._bus_names = wiring_of(self.feeder), self._net.bus["name"].to_dict()
+        self._by_name = {one.name: one for one in self.feeder.by_key.values()}
+        self._width = len(self.feeder.nodes.names) + len(self.feeder.conductor_node)
+
+    def device(self, asset: Asset) -> Device | None:
+        """None for an asset that the study adds or moves, which is a constant power."""
+        saved = self._saved.by_key.get((asset.table, asset.index))
+        if saved is None or asset.phases or saved.bus != self._bus_names[asset.bus]:
+            return None
+        return self._by_name.get(saved.name)
+
+    def passive(self, control: Control) -> Passive:
+        return self._by_name[self._saved.by_key[control.table, control.index].name]
+
+    def _phases(self, asset: Asset) -> list[int]:
+        own = self._wiring.phases.get(self._bus_names[asset.bus], {})
+        return [own[number] for number in asset.phases or own if number in own]
+
+    def _terminals(self, asset: Asset) -> list[Terminal]:
+        if (device := self.device(asset)) is None:
+            floating = self._bus_names[asset.bus] in self._wiring.floating
+            return new_terminals(self._phases(asset), floating)
+        zone, columns = self._wiring.zone, device.columns
+        typical_mva = abs(complex(columns.get("p_mw", 0.0), columns.get("q_mvar", 0.0))) or 1e-3
+        return [
+            t
+            if zone[t.first] == zone[t.second]
+            else t._replace(steadying_mva=typical_mva * t.p_share)
+            for t in device.terminals
+        ]
+
+    def _source(self, asset: Asset) -> VoltageSource | None:
+        """A unit without an impedance of its own holds balanced voltages at its bus."""
+        if (device := self.device(asset)) is not None and device.source is not None:
+            return device.source
+        holds = isinstance(asset, GridTie) or getattr(asset, "grid_forming", False)
+        holds = holds or (isinstance(asset, Generator) and asset.control == "slack")
+        if not holds or not (nodes := self._phases(asset)):
+            return None
+        v = self.feeder.nodes.solved_pu[nodes]
+        if len(nodes) == 3 or np.abs(v).min() < 0.1:
+            order = rows.three_phases(self.feeder, self._bus_names[asset.bus]) or nodes
+            lag = np.array([order.index(node) for node in nodes]) * 2 * np.pi / 3
+            angle = np.angle(v @ np.exp(1j * lag)) - lag
+        else:
+            angle = np.angle(v)
+        # Without the angle that the load flow adds, it is the transformers' shift alone.
+        emf = np.exp(1j * np.pi / 6 * np.round(angle / (np.pi / 6)))
+        return VoltageSource.stiff(np.array(nodes), emf, self._system.scale_mw)
+
+    @cached_property
+    def model(self) -> PhaseModel:
+        system, feeder = self._system, self.feeder
+        in_branch = np.ones(len(feeder.conductor_node), dtype=bool)
+        for one in (one for one in feeder.passives if one.is_shunt):
+            in_branch[one.conductors] = False
+        stepped = [(k, self.passive(c)) for k, c in enumerate(system.controls) if not c.is_voltage]
+        terminals = [self._terminals(asset) for asset in system.assets]
+        return PhaseModel(
+            nodes=len(feeder.nodes.names),
+            conductor_node=feeder.conductor_node,
+            y_conductor=feeder.y_conductor,
+            in_branch=in_branch,
+            moving=[
+                MovingElement(k, one.conductors.ravel(), one.change)
+                for k, one in stepped
+                if one.change
+            ],
+            terminals=terminals,
+            sources={
+                k: found for k, unit in enumerate(system.sources) if (found := self._source(unit))
+            },
+            meters=self._meters(terminals),
+        )
+
+    @cached_property
+    def branches(self) -> list[Passive]:
+        """In the order of the results."""
+        saved = self._saved.by_key
+        return [self._by_name[saved[t, k].name] for t in BRANCH_TABLES for k in self._net[t].index]
+
+    def _meters(self, terminals: list[list[Terminal]]) -> Meters:
+        system, feeder, buses = self._system, self.feeder, self._bus_names.values()
+        voltages = [row for bus in buses for row in rows.voltage_rows(feeder, bus)]
+        first, second, scale = zip(*(row[3:] for row in voltages), strict=True)
+        trios = [nodes for bus in buses if (nodes := rows.three_phases(feeder, bus))]
+        sensors = [self._sensors(system.controls[k]) for k in system.regulated]
+        watched = []
+        for k in system.on_curves:
+            device = self.device(system.assets[k])
+            watched.append(device.sensed if device and device.sensed else terminals[k])
+        parts = [(k, t, self._rated_pu(t, len(own))) for k, own in enumerate(watched) for t in own]
+        places = [k for k, _, _ in parts], np.arange(len(parts))
+        return Meters(
+            voltage=sp.csr_array(incidence(first, second, self._width) * np.array(scale)[:, None]),
+            loading=rows.loading_probes(
+                feeder, list(zip(self.branches, rating_factors(self._net), strict=True))
+            ),
+            sequences=sequence_probes(np.array(trios, dtype=np.int64).reshape(-1, 3), self._width),
+            regulators=[own[0] for own in sensors],
+            further=[one for own in sensors for one in own[1:]],
+            inverter_probes=incidence(
+                [t.first for _, t, _ in parts], [t.second for _, t, _ in parts], self._width
+            ),
+            inverter_mean=sp.csr_array(
+                ([1 / pu for *_, pu in parts], places), shape=(len(watched), len(parts))
+            ),
+        )
+
+    @staticmethod
+    def _rated_pu(terminal: Terminal, count: int) -> float:
+        """Times the number of terminals, so that the sum of the voltages over it is their mean."""
+        is_new_delta = terminal.second != EARTH and terminal.rated_pu == 1
+        return count * (np.sqrt(3) if is_new_delta else terminal.rated_pu)
+
+    def _sensors(self, control: Control) -> list[Sensor]:
+        rule, time = control.regulator, self._system.time
+        assert rule is not None
+        if rule.timing is None:
+            own = rows.voltage_rows(self.feeder, self._bus_names[rule.bus])
+            first, second, scale = zip(*(row[3:] for row in own if row.is_limited), strict=True)
+            probes = incidence(first, second, self._width) * scale[0]
+            return [Sensor("mean", sp.vstack([probes, 0 * probes], "csr"))]
+        # OpenDSS looks at its clock at the end of a step.
+        ahead_h = (time.index[0].tz_localize(None).value - time.ns[0]) / HOUR_NS
+        ahead_h += time.step_h * (len(time) > 1)
+        return [
+            replace(one, hours=(one.hours[0] - ahead_h, one.hours[1] - ahead_h))
+            for one in self.feeder.regulators[self.passive(control).name].sensors
+        ]
