@@ -9,6 +9,7 @@ from rich.table import Table
 from cosim.cli.terminal import MOST_LISTED, console, say
 from cosim.report.comparison import documents
 from cosim.report.comparison.data import Comparison
+from cosim.report.comparison.findings import findings
 from cosim.report.page import PageTable
 from cosim.report.text import cell_text, is_numeric, plain
 
@@ -31,6 +32,8 @@ def show_comparison(comparison: Comparison, out: Path) -> None:
         shown = documents.figure_table(comparison, comparison.figures[:3])
         _show_table(shown, "comparison.csv")
         say(documents.baseline_sentence(comparison))
+    for finding in findings(comparison):
+        say(finding)
     if warning := documents.storage_warning(comparison):
         say(f"Note: {warning}", "yellow")
     if warning := documents.shedding_warning(comparison):

@@ -123,4 +123,4 @@ def test_check_looks_at_the_components_to_size(cli):
 
 
 def test_check_counts_scenarios(cli):
-    assert "9 scenarios" in cli("check", "cigre-strategies").out
+    assert "12 scenarios" in cli("check", "cigre-strategies").out

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.workflow.scenarios import check_scenarios, job
+from cosim.workflow.scenarios import job
 from cosim.workflow.scenarios.check import planned
 from tests.workflow.scenarios.studies import study_file
 
@@ -65,15 +65,22 @@ def test_check_finds_a_fault_in_a_scenario(cli, tmp_path):
     assert (done.code, 'Scenario "max_e_mwh=-3"' in done.err) == (2, True)
 
 
-def test_no_rule_beats_the_optimiser_in_the_bundled_comparison():
-    study = cosim.load_study("cigre-strategies")
-    assert check_scenarios(study) == 9
-    day = cosim.load_study("cigre-strategies", {"scenario.2": None, "scenario.0": None})
-    table = cosim.run_scenarios(day, jobs=1)
-    assert table["scenario"].tolist() == ["S2, slp", "S2, load_following", "S2, cycle_charging"]
-    assert (table["status"] == "ok").all()
-    assert table["demand_mwh"].tolist() == approx([63.0] * 3)
-    assert table["generator_energy_mwh_diff"].min() > -1e-3
+def test_the_bundled_comparison_is_fair_and_says_when_optimising_pays(cli, tmp_path):
+    quick = "output.figures=[]", "dispatch.bound=never", "dispatch.without_battery=never"
+    done = cli("run", "cigre-strategies", "--out", tmp_path, *(f"--set={one}" for one in quick))
+    table, said = pd.read_csv(tmp_path / "comparison.csv"), " ".join(done.out.split())
+    assert (done.code, len(table)) == (0, 12)
+    assert table["demand_mwh"].tolist() == approx([63.0] * 12)
+    assert table[["stored_change_mwh", "unserved_mwh"]].abs().max().max() < 1e-4
+    # No rule wins by more than the price of 1 kWh.
+    assert table["cost_diff"].min() > -0.2 and "But" not in said
+    for case in ("One generator", "Flat tariff"):
+        assert f"{case}: In cost, the optimiser is level with load following" in said
+    # The figures of docs/strategies.md.
+    saved_percent = (100 * table["cost_diff"] / table["cost"]).tolist()
+    assert saved_percent == approx([0, 0, 11.7, 0, 4.4, 14.3, 0, 0, 0, 0, 21.9, 21.9], abs=0.15)
+    assert "% below load following and cycle charging. The optimiser buys at night" in said
+    assert "Does optimising pay?" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_bundled_sweep_moves_and_resizes_the_battery():

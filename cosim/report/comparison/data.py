@@ -87,6 +87,8 @@ class Comparison:
     facts: Sequence[tuple[str, str]] = ()
     study: str = ""
     """The text of the study file."""
+    cases: Mapping[str, str] = field(default_factory=dict)
+    """The description of each named case."""
 
     def values(self, key: str) -> pd.Series:
         return self.table[key] if key in self.table else pd.Series(float("nan"), self.table.index)

@@ -16,6 +16,7 @@ from cosim.report.comparison.data import (
     Comparison,
     Figure,
 )
+from cosim.report.comparison.findings import findings
 from cosim.report.latex import latex_table
 from cosim.report.page import (
     Block,
@@ -165,6 +166,8 @@ def comparison_page(comparison: Comparison, charts: Mapping[str, Mapping[str, Ch
         head.append(Notice(warning, "warning"))
     if warning := storage_warning(comparison):
         head.append(Notice(warning))
+    if found := findings(comparison):
+        head.append(Notice("Does optimising pay?", details=found))
     if tiles := _tiles(comparison):
         head.append(Tiles(tiles))
     shown = figure_table(comparison, comparison.figures)

@@ -58,7 +58,9 @@ def row_of(result: Result) -> Row:
         and isinstance(value, str | int | float | None)
     }
     stored = stored_mwh(result)
-    figures["stored_change_mwh"] = float(stored[-1] - stored[0])
+    change_mwh = float(stored[-1] - stored[0])
+    # A millionth is the solver's tolerance, and would be shown as a difference between runs.
+    figures["stored_change_mwh"] = change_mwh if abs(change_mwh) > 1e-6 * stored.max() else 0.0
     referee = summary.get("referee") or {}
     figures["referee_vm_pu"] = referee.get("vm_pu")
     disputed = ("solved_by_referee_only", "solved_by_simulator_only", "differing_steps")

@@ -229,6 +229,7 @@ def _compare(study: Study, rows: list[Row], folder: Path | None) -> Comparison:
         study.spec.description,
         section.figures or (),
         shared_notices(rows),
+        cases={entry.name: entry.description for entry in study.spec.scenario},
     )
     if folder is None:
         return comparison
