@@ -1,4 +1,4 @@
-"""What can be set besides powers: taps, shunt steps and voltage setpoints."""
+"""What can be set besides powers: taps, shunt steps, voltage setpoints and phase offsets."""
 
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -108,6 +108,9 @@ class Control:
     """The optimiser leaves the setting only where that serves load or keeps a limit."""
     max_moves_per_day: int | None = None
     cost_per_move: float = 0.0
+    phase: int = 0
+    """If set, the control is what that phase of an inverter gives beyond an even share."""
+    is_reactive: bool = False
 
     @property
     def element(self) -> str:
@@ -116,11 +119,21 @@ class Control:
     @property
     def key(self) -> str:
         """Its column in a schedule, such as ``trafo.0.tap_pos``."""
-        return f"{self.element}.{FIELDS[self.table]}"
+        return f"{self.element}.{self.field}"
+
+    @property
+    def field(self) -> str:
+        if not self.phase:
+            return FIELDS[self.table]
+        return f"q_offset_{self.phase}_mvar" if self.is_reactive else f"p_offset_{self.phase}_mw"
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.field in ("tap_pos", "step")
 
     @property
     def is_voltage(self) -> bool:
-        return FIELDS[self.table] == "vm_pu"
+        return self.field == "vm_pu"
 
     @property
     def setting(self) -> PerStep:

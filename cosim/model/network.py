@@ -62,13 +62,15 @@ class Network:
         keys = self.quantities[Kind.VOLTAGE].element
         return np.array([int(key.removeprefix("bus.")) for key in keys], dtype=np.int64)
 
-    def voltage_rows(self, bus: int) -> IntArray:
-        """The places, among all voltages, of those that the bus's limits apply to."""
+    def voltage_rows(self, bus: int, phases: tuple[int, ...] = ()) -> IntArray:
+        """The places, among all voltages, of those that the bus's limits apply to: of these
+        phases, if it has rows for them."""
         if self.phases is None:
             return np.array([self.bus.index.get_loc(bus)])
         rows = np.flatnonzero(self._voltage_bus == bus)
         limited = rows[np.isfinite(self.vm_max_pu[rows])]
-        return limited if len(limited) else rows
+        chosen = limited[np.isin(self.quantities[Kind.VOLTAGE].phase[limited], phases)]
+        return next((found for found in (chosen, limited) if len(found)), rows)
 
     @property
     def vm_min_pu(self) -> FloatArray:

@@ -169,7 +169,19 @@ class System:
     def voltage_control(self) -> dict[int, int]:
         """For the place of each source whose voltage setpoint can move, that of its control."""
         place = {source.key: k for k, source in enumerate(self.sources)}
-        return {place[c.element]: k for k, c in enumerate(self.controls) if c.element in place}
+        voltages = ((k, c.element) for k, c in enumerate(self.controls) if c.is_voltage)
+        return {place[element]: k for k, element in voltages if element in place}
+
+    @cached_property
+    def phase_offsets(self) -> dict[int, tuple[list[int], list[int]]]:
+        """For the place of each asset that sets its phases separately, those of its controls for
+        active and for reactive power, in the order of its phases."""
+        found: dict[str, tuple[list[int], list[int]]] = {}
+        for k, control in enumerate(self.controls):
+            if control.phase:
+                found.setdefault(control.element, ([], []))[control.is_reactive].append(k)
+        assets = enumerate(self.assets if found else ())
+        return {k: found[asset.key] for k, asset in assets if asset.key in found}
 
     def control_settings(self) -> FloatArray:
         """(steps, controls), before any regulator or optimiser has acted."""

@@ -13,6 +13,7 @@ from cosim.model.system import System
 from cosim.optimisation.constraints import controls, demand, reactive, storage, supply
 from cosim.optimisation.constraints.context import Context, Sizes
 from cosim.optimisation.constraints.generators import GeneratorTerms, generator, hold_islands
+from cosim.optimisation.constraints.phases import offsets
 from cosim.optimisation.constraints.reserve import downward_reserve, spinning_reserve
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
 from cosim.optimisation.program import Program, Solution
@@ -139,7 +140,7 @@ def formulate(
     rest_mvar = Expr.of(np.zeros((steps, at.dumps.stop - at.chargers.start)))
     q_mvar = concatenate([units_mvar, load_mvar, rest_mvar], axis=1)
     # Sizing proposes with positions that need not be whole, and its proof has whole ones.
-    settings = controls.settings(context, whole_positions=sizes is None)
+    settings = controls.settings(context, sizes is None, offsets(context, p_mw, q_mvar))
     return Formulation(
         context, p_mw, q_mvar, generators, ties, batteries, topology, ranges, settings
     )

@@ -49,6 +49,7 @@ def control_violations(
     tolerances = {"pu": VM_TOLERANCE_PU, "": 1e-6}
     bands = (
         *_positions(system, asked),
+        *_phase_powers(system, asked, schedule),
         *_regulators(system, asked, flow),
         *_held_voltages(system, asked, schedule),
         *_curves(system, asked, schedule, flow),
@@ -89,7 +90,7 @@ def hunting_notices(system: System, hunting: BoolArray) -> Iterator[str]:
 
 def _positions(system: System, asked: Asked) -> Iterator[Band]:
     for control, setting in zip(system.controls, asked.controls.T, strict=True):
-        if control.is_voltage:
+        if not control.is_stepped:
             continue
         yield control, Rule.POSITION, "", setting, control.low, control.high
         if control.optimised:
@@ -102,6 +103,38 @@ def _positions(system: System, asked: Asked) -> Iterator[Band]:
             )
             today = np.where(moves > 0, so_far[1:] - so_far[midnight], np.nan)
             yield control, Rule.MOVES, "", today, 0, control.max_moves_per_day
+
+
+def _phase_powers(system: System, asked: Asked, schedule: Schedule) -> Iterator[Band]:
+    """Offsets add up to nothing, and each phase keeps within its share of the ratings."""
+    for k, kinds in system.phase_offsets.items():
+        unit = system.assets[k]
+        assert isinstance(unit, Inverter)
+        count, each = len(unit.phases), []
+        for places, total, rule, words, ends in (
+            (
+                kinds[0],
+                schedule.p_mw[:, k] - unit.idle_mw,
+                Rule.PHASE_POWER,
+                "MW",
+                unit.phase_range_mw,
+            ),
+            (
+                kinds[1],
+                schedule.q_mvar[:, k],
+                Rule.PHASE_REACTIVE_POWER,
+                "Mvar",
+                (unit.min_q_mvar, unit.max_q_mvar),
+            ),
+        ):
+            moved = asked.controls[:, places] if places else np.zeros((system.steps, count))
+            each.append(total[:, None] / count + moved)
+            yield unit, Rule.PHASE_OFFSETS, words, moved.sum(axis=1), 0.0, 0.0
+            if places:
+                yield unit, rule, words, each[-1].min(axis=1), ends[0] / count, np.inf
+                yield unit, rule, words, each[-1].max(axis=1), -np.inf, ends[1] / count
+        most_mva = (unit.sn_mva or np.inf) / count
+        yield unit, Rule.PHASE_APPARENT_POWER, "MVA", np.hypot(*each).max(axis=1), 0.0, most_mva
 
 
 def _regulators(system: System, asked: Asked, flow: LoadFlow) -> Iterator[Band]:

@@ -127,14 +127,18 @@ def write_back(
     """The powers that the load flow found, and the voltage of each generator that gave way."""
     assert system.network is not None and schedule.controls is not None
     settle(system, topology, schedule, roles, flow)
-    # On three phases a source holds the voltage behind its impedance, and never gives way.
-    for source, control in () if system.network.phases else system.voltage_control.items():
-        vm_pu = flow.vm_pu[:, system.network.bus.index.get_loc(system.sources[source].bus)]
-        moved = np.abs(vm_pu - schedule.controls[:, control]) > 4 * np.finfo(vm_pu.dtype).eps + 1e-8
+    # On three phases a slack holds the voltage behind its impedance, and never gives way.
+    holding = (Role.VOLTAGE,) if system.network.phases else (Role.VOLTAGE, Role.SLACK)
+    for source, control in system.voltage_control.items():
+        unit = system.sources[source]
+        vm_pu = flow.vm_pu[:, system.network.voltage_rows(unit.bus, unit.phases)].mean(axis=1)
+        moved = np.abs(vm_pu - schedule.controls[:, control]) > 4 * np.finfo(
+            vm_pu.dtype
+        ).eps + 1e-8 * (100 if system.network.phases else 1)
         np.copyto(
             schedule.controls[:, control],
             vm_pu,
-            where=moved & np.isin(roles[:, source], (Role.VOLTAGE, Role.SLACK)),
+            where=moved & np.isin(roles[:, source], holding),
         )
 
 

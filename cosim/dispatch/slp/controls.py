@@ -152,8 +152,11 @@ def _with_setpoints_freed(
     controls = list(system.controls)
     for k in yielding:
         number = system.voltage_control[k]
-        bus = system.network.bus.index.get_loc(system.generators[k].bus)
-        had_pu, asked_pu = flow.vm_pu[:, bus], schedule.control_settings(system)[:, number]
+        rows = system.network.voltage_rows(system.generators[k].bus, system.generators[k].phases)
+        had_pu, asked_pu = (
+            flow.vm_pu[:, rows].mean(axis=1),
+            schedule.control_settings(system)[:, number],
+        )
         series = np.where(np.isfinite(had_pu) & schedule.on[:, k], had_pu, asked_pu)
         controls[number] = replace(_freed(system, k), series=series)
     return replace(system, controls=tuple(controls))
@@ -161,7 +164,7 @@ def _with_setpoints_freed(
 
 def _freed(system: System, generator: int) -> Control:
     assert system.network is not None
-    bus = system.network.bus.index.get_loc(system.generators[generator].bus)
+    bus = system.network.voltage_rows(system.generators[generator].bus)[0]
     limits = system.quantities[Kind.VOLTAGE]
     low, high = np.clip([limits.low[bus], limits.high[bus]], *WIDEST_BAND_PU).tolist()
     control = system.controls[system.voltage_control[generator]]

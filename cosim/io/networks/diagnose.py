@@ -74,7 +74,7 @@ def setpoint_faults(system: System) -> Iterator[str]:
             holders[node[k]].append(source)
             if not 0.5 <= source.vm_pu <= 1.5:
                 yield f"{source.label}: vm_pu is {source.vm_pu:g}. Give it in per unit, near 1."
-    controls = {control.element: control for control in system.controls}
+    controls = {control.element: control for control in system.controls if control.is_voltage}
     for units in (units for units in holders.values() if len(units) > 1):
         own = [controls.get(unit.key) for unit in units]
         free = [control is not None and control.optimised for control in own]

@@ -1,5 +1,7 @@
 """Taps, shunt steps and voltage setpoints that the optimiser sets."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cosim.model.controls import Control
@@ -15,11 +17,13 @@ MOVE_MW = 0.01
 """Times ``System.scale_mw``: what a move counts as in the tie-break, and against a plan."""
 
 
-def settings(context: Context, whole_positions: bool) -> Expr:
+def settings(context: Context, whole_positions: bool, offsets: Mapping[int, Expr]) -> Expr:
     """(steps, controls). Those that a regulator moves keep their saved setting here."""
     made: list[Expr] = []
     for k, control in enumerate(context.system.controls):
-        if not control.optimised:
+        if k in offsets:
+            made.append(offsets[k])
+        elif not control.optimised:
             made.append(Expr.of(control.setting))
         elif control.is_voltage:
             made.append(voltage(context, control))

@@ -10,7 +10,8 @@ from cosim.model.system import System
 from cosim.powerflow.controls.injections import Inverters
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.phases.laws import Laws
-from cosim.powerflow.phases.model import PhaseModel, Terminal
+from cosim.powerflow.phases.model import EARTH, PhaseModel, Terminal, incidence
+from cosim.powerflow.phases.offsets import offset_matrix, offset_parts
 
 NUDGE = 1e-8
 
@@ -52,6 +53,14 @@ class Injections:
         self._weight[self.inverters.columns] = 0
         self._of_setpoints = [(share * self._weight).tocsr() for share in self._shares]
         self._of_inverters = [share[:, self.inverters.columns] for share in self._shares]
+        moved = [
+            row_of.get(model.terminals[k][n]._replace(p_share=1.0, q_share=1.0), -1)
+            if follows[k]
+            else -1
+            for k, n in offset_parts(system)
+        ]
+        to_rows = incidence(moved, EARTH, len(self.terminals)).T * self._per_rated
+        self._of_offsets = sp.csr_array(to_rows @ offset_matrix(system).conj())
         self._steadying: ComplexArray | None = None
         self._dead = np.empty(0, dtype=np.int64)
 
@@ -68,6 +77,8 @@ class Injections:
         admittance = np.empty((len(self.terminals), len(setpoints)), dtype=complex)
         admittance.real = self._of_setpoints[0] @ p_mw
         admittance.imag = -(self._of_setpoints[1] @ q_mvar)
+        if self._of_offsets.nnz:
+            admittance += self._of_offsets @ setpoints.controls.T
         k = self.inverters.columns
         return Asked(admittance, (p_mw[k] + 1j * q_mvar[k]) * self._signs[k, None])
 
@@ -139,6 +150,10 @@ class Injections:
             return by_u, by_u[:0]
         by_given = by_inverter + self._by_injection(at, by_current, self._of_inverters)
         return by_u, (self._mean.T @ (np.conj(by_given) * at.curves[2]).real) * at.probe_turn
+
+    def by_offsets(self, at: "Linearised", by_current: ComplexArray) -> FloatArray:
+        """(pairs, controls). A unit with offsets is a constant power."""
+        return (self._of_offsets.T @ (by_current * at.u * at.multiples[0])).real.T
 
     def by_setpoints(
         self, at: "Linearised", by_current: ComplexArray, by_inverter: ComplexArray

@@ -159,6 +159,7 @@ class PhaseSolver:
         by_inputs = sweep_of(slice(None))(by_inputs) * scale
         by_p, by_q = injections.by_setpoints(at, by_inputs[circuit.terminals], by_inverter)
         by_control = circuit.by_positions(covector, by_inputs, state, controls)
+        by_control += injections.by_offsets(at, by_inputs[circuit.terminals])
         for slack, by_setpoint in zip(self._slacks.tolist(), by_inputs[circuit.rest], strict=True):
             if slack in system.voltage_control:
                 by_control[:, system.voltage_control[slack]] = by_setpoint.real

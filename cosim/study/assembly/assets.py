@@ -29,7 +29,7 @@ def _fields(draft: Draft, *required: str) -> dict[str, Any]:
     """The draft's values, with both of its factors applied."""
     if missing := [key for key in required if key not in draft.values]:
         raise InputError(*(f"{key} is missing. Set it in the study." for key in missing))
-    values = dict(draft.values)
+    values = {key: value for key, value in draft.values.items() if key != "separate_phases"}
     for key, value in values.items():
         extensive = key.endswith(("_mw", "_mvar", "_mva", "_e_mwh", "_mw_per_h", "_l_per_h"))
         factor = draft.scale if extensive and not key.endswith("_per_mw") else 1.0

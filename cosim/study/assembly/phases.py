@@ -1,12 +1,16 @@
 """What a study asks of a network's phases, and whether that can be."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
 
-import numpy as np
-
+from cosim.errors import Faults
 from cosim.io.networks.elements import listed
+from cosim.model.assets import Inverter
+from cosim.model.controls import Control
 from cosim.model.system import System
-from cosim.powerflow.topology import Role, Topology
+from cosim.powerflow.backends.opendss.edits import is_feeder, saved_feeder
+from cosim.study.assembly.drafts import Drafts
 
 
 def phase_faults(system: System) -> Iterator[str]:
@@ -30,10 +34,60 @@ def phase_faults(system: System) -> Iterator[str]:
                 f'{asset.label}: no winding earths the bus "{bus}", so no current returns from one '
                 f'phase. Name two phases, as in "{bus}.1.2", or the bus alone.'
             )
-    running = np.ones((system.steps, len(system.generators)), dtype=bool)
-    roles = Topology.of_buses(system).roles(system, running)
-    if len(beside := np.flatnonzero(np.isin(roles, (Role.VOLTAGE, Role.DROOP)).any(axis=0))):
-        yield (
-            f"{listed(system.sources[k].label for k in beside)}: on three phases, one unit alone "
-            'holds an island\'s voltage. Set control = "power", and grid_forming on one unit only.'
+
+
+def with_separate_phases(system: System, drafts: Drafts, frozen: bool) -> System:
+    """With a control for each phase of each inverter that asks for it."""
+    faults, controls, changed = Faults(), list(system.controls), dict[str, Inverter]()
+    for unit in (*system.batteries, *system.renewables):
+        if not drafts[unit.table][unit.index].values.get("separate_phases"):
+            continue
+        if reason := _why_not_separate(system, unit):
+            faults.add(f"{unit.label}: separate_phases {reason}")
+            continue
+        assert system.network is not None and system.network.phases is not None
+        changed[unit.key] = unit = replace(
+            unit, phases=unit.phases or system.network.phases.of_bus[unit.bus]
         )
+        controls += [
+            Control(
+                table=unit.table,
+                index=unit.index,
+                name=unit.name,
+                saved=0.0,
+                low=-inf,
+                high=inf,
+                optimised=True,
+                phase=phase,
+                is_reactive=is_reactive,
+            )
+            for is_reactive in (False, True)[
+                : 1 + (system.reactive_dispatch and unit.has_reactive_range)
+            ]
+            for phase in unit.phases
+        ]
+    faults.raise_any()
+    if frozen or not changed:
+        return system
+    units = {
+        kind: tuple(changed.get(u.key, u) for u in getattr(system, kind))
+        for kind in ("batteries", "renewables")
+    }
+    return replace(system, controls=tuple(controls), **units)  # type: ignore[arg-type]
+
+
+def _why_not_separate(system: System, unit: Inverter) -> str:
+    if (network := system.network) is None or network.phases is None:
+        return "needs a network that is solved in three phases. Set phases = 3 under [network]."
+    own = unit.phases or network.phases.of_bus[unit.bus]
+    if is_feeder(network.net) and not unit.phases:
+        saved = saved_feeder(network.net).by_key.get((unit.table, unit.index))
+        stays = saved is not None and saved.bus == network.elements["bus"][unit.bus].name
+        own = own if not stays or len(saved.terminals) == len(own) else ()
+    if len(own) < 2 or unit.table not in ("storage", "sgen"):
+        return "needs an inverter on all of several phases. Remove the key for this one."
+    if unit.bus in network.phases.floating:
+        return "needs an earthed neutral, and its bus has none. Remove the key for this one."
+    if unit.curves is not None or getattr(unit, "grid_forming", False):
+        return "does not go with curves or grid_forming, which act on all phases alike. Remove one."
+    return ""

@@ -14,7 +14,7 @@ from cosim.study.assembly.voltage_controls import check_voltages
 def following(network: Network, control: Control, values: FloatArray) -> Control:
     if control.is_voltage:
         check_voltages(values)
-    else:
+    elif control.is_stepped:
         row = network.net[control.table].loc[control.index]
         whole = not (control.regulator and control.regulator.continuous)
         if fault := position_fault(control.table, row, values, whole):

@@ -32,7 +32,7 @@ from cosim.study.assembly.magnitudes import drop_open_limits, magnitude_faults
 from cosim.study.assembly.net_rows import place_angles, voltage_source_buses, write_assets
 from cosim.study.assembly.network_dispatch import with_network_dispatch
 from cosim.study.assembly.operating_checks import endless_profit, listed, operating_notices
-from cosim.study.assembly.phases import phase_faults
+from cosim.study.assembly.phases import phase_faults, with_separate_phases
 from cosim.study.assembly.ratings import apply_saved_ratings
 from cosim.study.assembly.simbench_batteries import assume_charging, battery_notices
 from cosim.study.assembly.simbench_profiles import Shapes
@@ -129,6 +129,7 @@ def _system(
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
     system = _with_controls(system, limits, own, drafts, profiles, notices)
+    system = with_separate_phases(system, drafts, limits.freeze_controls)
     system = with_network_dispatch(system, spec, drafts, notices)
     faults.add(*_system_faults(system), *phase_faults(system), *endless_profit(system, spec))
     faults.raise_any()

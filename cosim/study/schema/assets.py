@@ -47,6 +47,7 @@ class InverterEntry(Entry):
     watt_var: WattVarCurve | None = None
     power_factor: PowerFactor | None = None
     priority: Literal["reactive", "active"] | None = None
+    separate_phases: bool | None = None
 
 
 class YieldSection(Section):

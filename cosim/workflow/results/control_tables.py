@@ -8,7 +8,7 @@ import pandas as pd
 
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Inverter
-from cosim.model.controls import FIELDS, Control
+from cosim.model.controls import Control
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 from cosim.model.time import TimeAxis
@@ -40,7 +40,7 @@ def _control_row(control: Control, setting: FloatArray, time: TimeAxis) -> dict[
     row: dict[str, Any] = {
         "element": control.element,
         "name": control.name,
-        "setting": FIELDS[control.table],
+        "setting": control.field,
         "mode": _mode(control, setting),
         "saved": float(control.saved),
         "lowest": float(np.fmin.reduce(setting)),
@@ -51,7 +51,7 @@ def _control_row(control: Control, setting: FloatArray, time: TimeAxis) -> dict[
         at_limit = (setting < control.low + 1e-6) | (setting > control.high - 1e-6)
         row |= {"limit_min": float(control.low), "limit_max": float(control.high)}
         row["hours_at_limit"] = time.step_h * float(at_limit.sum())
-    if not control.is_voltage:
+    if control.is_stepped:
         moves = np.abs(np.diff(setting.astype(float), prepend=control.saved))
         daily = np.bincount(np.unique(time.day, return_inverse=True)[1], moves)
         row |= {"moves": moves.sum(), "most_moves_per_day": daily.max()}

@@ -27,7 +27,8 @@ VOLTAGE_MOVE_PU = 2e-3
 def control_moves(system: System, controls: FloatArray) -> FloatArray:
     """(steps, controls): a whole position, as a tool may round it, towards the middle."""
     size = np.array([VOLTAGE_MOVE_PU if one.is_voltage else 1.0 for one in system.controls])
-    middle = np.array([(one.low + one.high) / 2 for one in system.controls])
+    size[[bool(one.phase) for one in system.controls]] = 1e-2 * system.scale_mw
+    middle = np.array([0.0 if one.phase else (one.low + one.high) / 2 for one in system.controls])
     return np.where(controls > middle, -size, size)
 
 

@@ -8,17 +8,29 @@ from cosim.powerflow.backends.opendss.edits import feeder_of
 from cosim.powerflow.backends.opendss.model import Assembly
 from cosim.powerflow.backends.opendss.reading import named
 from cosim.powerflow.backends.opendss.referee import OpenDssSimulator
+from cosim.powerflow.flow import Simulator
+from cosim.powerflow.phases.holders import with_holders
 from cosim.powerflow.phases.simulator import PhaseSimulator
+from cosim.powerflow.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
 class OpenDssBackend:
     net: PandapowerNet
     name = "OpenDSS"
-    referee = staticmethod(OpenDssSimulator)
 
-    def batched(self, system: System) -> PhaseSimulator:
-        return PhaseSimulator(system, Assembly(system).model)
+    def batched(self, system: System) -> Simulator:
+        return with_holders(system, PhaseSimulator(system, Assembly(system).model))
+
+    def referee(
+        self,
+        system: System,
+        topology: Topology,
+        notices: tuple[str, ...] = (),
+        guide: Simulator | None = None,
+    ) -> Simulator:
+        """It makes its own guide, which knows nothing of the units that hold a voltage."""
+        return with_holders(system, OpenDssSimulator(system, topology, notices))
 
     def unmodelled(self) -> list[str]:
         return [named(foreign)] if (foreign := feeder_of(self.net).foreign) else []

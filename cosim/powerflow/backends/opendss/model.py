@@ -89,7 +89,7 @@ class Assembly:
         in_branch = np.ones(len(feeder.conductor_node), dtype=bool)
         for one in (one for one in feeder.passives if one.is_shunt):
             in_branch[one.conductors] = False
-        stepped = [(k, self.passive(c)) for k, c in enumerate(system.controls) if not c.is_voltage]
+        stepped = [(k, self.passive(c)) for k, c in enumerate(system.controls) if c.is_stepped]
         terminals = [self._terminals(asset) for asset in system.assets]
         return PhaseModel(
             nodes=len(feeder.nodes.names),

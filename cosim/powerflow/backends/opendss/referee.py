@@ -11,7 +11,7 @@ from cosim.powerflow.backends.opendss.model import Assembly
 from cosim.powerflow.backends.opendss.working_model import WorkingModel
 from cosim.powerflow.controls.injections import Inverters
 from cosim.powerflow.finite_differences import finite_differences
-from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Simulator
+from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints
 from cosim.powerflow.phases.iteration import Sweep, fixed_point
 from cosim.powerflow.phases.meters import Readout
 from cosim.powerflow.phases.simulator import PhaseSimulator
@@ -30,15 +30,13 @@ class OpenDssSimulator:
         system: System,
         topology: Topology,
         notices: tuple[str, ...] = (),
-        guide: Simulator | None = None,
     ) -> None:
-        self._system, self._guide, self._assembly = system, guide, Assembly(system)
+        self._system, self._assembly = system, Assembly(system)
         self.topology, self.notices, self._inverters = topology, notices, Inverters(system)
         self._readouts: dict[bytes, Readout] = {}
 
     def with_assets(self, system: System) -> "OpenDssSimulator":
-        guide = self._guide and self._guide.with_assets(system)
-        return OpenDssSimulator(system, self.topology, self.notices, guide)
+        return OpenDssSimulator(system, self.topology, self.notices)
 
     @cached_property
     def _working(self) -> WorkingModel:
@@ -113,7 +111,7 @@ class OpenDssSimulator:
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         """Slopes need not be exact, so the batched model's serve even where it lacks an element."""
         flow = self.run(setpoints)
-        guided, gradients = (self._guide or self._batched).linearise(setpoints)
+        guided, gradients = self._batched.linearise(setpoints)
         if guided.converged[flow.converged].all():
             return flow, gradients
         return flow, finite_differences(self, setpoints, flow, 1e-4 * self._system.scale_mw)

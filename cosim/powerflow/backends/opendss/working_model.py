@@ -14,7 +14,8 @@ from cosim.powerflow.backends.opendss.passives import WHOLE_MATRIX, step_command
 from cosim.powerflow.backends.opendss.reading import INVERTER_CONTROLS, NOT_RUN, PROTECTION
 from cosim.powerflow.backends.opendss.solving import CONTROLS_OFF, CONTROLS_STATIC, solve
 from cosim.powerflow.phases.meters import HOUR_NS
-from cosim.powerflow.phases.model import EARTH
+from cosim.powerflow.phases.model import EARTH, incidence
+from cosim.powerflow.phases.offsets import offset_matrix, offset_parts
 
 PREFIX = "cosim_"
 CONSTANT_POWER = "model=1 vminpu=0.001 vmaxpu=1000 vlowpu=0"
@@ -48,6 +49,9 @@ class WorkingModel:
         self._branches = [element[one.name] for one in wired if not one.is_shunt]
         others = *self._feeder.foreign, *(one.name for one in wired if one.is_shunt)
         self._others = [element[name] for name in (*others, *(load[0] for load in self._loads))]
+        row = {name: k for k, (name, *_) in enumerate(self._loads)}
+        parts = [row.get(f"load.{PREFIX}{k}_{n}", EARTH) for k, n in offset_parts(system)]
+        self._of_offsets = incidence(parts, EARTH, len(row)).T @ offset_matrix(system)
         self._set_kva = np.full(len(self._loads), np.nan, dtype=complex)
         self._slacks: list[int] | None = None
         self._positions = np.full(len(system.controls), np.nan)
@@ -122,7 +126,7 @@ class WorkingModel:
         for k in np.flatnonzero(positions != self._positions).tolist():
             if controls[k].table == "shunt":
                 commands += step_commands(self._assembly.passive(controls[k]), round(positions[k]))
-            elif not controls[k].is_voltage:
+            elif controls[k].is_stepped:
                 commands.append(tap_command(self._assembly.passive(controls[k]), positions[k]))
         switched = slacks.tolist() != self._slacks
         for k, names in self._sources.items():
@@ -158,6 +162,8 @@ class WorkingModel:
             drawn.real * self._shares[0] + 1j * drawn.imag * self._shares[1],
             self._circuit.Loads,
         )
+        if self._of_offsets.nnz:
+            kva -= 1e3 * (self._of_offsets @ self._positions) / self._feeder.load_growth
         changed = np.flatnonzero(kva != self._set_kva)
         for number, power in zip(
             self._number[changed].tolist(), kva[changed].tolist(), strict=True

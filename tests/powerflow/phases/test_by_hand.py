@@ -1,0 +1,144 @@
+"""Three phases, against sums done by hand."""
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.errors import InputError
+from tests.powerflow.phases.feeders import (
+    BASES,
+    FIRM,
+    LOPSIDED,
+    PHASE_KV,
+    STIFF,
+    hours,
+    resistor,
+    study_of,
+)
+
+VOLTS = 1e3 * PHASE_KV
+
+
+def volts_at(watts, ohm=0.1):
+    """V (E - V) / R = P"""
+    return VOLTS / 2 + np.sqrt(VOLTS**2 / 4 - watts * ohm)
+
+
+@pytest.mark.parametrize("simulator", ["batched", "opendss"])
+def test_a_load_on_one_phase_pulls_down_that_phase_alone(tmp_path, simulator):
+    result = cosim.simulate(study_of(tmp_path, LOPSIDED, dispatch={"simulator": simulator}))
+    vm_pu, amps = volts_at(30e3) / VOLTS, 30e3 / volts_at(30e3)
+    assert result.phase_vm_pu[["b.1", "b.2", "b.3"]].iloc[0].tolist() == pytest.approx(
+        [1, vm_pu, 1]
+    )
+    assert result.vm_pu["bus.1"].iloc[0] == result.summary["vm_min_pu"] == pytest.approx(vm_pu)
+    assert result.loading_percent["line.0"].iloc[0] == pytest.approx(100 * amps / 200)
+    assert result.summary["losses_mwh"] == pytest.approx(amps**2 * 0.1 / 1e6)
+    # The drop on one phase is a third in each sequence.
+    assert result.summary["unbalance_max_percent"] == pytest.approx(100 * (1 - vm_pu) / (2 + vm_pu))
+    assert result.violations["name"].tolist() == ["b.2"]
+    assert result.summary["simulator"] == simulator
+
+
+def test_an_asset_goes_on_the_phases_that_it_names(tmp_path):
+    plants = [{"bus": "B.1", "available_mw": 0.01}, {"bus": "b", "available_mw": 0.03}]
+    found = cosim.simulate(study_of(tmp_path, LOPSIDED, renewable=plants)).phase_vm_pu.iloc[0]
+    expected = [volts_at(watts) / VOLTS for watts in (-20e3, 20e3, -10e3)]
+    assert found[["b.1", "b.2", "b.3"]].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("bus", "words"), [("b.4", "has no phase 4. Its phases are 1, 2, 3"), ("b.1.1", "twice")]
+)
+def test_a_phase_that_is_not_there_is_refused(tmp_path, bus, words):
+    with pytest.raises(InputError, match=words):
+        study_of(tmp_path, LOPSIDED, renewable=[{"bus": bus, "available_mw": 0.01}])
+
+
+def test_a_plant_is_curtailed_to_the_limit_of_its_own_phase(tmp_path):
+    study = study_of(
+        tmp_path,
+        LOPSIDED.replace("kw=30", "kw=10"),
+        renewable=[{"bus": "b.1", "available_mw": 0.05}],
+        grid=[{"select": 0, "import_price_per_mwh": 100, "export_price_per_mwh": 50}],
+        dispatch={"objective": "cost"},
+    )
+    result = cosim.run(study)
+    assert result.ok
+    most_mw = 1.05 * VOLTS * 0.05 * VOLTS / 0.1 / 1e6
+    assert result.schedule["sgen.0.p_mw"].iloc[0] == pytest.approx(most_mw, rel=2e-3)
+    assert "three phases" in result.summary["bound_note"]
+
+
+def test_the_limit_on_unbalance_sheds_what_it_must(tmp_path):
+    network = {"vm_min_pu": 0.9, "max_unbalance_percent": 1.0}
+    study = study_of(tmp_path, LOPSIDED, network)
+    assert cosim.simulate(study).violations["quantity"].tolist() == ["voltage unbalance"]
+    result, vm_pu = cosim.run(study), 98 / 101
+    assert result.ok
+    served_mw = vm_pu * (1 - vm_pu) * VOLTS**2 / 0.1 / 1e6
+    assert result.schedule["load.0.p_mw"].iloc[0] == pytest.approx(served_mw, rel=2e-3)
+    assert "unbalance" in result.shedding["cause"].iloc[0]
+
+
+def test_separate_phases_move_power_from_the_others_to_the_weak_one(tmp_path):
+    battery = {"bus": "b", "max_p_mw": 0.024, "max_e_mwh": 0.1}
+    even = cosim.run(study_of(tmp_path, LOPSIDED, storage=[battery]))
+    study = study_of(tmp_path, LOPSIDED, storage=[battery | {"separate_phases": True}])
+    apart = cosim.run(study)
+    assert even.summary["unserved_mwh"] > 4e-3
+    assert apart.ok
+    assert apart.summary["unserved_mwh"] == pytest.approx(0, abs=1e-7)
+    # The least losses would take 20 kW off the second phase, and a third of the rating is 8 kW.
+    offsets = apart.schedule[[f"storage.0.p_offset_{phase}_mw" for phase in (1, 2, 3)]].iloc[0]
+    assert offsets.iloc[1] == pytest.approx(-0.008, abs=1e-6)
+    assert offsets.sum() == pytest.approx(0, abs=1e-9)
+    assert apart.phase_vm_pu["b.2"].iloc[0] == pytest.approx(volts_at(22e3) / VOLTS, abs=1e-5)
+
+    schedule = apart.schedule.assign(**{offsets.index[1]: -0.012})
+    broken = set(cosim.simulate(study, schedule).violations["quantity"])
+    assert broken == {"power on one phase", "sum of the phases' offsets"}
+
+
+def test_separate_phases_need_several(tmp_path):
+    plant = {"bus": "b.1", "available_mw": 0.01, "separate_phases": True}
+    with pytest.raises(InputError, match="separate_phases needs an inverter on all of several"):
+        study_of(tmp_path, LOPSIDED, renewable=[plant])
+
+
+@pytest.mark.parametrize(
+    ("minutes", "factors"), [(60, [1, 3, 2, 1]), (30, [1, 1, 3, 3]), (120, [2, 1.5, 2.5, 2])]
+)
+def test_a_shape_starts_with_its_first_point_and_repeats(tmp_path, minutes, factors):
+    script = STIFF + resistor() + "new loadshape.s npts=3 interval=1 mult=(1 3 2)\n"
+    script += f"new load.l phases=1 bus1=b.1 kw=2 kvar=1 daily=s {FIRM}\n" + BASES
+    study = study_of(tmp_path, script, time=hours(4) | {"step_minutes": minutes})
+    schedule = cosim.simulate(study).schedule
+    assert schedule["load.0.p_mw"].tolist() == pytest.approx(np.multiply(factors, 2e-3))
+    assert schedule["load.0.q_mvar"].tolist() == pytest.approx(np.multiply(factors, 1e-3))
+    assert any("takes the mean" in notice for notice in study.notices) == (minutes > 60)
+
+
+def test_a_study_switches_and_lengthens_the_lines_of_a_model(tmp_path):
+    script = LOPSIDED.replace(BASES, resistor("spare") + "disable line.spare\n" + BASES)
+    for edits, ohm in (
+        ([{"select": "spare", "in_service": True}], 0.05),
+        ([{"select": "AB", "length_km": 1.5}], 0.15),
+    ):
+        result = cosim.simulate(study_of(tmp_path, script, {"line": edits}))
+        assert result.summary["vm_min_pu"] == pytest.approx(volts_at(30e3, ohm) / VOLTS)
+    opened = {"line": [{"select": "ab", "in_service": False}]}
+    result = cosim.simulate(study_of(tmp_path, script, opened))
+    assert result.summary["unserved_mwh"] == pytest.approx(0.03)
+    assert result.summary["referee"]["differing_steps"] == 0
+    with pytest.raises(InputError, match="parallel cannot be set on an OpenDSS model"):
+        study_of(tmp_path, script, {"line": [{"select": "ab", "parallel": 2}]})
+
+
+def test_a_result_folder_holds_the_phases(tmp_path):
+    quiet = {"figures": [], "report": False, "workbook": False}
+    result = cosim.simulate(study_of(tmp_path, LOPSIDED, output=quiet))
+    cosim.write_result(result, tmp_path / "out")
+    (tmp_path / "model.dss").unlink()
+    assert cosim.load_result(tmp_path / "out").phase_vm_pu.equals(result.phase_vm_pu)
+    assert cosim.simulate(cosim.load_study(tmp_path / "out")).phase_vm_pu.equals(result.phase_vm_pu)
