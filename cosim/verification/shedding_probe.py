@@ -42,7 +42,8 @@ def network_causes(
     after = _margins(system, simulator, more, simulator.run(more))
     causes = [list[str]() for _ in probe.steps]
     for (texts, margin), (_, later) in zip(before, after, strict=True):
-        pressed = np.where((margin < 1) & (later < margin - NOISE), later - margin, 0.0)
+        pressed = np.zeros(margin.shape)
+        np.subtract(later, margin, out=pressed, where=(margin < 1) & (later < margin - NOISE))
         for row in np.flatnonzero(pressed.any(axis=1)):
             causes[row].append(texts[int(pressed[row].argmin())])
     return causes
