@@ -118,6 +118,9 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
         simulation.set_profiles(profiles)
         running.profiles = simulation.profiles
         simulation.step(setpoints)
+        if simulation.done:
+            # A world does not wait for another process to finalize.
+            self.finalize()
         return time + running.ticks
 
     def get_data(self, outputs: Any) -> Any:
@@ -136,7 +139,8 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
     def finalize(self) -> None:
         running = self._running
         if running is not None and running.out and running.simulation.steps_done:
-            write_result(running.simulation.result(), running.out)
+            out, running.out = running.out, None
+            write_result(running.simulation.result(), out)
 
 
 def _model_of(element: str) -> str:

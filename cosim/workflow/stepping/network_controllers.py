@@ -143,7 +143,10 @@ class NetworkControllers(Stage):
         unless_run, if_run = self._objects.unless_run, self._objects.if_run
         kinds = listed(f"{count} {kind}" for kind, count in Counter(self._objects.kinds).items())
         notices = [x for x in study.notices if x not in notes_of(unless_run)] + notes_of(if_run)
-        notices.append(f"The network's controllers ({kinds}) ran in each step.")
+        notices.append(
+            f"The network's controllers ({kinds}) ran in each step. What they set holds, even "
+            "where another notice calls a power constant."
+        )
         left_out = [x for x in study.left_out if x not in phrases_of(unless_run)]
         left_out += phrases_of(if_run)
         if columns := listed(self._not_followed):

@@ -6,8 +6,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from pandapower.control import ConstControl, DiscreteTapControl
+from pandapower.control import ConstControl, DiscreteTapControl, VmSetTapControl
 from pandapower.control.basic_controller import Controller
+from pandapower.control.util.characteristic import Characteristic
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import cosim
@@ -102,10 +103,27 @@ def test_less_than_a_profile_is_curtailment_for_that_step():
     assert result.summary["curtailed_mwh"] == pytest.approx(0.2)
 
 
+def test_a_saved_scaling_of_zero():
+    net = village_net()
+    net.sgen["scaling"] = net.storage["scaling"] = 0.0
+    follow(net, "sgen", [0.5, 0.0, 0.25], "scaling")
+    study = cosim.build_study(net, time={"steps": 3})
+    schedule = cosim.simulate(study, controller=lambda _: {"storage.0.p_mw": 0.125}).schedule
+    assert schedule["sgen.0.p_mw"].tolist() == [0.5, 0, 0.25]
+    assert schedule["storage.0.p_mw"].tolist() == [0.125] * 3
+
+
 def test_a_change_that_is_not_followed_qualifies_the_verdict():
     net = village_net()
     Writes(net, "line", "in_service", {2: False})
     assert "line.in_service" in cosim.simulate(village(net)).summary["not_read"][0]
+
+
+def test_so_does_a_change_to_a_regulators_settings():
+    net = tapped_net()
+    regulator = DiscreteTapControl.from_tap_step_percent(net, 0, 1.0)
+    VmSetTapControl(net, regulator.index, Characteristic(net, [0, 10], [1, 1.04]).index)
+    assert "settings" in cosim.simulate(cosim.build_study(net)).summary["not_read"][-1]
 
 
 def test_they_run_from_no_file_and_not_if_frozen(tmp_path):

@@ -31,12 +31,16 @@ class ControlledNet:
     def __init__(self, system: System, rows: list[int], used: Mapping[str, frozenset[str]]) -> None:
         assert system.network is not None
         self._net = net = copy.deepcopy(system.network.net)
-        net["controller"] = net.controller.loc[rows]
-        self._controllers = list(net.controller["object"])
+        net.controller["in_service"] = net.controller.index.isin(rows)
+        self._controllers = list(net.controller.loc[rows, "object"])
+        self._others = list(net.controller.drop(index=rows)["object"])
+        """Regulators and curves, which the load flow runs with the settings that they began with."""
+        self._settings = self._others_settings()
         self._rows = {
             table: [asset.index for asset in system.assets if asset.table == table]
             for table in _POWERS
         }
+        self._scaling = {t: net[t]["scaling"].to_numpy(dtype=float, copy=True) for t in _POWERS}
         self._idle = {t: net[t].index.difference(rows) for t, rows in self._rows.items()}
         self._fixed = {
             (table, column): self._column(table, column).copy()
@@ -87,7 +91,8 @@ class ControlledNet:
         return found
 
     def write(self, values: Mapping[str, float]) -> None:
-        """Powers are actual, so they are divided by ``scaling``."""
+        """Powers are actual, so they are divided by the saved ``scaling``. Where that is 0, a
+        power of 0 leaves the saved one, which a controller may yet scale up."""
         columns: dict[tuple[str, str], dict[int, float]] = {}
         for key, value in values.items():
             table, index, field = key.split(".")
@@ -96,9 +101,13 @@ class ControlledNet:
             frame, column = self._net[table], "in_service" if field == "on" else field
             rows, new = frame.index.get_indexer(list(cells)), np.array([*cells.values()])
             if field in _POWERS.get(table, ()):
-                scaling = frame["scaling"].to_numpy(dtype=float, copy=True)
-                scaling[rows[(scaling[rows] == 0) & (new != 0)]] = 1
-                frame["scaling"], new = scaling, new / np.where(scaling[rows], scaling[rows], 1)
+                scaling = self._scaling[table]
+                if len(revived := rows[(scaling[rows] == 0) & (new != 0)]):
+                    scaling[revived] = 1
+                    frame.loc[frame.index[revived], list(_POWERS[table])] = 0.0
+                    frame.loc[frame.index[revived], "scaling"] = 1.0
+                scaled = scaling[rows] != 0
+                rows, new = rows[scaled], new[scaled] / scaling[rows[scaled]]
             whole = frame[column].to_numpy(dtype=bool if field == "on" else float, copy=True)
             whole[rows] = new
             frame[column] = whole
@@ -151,7 +160,13 @@ class ControlledNet:
         changed = [at for at, saved in self._fixed.items() if not self._column(*at).equals(saved)]
         for place in changed:
             del self._fixed[place]
-        return [".".join(place) for place in changed]
+        names = [".".join(place) for place in changed]
+        if self._others and self._others_settings() != self._settings:
+            self._others, names = [], [*names, "other controllers' settings"]
+        return names
+
+    def _others_settings(self) -> str:
+        return repr([getattr(one, "__dict__", None) for one in self._others])
 
 
 def _followed(table: str) -> set[str]:
