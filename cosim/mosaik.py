@@ -50,7 +50,7 @@ class _Running:
     profiles: Mapping[str, float]
 
 
-class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
+class Simulator(mosaik_api_v3.Simulator):
     """One study, whose elements are the children of the entity ``Study``. Time 0 is its start."""
 
     def __init__(self) -> None:
@@ -58,12 +58,13 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
             name: {"public": False, "params": [], "attrs": list(attributes)}
             for name, attributes in _MODELS.values()
         }
+        models["Node"] = {"public": False, "params": [], "attrs": ["phase_vm_pu"]}
         models["Study"] = {
             "public": True,
             "params": ["study", "overrides", "out"],
             "attrs": ["losses_mw", "converged"],
         }
-        super().__init__({"type": "time-based", "models": models})
+        super().__init__({"type": "time-based", "models": models})  # type: ignore[no-untyped-call]
         self._running: _Running | None = None
         self._tick_s = 1.0
 
@@ -91,10 +92,10 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
             with claim_folder(Path(out)):
                 pass
         self._running = _Running(simulation, round(ticks), out and Path(out), simulation.profiles)
-        elements = dict.fromkeys(
-            key.rpartition(".")[0] for key in simulation.measured if "." in key
-        )
-        children = [{"eid": element, "type": _model_of(element)} for element in elements]
+        kinds = {
+            key.rpartition(".")[0]: _model_of(key) for key in simulation.measured if "." in key
+        }
+        children = [{"eid": element, "type": kind} for element, kind in kinds.items()]
         return [{"eid": _WHOLE, "type": model, "children": children}]
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
@@ -105,7 +106,7 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
             raise InputError(
                 f"The study ends at the world's time {time}. Run until then, or extend its [time]."
             )
-        setpoints, profiles = {}, {}
+        setpoints, profiles = dict[str, float](), dict[str, float]()
         for element, attributes in inputs.items():
             for attribute, by_source in attributes.items():
                 key = f"{element}.{_PROFILES.get(attribute, attribute)}"
@@ -143,8 +144,9 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc,unused-ignore]
             write_result(running.simulation.result(), out)
 
 
-def _model_of(element: str) -> str:
-    return _MODELS.get(element.partition(".")[0], _MODELS["bus"])[0]
+def _model_of(key: str) -> str:
+    table, _, field = key.rpartition(".")
+    return "Node" if field == "phase_vm_pu" else _MODELS[table.partition(".")[0]][0]
 
 
 def _simulation(study: Any, overrides: Mapping[str, Any] | None) -> Simulation:

@@ -21,6 +21,7 @@ BLOCK_VALUES = 2_000_000
 """The same in steps times quantities, which bounds the memory."""
 CONTINUOUS_TOLERANCE_PU = 1e-9
 CONTINUOUS_ROUNDS = 40
+NONE_REVERSED = Reversed()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Regulated:
     """(steps, controls)"""
     hunting: BoolArray
     """(steps, controls): it moves to and fro without end, and is left nearest to its band."""
+    reverse: Reversed = NONE_REVERSED
+    """After the last step."""
 
 
 def regulate(
@@ -37,6 +40,7 @@ def regulate(
     setpoints: Setpoints,
     before: FloatArray | None = None,
     expected: FloatArray | None = None,
+    reversed_before: Reversed = NONE_REVERSED,
 ) -> Regulated:
     """``setpoints`` are consecutive steps. ``before`` holds each control's setting before the
     first of them, and defaults to the saved ones. ``expected`` is the result for setpoints much
@@ -48,19 +52,22 @@ def regulate(
     start = (saved if before is None else before)[columns].astype(float)
     values = len(system.assets if hasattr(simulator, "sense") else system.quantities)
     size = min(max(96, BLOCK_VALUES // values), BLOCK_STEPS)
-    reverse = [Reversed()]
+    reverse = [reversed_before]
     for first in range(0, len(setpoints), size):
         block = slice(first, first + size)
         regulators = _Regulators(system, simulator, setpoints[block], start)
         if any((rule := control.regulator) and rule.timing for control in system.controls):
             timed = _TimedRegulators(system, simulator, setpoints[block], start)
-            regulators, timed.reverse = timed, (reverse := [reverse[-1]] * (size + 1))
+            regulators, timed.reverse = (
+                timed,
+                (reverse := [reverse[-1]] * (len(controls[block]) + 1)),
+            )
         if expected is not None:
             regulators.expect(expected[block, columns])
         found = regulators.follow()
         controls[block, columns], hunting[block, columns] = found
         start = found[0][-1]
-    return Regulated(controls, hunting)
+    return Regulated(controls, hunting, reverse[-1])
 
 
 class _Regulators:

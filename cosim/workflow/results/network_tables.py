@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.model.arrays import FloatArray
+from cosim.model.network import Network
 from cosim.model.quantities import Kind, Quantities
 from cosim.model.result import LINK_COLUMNS
 from cosim.model.system import System
@@ -49,23 +50,33 @@ class _ByElement:
         return found.T
 
 
+class ElementValues:
+    """One voltage for each bus, and one loading for each branch."""
+
+    def __init__(self, network: Network) -> None:
+        self._has_phases = network.phases is not None
+        self.buses = _ByElement(network.quantities[Kind.VOLTAGE])
+        self.branches = _ByElement(network.quantities[Kind.LOADING])
+
+    def of(self, flow: LoadFlow) -> tuple[FloatArray, FloatArray]:
+        buses, vm_pu = self.buses, self.buses.of(np.fmax, flow.vm_pu)
+        if self._has_phases:
+            lowest_pu = buses.of(np.fmin, flow.vm_pu)
+            with np.errstate(invalid="ignore"):
+                np.copyto(vm_pu, lowest_pu, where=vm_pu + lowest_pu < buses.low + buses.high)
+        return vm_pu, self.branches.of(np.fmax, flow.loading_percent)
+
+
 def flow_tables(system: System, flow: LoadFlow | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Voltages and loadings, with a column for each element."""
     index, network = system.time.index, system.network
     if flow is None or network is None:
         return pd.DataFrame(index=index), pd.DataFrame(index=index)
-    buses, branches = (
-        _ByElement(network.quantities[kind]) for kind in (Kind.VOLTAGE, Kind.LOADING)
-    )
-    vm_pu = buses.of(np.fmax, flow.vm_pu)
-    if network.phases is not None:
-        lowest_pu = buses.of(np.fmin, flow.vm_pu)
-        with np.errstate(invalid="ignore"):
-            np.copyto(vm_pu, lowest_pu, where=vm_pu + lowest_pu < buses.low + buses.high)
-    loading_percent = branches.of(np.fmax, flow.loading_percent)
+    by = ElementValues(network)
+    vm_pu, loading_percent = by.of(flow)
     return (
-        pd.DataFrame(vm_pu, index, buses.keys, copy=False),
-        pd.DataFrame(loading_percent, index, branches.keys, copy=False),
+        pd.DataFrame(vm_pu, index, by.buses.keys, copy=False),
+        pd.DataFrame(loading_percent, index, by.branches.keys, copy=False),
     )
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from cosim.errors import ControllerError, InputError
 from cosim.model.progress import Progress
@@ -46,7 +46,7 @@ class Stage(ABC):
 def listed_controllers(given: Controller | Sequence[Controller] | None) -> list[Controller]:
     if given is None:
         return []
-    controllers = list(given) if isinstance(given, list | tuple) else [given]
+    controllers: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     for controller in controllers:
         if not callable(controller):
             raise InputError(

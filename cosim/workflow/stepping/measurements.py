@@ -10,7 +10,11 @@ from cosim.model.quantities import Kind
 from cosim.model.schedule import Schedule
 from cosim.model.system import System
 
-NETWORK_FIELDS = {Kind.VOLTAGE: "vm_pu", Kind.LOADING: "loading_percent"}
+_NETWORK_FIELDS = {
+    Kind.VOLTAGE: "vm_pu",
+    Kind.LOADING: "loading_percent",
+    Kind.UNBALANCE: "unbalance_percent",
+}
 
 
 class UnknownKeyError(KeyError):
@@ -71,8 +75,10 @@ def measurement_keys(system: System) -> list[str]:
         *(f"{unit.key}.soc_percent" for unit in system.batteries),
         *(control.key for control in system.controls),
     ]
-    for kind, field in NETWORK_FIELDS.items():
-        keys += [f"{element}.{field}" for element in system.quantities[kind].element]
+    for kind, field in _NETWORK_FIELDS.items():
+        keys += [f"{one}.{field}" for one in dict.fromkeys(system.quantities[kind].element)]
+    if system.network is not None and system.network.phases is not None:
+        keys += [f"{node}.phase_vm_pu" for node in system.network.phases.node_names]
     return [*keys, "losses_mw", "converged"]
 
 

@@ -25,7 +25,7 @@ def network_controllers(study: Study) -> list["NetworkControllers"]:
     """One stage for all of them, or none."""
     section, system = study.spec.network, study.system
     # They read the tables of a balanced load flow.
-    if (section and section.freeze_controls) or system.quantities.phase.any():
+    if (section and section.freeze_controls) or (system.network and system.network.phases):
         return []
     objects = controller_objects(system.network)
     return [] if objects is None else [NetworkControllers(system, objects)]

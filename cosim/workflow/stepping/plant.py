@@ -18,7 +18,8 @@ from cosim.powerflow.topology import is_grid_forming
 from cosim.verification.replay import write_back
 from cosim.workflow.given_setpoints import single_bus_shares
 from cosim.workflow.results.frequency import frequency_results
-from cosim.workflow.stepping.measurements import NETWORK_FIELDS, measurement_keys, places_of
+from cosim.workflow.results.network_tables import ElementValues
+from cosim.workflow.stepping.measurements import measurement_keys, places_of
 
 KEPT_CONFIGURATIONS = 64
 _FREQUENCIES = ("frequency_offset_hz", "frequency_offset_from_no_load_hz")
@@ -35,12 +36,15 @@ class Asked(NamedTuple):
     """The generators that nobody has switched, and that run if their island needs them."""
     controls: FloatArray
     """A regulator's holds its position before the step."""
+    reversed_keys: frozenset[str] = frozenset()
+    """The regulators through which the power has turned round."""
 
 
 class Outcome(NamedTuple):
     on: BoolArray
     roles: IntArray
     controls: FloatArray
+    reversed_keys: frozenset[str]
     energy_mwh: FloatArray
     values: FloatArray
     """By ``Plant.places``."""
@@ -75,10 +79,14 @@ class Plant:
         self._connected = columns((tie.available for tie in system.grids), system.steps) > 0
         self._configurations: dict[bytes, _Configuration] = {}
         rules = [control.regulator for control in system.controls if control.regulator]
-        # A continuous regulator is never at rest within a band.
+        # These have no band within which they are sure to rest.
         self._bands_pu = [
-            (np.inf, 0) if r.continuous else (r.vm_min_pu, r.vm_max_pu) for r in rules
+            (np.inf, 0.0)
+            if rule.continuous or (rule.timing and rule.timing.inputs)
+            else (rule.vm_min_pu, rule.vm_max_pu)
+            for rule in rules
         ]
+        self._by_element = system.network and ElementValues(system.network)
         step_h, units = system.time.step_h, system.batteries
         self._cells = [
             (u.auxiliary_mw, u.charge_efficiency, 1 / u.discharge_efficiency, u.retention(step_h))
@@ -109,6 +117,7 @@ class Plant:
         """``energy_mwh`` is stored before the step, and stays so unless the step ``lasts``."""
         system, configuration = self.system, self._configuration(step, asked)
         p_mw, q_mvar, controls = asked.p_mw.copy(), asked.q_mvar.copy(), asked.controls
+        turned = asked.reversed_keys
         if len(configuration.dead):
             p_mw[configuration.dead] = q_mvar[configuration.dead] = 0
         if self.simulator is None:
@@ -121,14 +130,15 @@ class Plant:
         ):
             network = [found.vm_pu, found.loading_percent, found.losses_mw, _CONVERGED]
         else:
-            controls, network = self._load_flow(step, configuration, p_mw, q_mvar, controls)
+            now = asked._replace(p_mw=p_mw, q_mvar=q_mvar)
+            controls, turned, network = self._load_flow(step, configuration, now)
         if lasts:
             energy_mwh = self._stored_mwh(energy_mwh, p_mw[system.columns.batteries])
         soc_percent = energy_mwh * self._percent_per_mwh
-        values = np.concatenate(
+        values: FloatArray = np.concatenate(
             [p_mw, q_mvar, configuration.on, soc_percent, controls, *network, self._idle]
         )
-        return Outcome(configuration.on, configuration.roles, controls, energy_mwh, values)
+        return Outcome(configuration.on, configuration.roles, controls, turned, energy_mwh, values)
 
     def frequencies_hz(self, step: int, asked: Asked, outcome: Outcome) -> FloatArray:
         """The last of ``places``, which are worked out only if they are read."""
@@ -145,26 +155,29 @@ class Plant:
         return all(low_pu <= vm_pu <= high_pu for vm_pu, (low_pu, high_pu) in pairs)
 
     def _load_flow(
-        self,
-        step: int,
-        configuration: _Configuration,
-        p_mw: FloatArray,
-        q_mvar: FloatArray,
-        before: FloatArray,
-    ) -> tuple[FloatArray, list[FloatArray]]:
-        """The controls and the network's values. The powers are settled in place."""
+        self, step: int, configuration: _Configuration, asked: Asked
+    ) -> tuple[FloatArray, frozenset[str], list[FloatArray]]:
+        """The controls, those reversed, and the network's values. The powers settle in place."""
         assert self.simulator is not None
+        assert self._by_element is not None
+        p_mw, q_mvar, _, _, before, turned = asked
         system, roles, time_ns = self.system, configuration.roles, self.system.time.ns[step, None]
         setpoints = Setpoints(p_mw[None], q_mvar[None], roles, before[None], time_ns)
         flow, controls = self.simulator.run(setpoints), before[None].copy()
         if not self._at_rest(flow.regulated_vm_pu[0]):
-            controls = regulate(system, self.simulator, setpoints, before).controls
+            keys = [system.controls[k].key for k in system.regulated]
+            reverse = frozenset(k for k, key in enumerate(keys) if key in turned)
+            found = regulate(system, self.simulator, setpoints, before, reversed_before=reverse)
+            controls, turned = found.controls, frozenset(keys[k] for k in found.reverse)
             if (controls != before).any():
                 flow = self.simulator.run(replace(setpoints, controls=controls))
         row = Schedule(p_mw[None], q_mvar[None], configuration.on[None], np.empty(0), controls)
         write_back(system, self.topology, row, roles, flow)
-        network = [flow.of(kind)[0] for kind in NETWORK_FIELDS]
-        return controls[0], [*network, flow.losses_mw, flow.converged.astype(float)]
+        rows = [*self._by_element.of(flow), flow.unbalance_percent]
+        if system.network is not None and system.network.phases is not None:
+            rows.append(flow.vm_pu)
+        network = [*(row[0] for row in rows), flow.losses_mw, flow.converged.astype(float)]
+        return controls[0], turned, network
 
     def _stored_mwh(self, before_mwh: FloatArray, p_mw: FloatArray) -> FloatArray:
         """As ``stored_energy_mwh``, for one step of all batteries."""

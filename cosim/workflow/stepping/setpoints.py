@@ -118,7 +118,7 @@ class SetpointReader:
         """All but the zeros that a Result's schedule holds for elements out of service."""
         table, index, name = (*str(key).split(".", 2), "", "")[:3]
         elements = self._system.network.elements if self._system.network else {}
-        if name in ("soc_percent", "loading_percent") or table == "bus":
+        if str(key).endswith(("_percent", ".phase_vm_pu")) or table == "bus":
             raise InputError(f'"{key}" is measured, and cannot be set. Leave it out.')
         exists = index.isdecimal() and int(index) in elements.get(table, ())
         if (

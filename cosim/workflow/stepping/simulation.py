@@ -208,6 +208,8 @@ class Simulation:
         held = last.held | given.controls if last else given.controls
         plant = self._plant(tuple(held))
         asked = self._reader.asked(self._step, given, switched, self._controls(plant.system, held))
+        if last and last.outcome.reversed_keys:
+            asked = asked._replace(reversed_keys=last.outcome.reversed_keys)
         energy_mwh = last.outcome.energy_mwh if last else self._reader.unset.initial_energy_mwh
         outcome = plant.solve(self._step, asked, energy_mwh, lasts)
         rest = partial(plant.frequencies_hz, self._step, asked, outcome)
@@ -263,10 +265,9 @@ class Simulation:
             part = f"first {steps} of {self._steps} steps"
             notices = (f"This is the {part}. The rest was not simulated or checked.", *notices)
             study = replace(study, name=f"{study.name} ({part})")
-        setpoints = Schedule(
-            *(x[:steps].copy(order="F") for x in (self._p_mw, self._q_mvar, self._on)),
-            self._reader.unset.initial_energy_mwh,
-        )
+        p_mw, q_mvar = (x[:steps].copy(order="F") for x in (self._p_mw, self._q_mvar))
+        initial_mwh = self._reader.unset.initial_energy_mwh
+        setpoints = Schedule(p_mw, q_mvar, self._on[:steps].copy(), initial_mwh)
         simulator = self._last.plant.simulator
         if system.controls or not self.done:
             simulator = make_simulator(system, study.options.simulator)

@@ -1,6 +1,8 @@
 """A small feeder with a battery at its far end, and the same stepped by pandapower alone."""
 
+import numpy as np
 import pandapower as pp
+import pandas as pd
 
 import cosim
 from tests.builders import feeder, hourly
@@ -50,3 +52,35 @@ def tapped_net():
     pp.create_line(net, 1, 2, 3.0, "NA2XS2Y 1x240 RM/25 12/20 kV")
     pp.create_load(net, 2, 5.0, 2.0)
     return net
+
+
+def stepped(study, schedule):
+    """The measurements of each step as a table, and the result."""
+    simulation = cosim.Simulation(study)
+    rows = [dict(simulation.step(row)) for _, row in schedule.iterrows()]
+    assert simulation.done
+    return pd.DataFrame(rows, schedule.index), simulation.result()
+
+
+def assert_as_simulated(study, schedule):
+    measured, result = stepped(study, schedule)
+    expected = cosim.simulate(study, schedule)
+    for name in ("schedule", "balance", "vm_pu", "loading_percent", "violations", "controls"):
+        pd.testing.assert_frame_equal(getattr(result, name), getattr(expected, name))
+    tables = pd.concat(
+        [
+            expected.schedule,
+            expected.vm_pu.add_suffix(".vm_pu"),
+            expected.loading_percent.add_suffix(".loading_percent"),
+            expected.balance.filter(regex="losses_mw|frequency"),
+        ],
+        axis=1,
+    )
+    for name in ("phase_vm_pu", "unbalance_percent") if expected.phase_vm_pu is not None else ():
+        tables = tables.join(getattr(expected, name).add_suffix(f".{name}"))
+    absent = tables.columns.difference(measured.columns)
+    assert not tables[absent].fillna(0).to_numpy().any()
+    for key in tables.columns.difference(absent):
+        np.testing.assert_allclose(measured[key], tables[key], atol=2e-5, err_msg=key)
+    assert "differs from what was measured" not in " ".join(result.summary["notices"])
+    return result

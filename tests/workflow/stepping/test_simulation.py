@@ -7,37 +7,15 @@ from hypothesis import strategies as st
 
 import cosim
 from tests.builders import hourly, single_bus
-from tests.workflow.stepping.cases import BATTERY, tapped_net, village, village_net, village_pu
-
-
-def stepped(study, schedule):
-    """The measurements of each step as a table, and the result."""
-    simulation = cosim.Simulation(study)
-    rows = [dict(simulation.step(row)) for _, row in schedule.iterrows()]
-    assert simulation.done
-    return pd.DataFrame(rows, schedule.index), simulation.result()
-
-
-def assert_as_simulated(study, schedule):
-    measured, result = stepped(study, schedule)
-    expected = cosim.simulate(study, schedule)
-    for name in ("schedule", "balance", "vm_pu", "loading_percent", "violations", "controls"):
-        pd.testing.assert_frame_equal(getattr(result, name), getattr(expected, name))
-    tables = pd.concat(
-        [
-            expected.schedule,
-            expected.vm_pu.add_suffix(".vm_pu"),
-            expected.loading_percent.add_suffix(".loading_percent"),
-            expected.balance.filter(regex="losses_mw|frequency"),
-        ],
-        axis=1,
-    )
-    absent = tables.columns.difference(measured.columns)
-    assert not tables[absent].fillna(0).to_numpy().any()
-    for key in tables.columns.difference(absent):
-        np.testing.assert_allclose(measured[key], tables[key], atol=2e-5, err_msg=key)
-    assert "differs from what was measured" not in " ".join(result.summary["notices"])
-    return result
+from tests.workflow.stepping.cases import (
+    BATTERY,
+    assert_as_simulated,
+    stepped,
+    tapped_net,
+    village,
+    village_net,
+    village_pu,
+)
 
 
 def test_the_optimum_stepped_is_the_optimum_simulated(paper_day):

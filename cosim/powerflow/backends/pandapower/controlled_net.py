@@ -34,7 +34,7 @@ class ControlledNet:
         net.controller["in_service"] = net.controller.index.isin(rows)
         self._controllers = list(net.controller.loc[rows, "object"])
         self._others = list(net.controller.drop(index=rows)["object"])
-        """Regulators and curves, which the load flow runs with the settings that they began with."""
+        """Regulators and curves, which keep the settings that they began with."""
         self._settings = self._others_settings()
         self._rows = {
             table: [asset.index for asset in system.assets if asset.table == table]
@@ -120,7 +120,7 @@ class ControlledNet:
         solved = solver.solved_net
         for name in [name for name in solved or () if name.startswith("res_")]:
             if len(table := net.get(name.removeprefix("res_"), ())):
-                net[name] = solved[name].reindex(table.index)  # type: ignore[index,union-attr]
+                net[name] = solved[name].reindex(table.index)  # type: ignore[index]
         # A stand-in may have had a source's place in that load flow.
         for table in ("gen", "ext_grid", "storage"):
             for index, field in ((k, x) for k in net[table].index for x in ("p_mw", "q_mvar")):
