@@ -73,6 +73,8 @@ class Result(Displayed):
         furthest from the middle of its band, and ``loading_percent`` each branch's worst conductor.
     unbalance_percent : pandas.DataFrame or None
         On three phases, each three-phase bus's negative-sequence voltage over the positive.
+    nodes : pandas.DataFrame
+        A row for each column of ``phase_vm_pu``: its bus, its phase, and whether limits apply.
 
     Examples
     --------
@@ -109,6 +111,7 @@ class Result(Displayed):
     bill: pd.DataFrame = field(default_factory=pd.DataFrame)
     phase_vm_pu: pd.DataFrame | None = None
     unbalance_percent: pd.DataFrame | None = None
+    nodes: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def name(self) -> str:

@@ -86,6 +86,7 @@ class Payload:
             {
                 "name": plain(trace.name),
                 "colour": colours.nth(k, trace.colour),
+                "dashed": trace.dashed,
                 "values": self._array(trace.values),
                 "place": self._array(trace.place),
             }

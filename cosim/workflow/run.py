@@ -40,6 +40,7 @@ from cosim.workflow.results.control_tables import control_table, curve_table, mo
 from cosim.workflow.results.forecast import describe_error, error_figures
 from cosim.workflow.results.frequency import frequency_results, setpoints_mw
 from cosim.workflow.results.network_tables import flow_tables, network_tables
+from cosim.workflow.results.node_table import node_table
 from cosim.workflow.results.phase_tables import phase_series, unbalance_figures
 from cosim.workflow.results.summary import headline_figures, status_of
 
@@ -218,6 +219,7 @@ def evaluate(
         buses=buses,
         branches=branches,
         links=links,
+        nodes=node_table(system.network),
         violations=violations,
         shedding=shedding,
         bill=bill_table(system, accounts),

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from cosim.powerflow.phases.branches import BranchMeter
 from cosim.powerflow.phases.laws import CONSTANT_POWER, Law
 from cosim.powerflow.phases.meters import Meters
 from cosim.powerflow.topology import Topology
@@ -106,6 +107,7 @@ class PhaseModel:
     sources: Mapping[int, VoltageSource]
     """By their place in ``System.sources``, of all that may be a slack."""
     meters: Meters
+    branch_meter: BranchMeter | None = None
 
     @cached_property
     def node_island(self) -> IntArray:

@@ -1,5 +1,6 @@
 """The batched simulator for three phases."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cosim.model.arrays import ComplexArray, FloatArray, IntArray
 from cosim.model.quantities import Kind
 from cosim.model.system import System
+from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Slopes
 from cosim.powerflow.phases.model import PhaseModel
 from cosim.powerflow.phases.solver import PhaseSolver, Solved
@@ -23,6 +25,7 @@ KEPT_SOLVERS = 16
 class PhaseSimulator:
     name, is_referee = "batched", False
     notices: tuple[str, ...] = ()
+    _take: TakeFlows | None = None
 
     def __init__(self, system: System, model: PhaseModel) -> None:
         self._system, self.model, self.topology = system, model, model.topology
@@ -30,6 +33,11 @@ class PhaseSimulator:
 
     def with_assets(self, system: System) -> "PhaseSimulator":
         return PhaseSimulator(system, self.model)
+
+    def with_branch_flows(self, take: TakeFlows) -> "PhaseSimulator":
+        other = copy.copy(self)
+        other._take = take
+        return other
 
     def solved(self, setpoints: Setpoints) -> Iterator[tuple[PhaseSolver, Solved, IntArray]]:
         """Chunk by chunk, with its rows of ``setpoints``."""
@@ -54,7 +62,7 @@ class PhaseSimulator:
     def _write(self, solver: PhaseSolver, solved: Solved, rows: IntArray, flow: LoadFlow) -> None:
         with np.errstate(all="ignore"):
             for part in _chunks(np.arange(len(rows)), self.model.nodes // 2):
-                solver.write(solved[_compact(part)], flow, _compact(rows[part]))
+                solver.write(solved[_compact(part)], flow, _compact(rows[part]), self._take)
 
     def run(self, setpoints: Setpoints) -> LoadFlow:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)

@@ -8,6 +8,7 @@ import numpy as np
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from cosim.model.quantities import Kind
 from cosim.model.system import System
+from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.flow import LoadFlow, Setpoints, Slopes
 from cosim.powerflow.phases.circuit import Circuit, Moves, apply
 from cosim.powerflow.phases.injections import Asked, Injections
@@ -49,7 +50,7 @@ class PhaseSolver:
         self, system: System, model: PhaseModel, roles: IntArray, many_steps: bool
     ) -> None:
         self._system, self._slacks = system, np.flatnonzero(roles == Role.SLACK)
-        island = model.topology.island
+        self._model, island = model, model.topology.island
         follows = np.isin(island, island[self._slacks])
         follows[self._slacks] = False
         self._injections = Injections(system, model, follows)
@@ -100,7 +101,9 @@ class PhaseSolver:
             solved.converged, self._readout.sensors(values, solved.setpoints.time_ns), np.nan
         )
 
-    def write(self, solved: Solved, flow: LoadFlow, steps: slice | IntArray) -> None:
+    def write(
+        self, solved: Solved, flow: LoadFlow, steps: slice | IntArray, take: TakeFlows | None = None
+    ) -> None:
         """Fill in these steps of ``flow``."""
         system, circuit, injections = self._system, self.circuit, self._injections
         setpoints, state, sources = solved.setpoints, self.state(solved), len(system.sources)
@@ -124,6 +127,10 @@ class PhaseSolver:
             found[..., ~solved.converged] = np.nan
             table[steps] = found.T
         flow.converged[steps] = solved.converged
+        if take and (meter := self._model.branch_meter):
+            good = slice(None) if solved.converged.all() else solved.converged
+            found = np.split(circuit.to_network @ state[:, good], [self._model.nodes])
+            take(setpoints.time_ns[good], meter.read(*found))
 
     def slopes(self, solved: Solved, quantities: IntArray) -> Slopes:
         """Of one quantity in each step of ``solved``, by the adjoint of the iteration."""

@@ -204,6 +204,7 @@ class Trace:
     place: Values
     """Each element's series, or -1 if it has none."""
     colour: str = ""
+    dashed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from cosim.report.charts.description import (
 from cosim.report.charts.layout import bus_places, has_coordinates
 from cosim.report.run.extremes import highest
 from cosim.report.run.nodes import Nodes
+from cosim.report.run.phase_charts import phase_charts
 from cosim.report.run.power_charts import COLOURS, duration_curves, excess_band, outer_limits
 from cosim.report.run.profile_charts import profile_charts
 from cosim.report.run.view import RunView
@@ -52,7 +53,10 @@ def network_charts(view: RunView) -> dict[str, Chart]:
     charts: dict[str, Chart] = {"network": _network(view, voltage, loading)}
     if view.result.buses["vm_min_pu"].notna().any():
         nodes = Nodes.of(view)
-        charts |= voltage_charts(view, voltage) | profile_charts(view, nodes)
+        charts |= (
+            phase_charts(view, nodes, voltage) if nodes.by_phase else voltage_charts(view, voltage)
+        )
+        charts |= profile_charts(view, nodes)
     if view.result.branches["loading_max_percent"].notna().any():
         charts |= _loading_charts(view, loading)
     return charts
@@ -195,9 +199,12 @@ def _network(view: RunView, voltage: HeatMap, loading: HeatMap) -> NetworkMap:
         notes.append("The network has no coordinates, so this layout is schematic.")
     names = [view.short_label(key) for key in bus_at]
     frame = _most_stressed(voltage, loading)
-    return NetworkMap(
-        "Network diagram", xy, names, links, badges, voltage, loading, frame, note=" ".join(notes)
-    )
+    extremes_pu = None
+    if result.phase_vm_pu is not None:
+        notes.append("Each bus and branch has the colour of its worst phase.")
+        extremes_pu = result.buses[["vm_max_pu", "vm_min_pu"]].to_numpy()
+    parts = xy, names, links, badges, voltage, loading, frame, extremes_pu
+    return NetworkMap("Network diagram", *parts, note=" ".join(notes))
 
 
 def _most_stressed(voltage: HeatMap, loading: HeatMap) -> int:

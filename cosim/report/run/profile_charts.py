@@ -25,12 +25,9 @@ def profile_charts(view: RunView, nodes: Nodes) -> dict[str, Chart]:
     limits = outer_limits(buses["limit_min_pu"], buses["limit_max_pu"], "pu")
 
     def points(name: str, colour: str, chosen: IntArray, step: int) -> Points:
-        place = np.full(len(buses), -1)
-        place[nodes.bus[chosen]] = np.arange(len(chosen))
-        pairs = place[np.transpose(ends)]
         x, y = distance_km[nodes.bus[chosen]], nodes.vm_pu[step, chosen]
         labels = [nodes.labels[k] for k in chosen.tolist()]
-        return Points(name, x, y, labels, colour, links=pairs[(pairs >= 0).all(axis=1)])
+        return Points(name, x, y, labels, colour, links=nodes.joined(chosen, np.transpose(ends)))
 
     moments = _moments(view)
     if not nodes.by_phase:

@@ -11,8 +11,28 @@ from cosim.report.workbook import MAX_COLUMNS, MAX_ROWS
 MAX_CELLS = 400_000
 """Of the tables together. A cell takes some twenty times as long to write here as in a CSV file."""
 
-_LISTS = ("assets", "buses", "branches", "violations", "shedding", "controls", "curves", "bill")
-_SERIES = ("balance", "schedule", "vm_pu", "loading_percent", "profiles", "branch_flows", "prices")
+_LISTS = (
+    "assets",
+    "buses",
+    "branches",
+    "violations",
+    "shedding",
+    "controls",
+    "curves",
+    "bill",
+    "nodes",
+)
+_SERIES = (
+    "balance",
+    "schedule",
+    "vm_pu",
+    "loading_percent",
+    "profiles",
+    "prices",
+    "phase_vm_pu",
+    "unbalance_percent",
+    "branch_flows",
+)
 
 
 def run_sheets(
@@ -22,7 +42,8 @@ def run_sheets(
     sheets, room = {}, MAX_CELLS
     summary = list(_flattened(result.summary))
     for name in (*_LISTS, *_SERIES):
-        table: pd.DataFrame = getattr(result, name)
+        if (table := getattr(result, name)) is None:
+            continue
         if table.size > room or len(table) > MAX_ROWS or table.shape[1] >= MAX_COLUMNS:
             suffix = series_suffix if name in _SERIES else "csv"
             summary.append(("left out", f"{name}, which is too large: see {name}.{suffix}"))

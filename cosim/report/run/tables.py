@@ -37,6 +37,7 @@ _FIGURES: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
     ("shunt_moves", "Shunt moves", "", ()),
     ("vm_min_pu", "Lowest voltage", "pu", ()),
     ("vm_max_pu", "Highest voltage", "pu", ()),
+    ("unbalance_max_percent", "Highest voltage unbalance", "%", ()),
     ("loading_max_percent", "Highest loading", "%", ()),
     ("cost", "Operating cost", "", ("cost",)),
     ("co2_kg", "CO₂", "kg", ("co2_kg",)),
@@ -146,13 +147,18 @@ def bus_table(view: RunView) -> PageTable:
         "vm_max_pu": "Highest (pu)",
         "vm_max_time": "Highest at",
         "margin": "Margin (pu)",
+        "unbalance_max_percent": "Unbalance (%)",
         "violation_hours": "In violation (h)",
     }
     decimals = {heading: 4 for heading in headings.values() if "(pu)" in heading}
     title = "Buses, those nearest to a limit first"
     frame = headed(view, buses, headings)
     return PageTable(
-        frame, title, decimals=decimals | {"Rated (kV)": 2}, tones=_tones(buses), shown=_SHOWN
+        frame,
+        title,
+        decimals=decimals | {"Rated (kV)": 2, "Unbalance (%)": 2},
+        tones=_tones(buses),
+        shown=_SHOWN,
     )
 
 

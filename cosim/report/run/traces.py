@@ -10,6 +10,7 @@ from cosim.report.charts import coarse
 from cosim.report.charts.colours import CYCLE
 from cosim.report.charts.description import HeatMap, Trace, TracePanel, Traces, floats
 from cosim.report.run.nodes import Nodes
+from cosim.report.run.phase_charts import UNBALANCE
 from cosim.report.run.view import RunView
 from cosim.report.text import duration
 
@@ -24,18 +25,28 @@ def bus_traces(view: RunView, voltage: HeatMap) -> Traces:
     panels = [_from_map(view, "Voltage", voltage, (low, high), "worst")]
     if nodes.by_phase:
         unbalance = view.result.unbalance_percent
-        assert unbalance is not None
+        unbalance = view.result.balance.iloc[:, :0] if unbalance is None else unbalance
         blocks = _Blocks(view, len(nodes.bus) + unbalance.shape[1])
         worst_pu = coarse.farthest(nodes.vm_pu, blocks.size, ((low + high) / 2)[nodes.bus]).T
-        phases = [
-            Trace(name, worst_pu[at], _places(nodes.bus[at], len(buses)), colour)
-            for name, colour, at in nodes.phases()
-        ]
+        phases = []
+        for name, colour, at in nodes.phases():
+            # One phase feeds both halves of a centre-tapped service.
+            half = pd.Series(at).groupby(nodes.bus[at]).cumcount().to_numpy()
+            for k, words in enumerate((name, f"{name}, second half")[: half.max() + 1]):
+                own = at[half == k]
+                place = _places(nodes.bus[own], len(buses))
+                phases.append(Trace(words, worst_pu[own], place, colour, dashed=k > 0))
         place = unbalance.columns.get_indexer(buses["element"])
         percent = Trace("Unbalance", coarse.highest(unbalance.to_numpy(), blocks.size).T, place)
         panels = [
             blocks.panel("Voltage", voltage.value_label, phases, "worst", (low, high)),
-            blocks.panel("Unbalance", "Voltage unbalance (%)", [percent], "highest"),
+            blocks.panel(
+                "Unbalance",
+                UNBALANCE,
+                [percent],
+                "highest",
+                (floats(buses["limit_unbalance_percent"]),),
+            ),
         ]
     margin = np.fmin(buses["vm_min_pu"] - low, high - buses["vm_max_pu"])
     first = int(np.argmin(margin.fillna(np.inf)))

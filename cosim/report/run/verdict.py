@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from cosim.model.summary import by_name
 from cosim.model.verdict import not_read, qualified
-from cosim.model.violations import describe_violation
+from cosim.model.violations import Rule, describe_violation
 from cosim.report.page import Notice, Tile, Tiles, Tone
 from cosim.report.run.money import cost_text
 from cosim.report.run.tables import worst_first
@@ -113,18 +115,35 @@ def headline(view: RunView) -> Tiles:
 
 def _extremes(view: RunView) -> list[Tile]:
     summary, violations, tiles = view.result.summary, view.result.violations, []
-    broken = set(zip(violations["element"], violations["side"], strict=True))
+    unbalanced = violations["quantity"] == Rule.UNBALANCE
+    broken = set(
+        zip(violations["element"], violations["side"].mask(unbalanced, "unbalance"), strict=True)
+    )
     for label, stem, key, unit, decimals in (
         ("Lowest voltage", "vm_min", "vm_min_pu", "pu", 4),
         ("Highest voltage", "vm_max", "vm_max_pu", "pu", 4),
+        ("Highest unbalance", "unbalance_max", "unbalance_max_percent", "%", 2),
         ("Highest loading", "loading_max", "loading_max_percent", "%", 1),
     ):
-        if by_name(summary)[key] is not None:
+        if by_name(summary).get(key) is not None:
             element = by_name(summary)[f"{stem}_element"]
-            where = f"{view.label(element)}, {view.when(by_name(summary)[f'{stem}_time'])}"
-            tone: Tone = "bad" if (element, stem[-3:]) in broken else "plain"
+            time = by_name(summary)[f"{stem}_time"]
+            where = f"{view.label(element)}{_node(view, stem, element, time)}, {view.when(time)}"
+            side = "unbalance" if stem == "unbalance_max" else stem[-3:]
+            tone: Tone = "bad" if (element, side) in broken else "plain"
             tiles.append(Tile(label, number(by_name(summary)[key], decimals), unit, where, tone))
     return tiles
+
+
+def _node(view: RunView, stem: str, bus: str, time: str) -> str:
+    """On three phases, which of its bus's nodes has an extreme voltage."""
+    nodes, table = view.result.nodes, view.result.phase_vm_pu
+    if table is None or not len(nodes) or not stem.startswith("vm"):
+        return ""
+    own = table.loc[pd.Timestamp(time), nodes["node"][(nodes["bus"] == bus) & nodes["limited"]]]
+    if not own.notna().any():
+        return ""
+    return f", node {(own.idxmin() if stem == 'vm_min' else own.idxmax()).rpartition('.')[2]}"
 
 
 def describe_agreement(referee: Mapping[str, Any]) -> str:

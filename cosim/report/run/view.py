@@ -1,5 +1,6 @@
 """A Result as all of its documents see it: units, names and the time axis."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -85,15 +86,27 @@ class RunView:
 
     @cached_property
     def _repeated(self) -> set[str]:
-        names = pd.Series(list(self._names.values()), dtype=object)
-        return set(names[names.duplicated()])
+        """By key. An asset may well be called after its bus, and is never mistaken for it."""
+        result, keys = self.result, set[str]()
+        for tables in ([result.assets], [result.buses, result.branches]):
+            names = Counter(name for table in tables for name in table["name"])
+            pairs = (pair for t in tables for pair in zip(t["element"], t["name"], strict=True))
+            keys |= {key for key, name in pairs if names[name] > 1}
+        return keys
+
+    @cached_property
+    def _goes_by_names(self) -> bool:
+        """As an OpenDSS feeder does, in which a number is a name and no index."""
+        nodes = self.result.nodes
+        return bool(len(nodes)) and not nodes["node"].iloc[0].startswith("bus.")
 
     def label(self, key: str) -> str:
         """An element's name, with its key unless the name alone tells which it is."""
         name = self._names.get(key, "")
-        if name == key.partition(".")[2]:
+        if name == key.partition(".")[2] and not self._goes_by_names:
             return key
-        clear = any(c.isalpha() for c in name) and name not in self._repeated
+        worded = any(c.isalpha() or self._goes_by_names for c in name)
+        clear = worded and key not in self._repeated
         return name if clear else element_label(key, name)
 
     def short_label(self, key: str) -> str:

@@ -51,7 +51,7 @@ class ScatterChart extends Chart {
       const near = points.reduce((best, p) => (distance(p) <= distance(best) ? p : best), null);
       if (!near) return null;
       const rows = [[xLabel, number(near.x)], [yLabel, number(near.y)]];
-      return [near.label || near.group.name, rows, ring(x(near.x), y(near.y), 7), near.label?.replace(/, phase \d+$/, "")];
+      return [near.label || near.group.name, rows, ring(x(near.x), y(near.y), 7), near.label?.replace(/, node [\d-]+$/, "")];
     };
     this.interact("xy", hover, (xs, ys) => ({ x: xs.map(x.invert), y: ys.map(y.invert).reverse() }));
   }

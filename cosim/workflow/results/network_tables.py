@@ -86,11 +86,15 @@ def network_tables(
     """Buses, branches and links."""
     buses, branches, links = _extremes(system, flow)
     buses["distance_km"] = distance_km(system, list(buses["element"])) if len(buses) else np.nan
-    return (
-        buses,
-        branches.assign(**record.totals if record else dict.fromkeys(TOTALS, np.nan)),
-        links,
-    )
+    if flow is not None and system.network is not None and system.network.phases is not None:
+        rows = system.quantities[Kind.UNBALANCE]
+        unbalance = {
+            "limit_unbalance_percent": np.where(np.isfinite(rows.high), rows.high, np.nan),
+            "unbalance_max_percent": np.fmax.reduce(flow.unbalance_percent, axis=0, dtype=float),
+        }
+        buses = buses.join(pd.DataFrame(unbalance, rows.element), on="element")
+    totals = record.totals if record else dict.fromkeys(TOTALS, np.nan)
+    return buses, branches.assign(**totals), links
 
 
 def _extremes(

@@ -14,6 +14,7 @@ from cosim.powerflow.backends.opendss import rows
 from cosim.powerflow.backends.opendss.edits import feeder_of, rating_factors, saved_feeder
 from cosim.powerflow.backends.opendss.feeder import Device, Passive
 from cosim.powerflow.backends.opendss.wiring import wiring_of
+from cosim.powerflow.phases.branches import Branch, BranchMeter
 from cosim.powerflow.phases.meters import HOUR_NS, Meters, Sensor, sequence_probes
 from cosim.powerflow.phases.model import (
     EARTH,
@@ -24,6 +25,13 @@ from cosim.powerflow.phases.model import (
     incidence,
     new_terminals,
 )
+
+
+def _conductors(branch: Passive) -> Branch:
+    if not branch.conductors.size:
+        return Branch()
+    first, others = branch.conductors[0].tolist(), branch.conductors[1:].ravel().tolist()
+    return Branch(first, others, first[: branch.phases] if branch.coils else first + others)
 
 
 class Assembly:
@@ -106,6 +114,9 @@ class Assembly:
                 k: found for k, unit in enumerate(system.sources) if (found := self._source(unit))
             },
             meters=self._meters(terminals),
+            branch_meter=BranchMeter(
+                list(map(_conductors, self.branches)), feeder.conductor_node, feeder.conductor_kv
+            ),
         )
 
     @cached_property

@@ -1,5 +1,6 @@
 """OpenDSS's own load flow, one step after another, with the setpoints and positions as given."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from cosim.model.quantities import Kind
 from cosim.model.system import System
 from cosim.powerflow.backends.opendss.model import Assembly
 from cosim.powerflow.backends.opendss.working_model import WorkingModel
+from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.controls.injections import Inverters
 from cosim.powerflow.finite_differences import finite_differences
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints
@@ -24,6 +26,7 @@ CURVE_ACCURACY = 1e-8
 
 class OpenDssSimulator:
     name, is_referee = "opendss", True
+    _take: TakeFlows | None = None
 
     def __init__(
         self,
@@ -37,6 +40,11 @@ class OpenDssSimulator:
 
     def with_assets(self, system: System) -> "OpenDssSimulator":
         return OpenDssSimulator(system, self.topology, self.notices)
+
+    def with_branch_flows(self, take: TakeFlows) -> "OpenDssSimulator":
+        other = copy.copy(self)
+        other._take = take
+        return other
 
     @cached_property
     def _working(self) -> WorkingModel:
@@ -90,7 +98,9 @@ class OpenDssSimulator:
             settled = fixed_point(sweep_of, first, CURVE_ACCURACY, kinked=True)[1].all()
         if not (settled and working.is_solved):
             return
-        values = self._readout(slacks).read(working.state()[:, None], one.time_ns)
+        values = self._readout(slacks).read(state := working.state()[:, None], one.time_ns)
+        if self._take and model.branch_meter:
+            self._take(one.time_ns, model.branch_meter.read(*np.split(state, [model.nodes])))
         sources_mva = given[: len(system.sources)].copy()
         sources_mva[slacks] = working.slack_mva(slacks)
         values |= {Kind.SOURCE_P: sources_mva.real, Kind.SOURCE_Q: sources_mva.imag}
