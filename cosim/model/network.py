@@ -48,7 +48,7 @@ class Network:
     bus: pd.DataFrame
     """By index: ``name``, ``vn_kv``, ``x``, ``y`` and ``island``."""
     links: pd.DataFrame
-    """The buses that branches and switches join, as in ``links.csv``; ``length_km`` if known."""
+    """The buses that branches and switches join, as in ``links.csv``."""
     elements: Mapping[str, Mapping[int, Element]]
     """By table and index."""
     quantities: Quantities

@@ -9,7 +9,7 @@ from cosim.model.arrays import FloatArray
 
 MOST_STEPS = 400
 """In a figure. Beyond this, steps are narrower than a printed line."""
-ROUND_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168)
+ROUND_HOURS = (1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168)
 
 
 def step_hours(edges: pd.DatetimeIndex) -> float:

@@ -11,10 +11,11 @@ from cosim.report.charts.description import Link
 _MOST_RELAXED = 200
 """The buses of the largest meshed island that is worth the quadratic cost of relaxing."""
 _ASPECT = 1.6
+_FEWEST_PLACES = 20
 
 
 def bus_places(given: FloatArray, links: Sequence[Link], roots: Sequence[int]) -> FloatArray:
-    """The ``given`` (buses, 2) coordinates, completed; or a schematic if most are missing.
+    """The ``given`` (buses, 2) coordinates, completed; or a schematic if too many are missing.
 
     In a schematic, each island starts at the first of ``roots`` that it holds.
     """
@@ -30,13 +31,16 @@ def bus_places(given: FloatArray, links: Sequence[Link], roots: Sequence[int]) -
 def has_coordinates(given: FloatArray) -> bool:
     known = given[np.isfinite(given).all(axis=1)]
     # Some files give every bus the same point.
-    return 2 * len(known) > len(given) and len(np.unique(known, axis=0)) > 1
+    places = len(np.unique(known, axis=0))
+    # A utility's feeder has places for its primary, and none for its many services.
+    enough = 2 * len(known) > len(given) or places >= max(_FEWEST_PLACES, len(given) / 10)
+    return enough and places > 1
 
 
 def _completed(given: FloatArray, graph: nx.Graph) -> FloatArray:
     """A bus without a place goes beside its neighbours, or else in a row below the rest."""
     xy, known = given.copy(), np.isfinite(given.sum(axis=1))
-    gap = 0.04 * np.ptp(xy[known], axis=0).max()
+    gap = min(0.04, 0.25 / np.sqrt(len(xy))) * np.ptp(xy[known], axis=0).max()
     corner = xy[known].min(axis=0)
     for layer in list(nx.bfs_layers(graph, np.flatnonzero(known).tolist()))[1:]:
         for bus in layer:

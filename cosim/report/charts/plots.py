@@ -120,7 +120,7 @@ def plot_lines(chart: Lines, axes: Any) -> None:
             sides = [high[: len(x) - 1]]
             if series.style == "band" or (size > 1 and not averaged):
                 sides.append(low[: len(x) - 1])
-                _fill(axes, x, *sides, color=colour, alpha=0.25)
+                _fill(axes, x, *sides, color=colour, alpha=0.13 if chart.series[2:] else 0.25)
             if series.style == "band":
                 handle = Patch(facecolor=to_rgba(colour, 0.25), edgecolor=colour)
             for side in sides:

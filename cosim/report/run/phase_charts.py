@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from cosim.model.violations import VM_TOLERANCE_PU
 from cosim.report.charts.description import (
-    Bars,
     Chart,
     HeatMap,
     Limit,
@@ -23,7 +23,7 @@ from cosim.report.run.view import RunView
 from cosim.report.run.voltage_charts import VOLTAGE
 
 UNBALANCE = "Voltage unbalance (%)"
-_MOST_BARS = 12
+_IN_ORDER = "Bus, in the network's order"
 _LEAST_SHARE_OF_LIMIT = 0.2
 _DEFINED = "The negative-sequence voltage over the positive, at buses with three phases."
 
@@ -37,7 +37,7 @@ def phase_charts(view: RunView, nodes: Nodes, heat_map: HeatMap) -> dict[str, Ch
             Points(name, nodes.bus[at], nodes.vm_pu[0, at], [nodes.labels[k] for k in at], colour)
             for name, colour, at in nodes.phases()
         ]
-        scatter = Scatter(heat_map.title, points, "Bus, in the network's order", VOLTAGE, limits)
+        scatter = Scatter(heat_map.title, points, _IN_ORDER, VOLTAGE, limits)
         return {"voltage": scatter, **_unbalance(view)}
 
     bands = [envelope(name, nodes.vm_pu, nodes.labels, at, hue) for name, hue, at in nodes.phases()]
@@ -79,9 +79,10 @@ def _unbalance(view: RunView) -> dict[str, Chart]:
     near = result.summary["unbalance_max_percent"] > _LEAST_SHARE_OF_LIMIT * limit
     limits = [Limit(f"Limit {limit:g} %", limit)] if near else []
     if view.steps == 1:
-        top = np.argsort(-percent[0], kind="stable")[:_MOST_BARS]
-        bars, rows = [Series("Unbalance", percent[0, top])], [names[k] for k in top]
-        return {"unbalance": Bars(title, rows, bars, UNBALANCE, limits=limits, note=_DEFINED)}
+        at = pd.Index(result.buses["element"]).get_indexer(result.unbalance_percent.columns)
+        x, x_label = view.distance or (np.arange(len(result.buses)), _IN_ORDER)
+        points = [Points("Unbalance", x[at], percent[0], names)]
+        return {"unbalance": Scatter(title, points, x_label, UNBALANCE, limits, note=_DEFINED)}
     worst = [highest("Most unbalanced bus", percent, names, np.arange(len(names)))]
     lines = Lines(title, view.edges, worst, UNBALANCE, "", limits, from_zero=True, note=_DEFINED)
     return {"unbalance": lines}

@@ -132,7 +132,7 @@ def _reactive(view: RunView) -> Chart | None:
     title, label = "Reactive power", f"Reactive power ({view.reactive_unit})"
     note = (
         "Injected is positive. The difference from the demand is what lines, transformers and "
-        "shunts take or give."
+        "shunts take or give, and what loads change with their voltage."
     )
     if view.steps == 1:
         powers = Series(title, [one.values[0] for one in (*areas, demand)])

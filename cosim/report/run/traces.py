@@ -61,8 +61,7 @@ def branch_traces(view: RunView, loading: HeatMap) -> Traces:
     near = np.where(branches["loading_max_percent"] > limit / 3, limit, np.nan)
     panels = [_from_map(view, "Loading", loading, (near,), "highest"), *_flow_panels(view)]
     if view.has_branch_totals and view.result.branch_flows.shape[1] < 4 * len(branches):
-        note += " Powers, currents and losses are here for the branches that branch_flows"
-        note += " under [output] keeps."
+        note += " For any branch's P, Q, current and losses here, set branch_flows under [output]."
     first = int(np.argmax((branches["loading_max_percent"] / limit).fillna(-1)))
     keys = list(branches["element"])
     starts = [f"from {bus}" if (bus := view.first_terminals.get(key)) else "" for key in keys]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cosim.model.arrays import FloatArray
 from cosim.model.network import element_label
 from cosim.model.result import Result
 
@@ -71,6 +72,17 @@ class RunView:
         """By branch, the label of the bus at which its powers are given."""
         links = self.result.links
         return dict(zip(links["element"], links["from_bus"].map(self.label), strict=True))
+
+    @cached_property
+    def distance(self) -> tuple[FloatArray, str] | None:
+        """Of each bus from its source, with the axis's label. None if there are no lines."""
+        buses, links = self.result.buses, self.result.links
+        if "lines_from_source" not in buses or not (buses["lines_from_source"] > 0).any():
+            return None
+        # A case in per unit has no lengths, and its converters give each line 1 km.
+        if (buses["distance_km"] > 0).any() and not links["length_km"].isin((0, 1)).all():
+            return buses["distance_km"].to_numpy(dtype=float), "Distance from the source (km)"
+        return buses["lines_from_source"].to_numpy(dtype=float), "Lines from the source"
 
     @property
     def has_network(self) -> bool:

@@ -92,13 +92,14 @@ class Chart {
   blockSize(steps) {
     const size = Math.max(Math.ceil(steps / Math.max(0.5 * this.width, 370)), 1);
     if (size === 1 || !this.spec.offsets) return size;
-    const counts = DATA.roundHours.map((hours) => (hours * HOUR) / (this.x[1] - this.x[0]));
+    const counts = DATA.roundHours.map((hours) => Math.round(hours * HOUR) / (this.x[1] - this.x[0]));
     return counts.find((count) => count >= size && Number.isInteger(count)) ?? size;
   }
 
   remarkOnBlocks(size, what) {
     const hours = (size * (this.x[1] - this.x[0])) / HOUR;
-    const span = hours >= 48 ? `${+(hours / 24).toFixed(1)} days` : `${+hours.toFixed(2)} h`;
+    const [count, unit] = hours >= 48 ? [hours / 24, "days"] : hours >= 1 ? [hours, "h"] : [60 * hours, "min"];
+    const span = `${+count.toFixed(2)} ${unit}`;
     const joined = size > 1 && this.spec.offsets;
     this.remark.textContent = joined ? ` ${what} over ${span} are drawn; zoom in for detail.` : "";
   }

@@ -85,7 +85,7 @@ class LinesChart extends Chart {
       svg(this.root, "circle", { cx: pixels[k], cy: at(high[k]), r: 2.6, fill: colour });
     }
     const wide = style === "band" || ranged;
-    if (wide) svg(this.area, "path", { d: fill(), fill: colour, opacity: 0.25 });
+    if (wide) svg(this.area, "path", { d: fill(), fill: colour, opacity: this.series.length > 2 ? 0.13 : 0.25 });
     svg(this.area, "path", {
       d: line(high) + (wide ? line(low) : ""),
       fill: "none",

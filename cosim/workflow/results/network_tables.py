@@ -14,7 +14,7 @@ from cosim.model.time import TimeAxis
 from cosim.model.violations import TOLERANCES
 from cosim.powerflow.flow import LoadFlow
 from cosim.verification.branch_record import TOTALS, BranchRecord
-from cosim.workflow.results.distance import distance_km
+from cosim.workflow.results.distance import distances
 
 BUS_COLUMNS = (
     "element", "name", "vn_kv", "x", "y", "limit_min_pu", "limit_max_pu",
@@ -85,7 +85,7 @@ def network_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Buses, branches and links."""
     buses, branches, links = _extremes(system, flow)
-    buses["distance_km"] = distance_km(system, list(buses["element"])) if len(buses) else np.nan
+    buses = buses.assign(**distances(system, list(buses["element"])))
     if flow is not None and system.network is not None and system.network.phases is not None:
         rows = system.quantities[Kind.UNBALANCE]
         unbalance = {

@@ -24,6 +24,13 @@ def test_given_places_are_kept_and_completed():
     assert 0 < np.hypot(*(xy[3] - xy[1])) < 1 and xy[4, 1] < 0
 
 
+def test_a_feeder_with_places_for_its_primary_alone_keeps_them():
+    given = np.full((120, 2), np.nan)
+    given[:30] = np.c_[np.arange(30), np.arange(30) % 5]
+    xy = bus_places(given, links(*((k % 30, k) for k in range(30, 120))), roots=[0])
+    assert np.abs(xy - given[np.arange(120) % 30]).max() < 1
+
+
 @given(st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)), max_size=14))
 def test_no_two_buses_share_a_place(pairs):
     xy = bus_places(np.full((12, 2), np.nan), links(*pairs), roots=[5])

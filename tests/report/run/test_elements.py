@@ -108,7 +108,9 @@ def test_the_owner_of_an_extreme_across_slabs_and_gaps():
 
 
 def test_voltage_against_distance(result):
-    low, high = run_charts(RunView(result))["voltage_profile"].groups
+    profile = run_charts(RunView(result))["voltage_profile"]
+    low, high = profile.groups
+    assert profile.x_label == "Lines from the source", "as each is 1 km long"
     assert (low.name, high.name) == ("At its lowest (01:00)", "At its highest (02:00)")
     assert low.x == approx(range(6))
     assert (low.y, high.y) == (approx([1] + [LOW_PU] * 5), approx([1] + [HIGH_PU] * 5))
@@ -132,7 +134,7 @@ def test_reactive_power_is_positive_where_it_is_injected():
 def test_a_folder_from_before_flows_and_bills(result, tmp_path):
     old = replace(
         result,
-        buses=result.buses.drop(columns="distance_km"),
+        buses=result.buses.drop(columns=["distance_km", "lines_from_source"]),
         branches=result.branches.iloc[:, :6],
         branch_flows=result.prices,
         balance=result.balance.assign(cost_fuel=2.0, cost_starts=1.0),

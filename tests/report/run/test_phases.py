@@ -17,12 +17,12 @@ dss = pytest.importorskip("dss")
 FEEDER = """
 new circuit.test basekv=12.47 bus1=source
 new transformer.main buses=[source head] conns=[delta wye] kvs=[12.47 4.16] kvas=[3000 3000] xhl=5
-new line.trunk bus1=head bus2=fork length=2 units=km r1=0.2 x1=0.4 r0=0.6 x0=1.2 c1=300 c0=200
-new line.spur phases=1 bus1=fork.2 bus2=farm.2 length=500 units=m r1=1e-3 x1=1e-3 r0=1e-3 x0=1e-3
+new line.trunk bus1=head bus2=fork r1=0.2 x1=0.4 r0=0.6 x0=1.2 c1=300 c0=200 length=2 units=km
+new line.spur phases=1 bus1=fork.2 bus2=farm.2 r1=1e-3 x1=1e-3 r0=1e-3 x0=1e-3 length=500 units=m
 new line.spare bus1=head bus2=fork enabled=no
-new transformer.pole phases=1 windings=3 buses=[fork.3 pole.1.0 pole.0.2] kvs=[2.4 0.12 0.12]
+new transformer.can phases=1 windings=3 buses=[fork.3 pole.1.0 pole.0.2] kvs=[2.4 0.12 0.12]
 ~ kvas=[50 50 50] xhl=2 xht=2 xlt=1.4 %noloadloss=0.2
-new line.drop phases=2 bus1=pole.1.2 bus2=house.1.2 length=0.03 units=km r1=0.5 x1=0.1 r0=0.5 x0=0.1
+new line.drop phases=2 bus1=pole.1.2 bus2=house.1.2 r1=0.5 x1=0.1 r0=0.5 x0=0.1 length=0.03 units=km
 new line.yard phases=4 bus1=fork.1.2.3.0 bus2=yard.1.2.3.4 length=0.1 units=km
 new load.farm phases=1 bus1=farm.2 kv=2.4 kw=300 kvar=90 vminpu=0.7
 new load.house phases=1 bus1=house.1 kv=0.12 kw=4 kvar=1 vminpu=0.7
@@ -88,7 +88,7 @@ def test_a_service_has_the_phase_that_feeds_it_and_a_neutral_none(result):
 
 def test_voltage_against_distance_by_phase(engine, result):
     charts = run_charts(RunView(result))
-    assert "01:00" in charts["voltage_profile"].title
+    assert "01:00" in charts["voltage_profile"].y_label
     _, second, third = groups = charts["voltage_profile"].groups
     assert tuple(group.colour for group in groups) == PHASES
     farm = second.labels.index("farm, node 2")
@@ -105,7 +105,7 @@ def test_the_page(engine, result, open_page, tmp_path):  # noqa: F811
     said = hover(chart(page, "Voltage envelope"), 0.75)
     value, _, where = said[said.index("Phase 2") + 1 :][:3]
     assert (float(value.split()[0]), where) == (approx(lowest, abs=1e-5), "farm, node 2")
-    assert "farm, node 2" in page.locator(".tile.plain", has_text="Lowest voltage").inner_text()
+    assert "farm, node 2" in page.locator(".tile.bad", has_text="Lowest voltage").inner_text()
 
     sequences = {}
     for bus in ("fork", "yard"):

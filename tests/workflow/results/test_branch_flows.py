@@ -13,6 +13,7 @@ from cosim.powerflow.batched import BatchedSimulator
 from cosim.verification import replay
 from cosim.verification.branch_record import TOTALS, BranchRecord
 from cosim.workflow.results import branch_flows
+from cosim.workflow.results.distance import distances
 from tests.builders import feeder, hourly
 from tests.powerflow.nets import NETS, WIDE_LIMITS, as_it_stands, cable, line, runpp, study_of
 
@@ -135,5 +136,8 @@ def test_the_distance_is_along_the_shortest_closed_path():
     root, far, _ = pp.create_buses(net, 3, 20.0)
     pp.create_gen(net, root, 0.0, slack=True, max_p_mw=5.0)
     line(net, far, root, km=7.0)
-    distance_km = cosim.simulate(study_of(net)).buses["distance_km"]
-    assert_allclose(distance_km, [0, 0.5, 2.5, 4.5, 4.5, 0, 7, np.nan])
+    buses = cosim.simulate(study := study_of(net)).buses
+    assert_allclose(buses["distance_km"], [0, 0.5, 2.5, 4.5, 4.5, 0, 7, np.nan])
+    assert_allclose(buses["lines_from_source"], [0, 1, 2, 3, 3, 0, 1, np.nan])
+    study.system.network.links.loc[:2, "length_km"] = np.nan
+    assert np.isnan(distances(study.system, list(buses["element"]))["distance_km"]).all()
