@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import cosim
+from benchmarks.outside_simulators import OpenDss, PowerGridModel
 from tests.builders import feeder, hourly
-from tests.outside_simulators import OpenDss, PowerGridModel
 
 LOAD_MW, SUN_MW = [1.0, 0.5, 2.0], [0.0, 1.5, 0.2]
 BATTERY = {"bus": 1, "max_p_mw": 1.0, "max_e_mwh": 4.0}
