@@ -22,7 +22,7 @@ CASES = (
     ("cigre-s1", "", {}, MIXED, PowerGridModel),
     ("cigre-s1", "", {}, MESHED, PowerGridModel),
     ("cigre-s2", " with a limit of 0.99 pu, which sheds load", TIGHT, LONGER, PowerGridModel),
-    ("cigre-s2", ", the same", TIGHT, LONGER, OpenDss),
+    ("cigre-s3", ", the same", TIGHT, LONGER, OpenDss),
 )
 TOOLS = {PowerGridModel: "power-grid-model", OpenDss: "OpenDSS"}
 
@@ -53,9 +53,9 @@ def main() -> None:
         assert best["status"] == found["status"] == "ok"
         assert (found["unserved_mwh"] > 1e-3) == (settings is TIGHT)
         keys = "generator_energy_mwh", "unserved_mwh"
-        gap_percent = 100 * max(abs(found[k] - best[k]) for k in keys) / best["demand_mwh"]
+        gaps = " | ".join(f"{100 * (found[k] - best[k]) / best['demand_mwh']:+.4f}" for k in keys)
         counts = f"{found['load_flows']:,} | {found['difference_load_flows']:,}"
-        print(f"| `{name}`{remark} | {change} | {TOOLS[tool]} | {gap_percent:.4f} | {counts} |")
+        print(f"| `{name}`{remark} | {change} | {TOOLS[tool]} | {gaps} | {counts} |")
 
 
 if __name__ == "__main__":

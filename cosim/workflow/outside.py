@@ -8,7 +8,6 @@ import numpy as np
 
 from cosim.errors import InputError, did_you_mean
 from cosim.model.controls import ReactiveLimits
-from cosim.model.quantities import Kind
 from cosim.model.result import Result
 from cosim.model.schedule import Schedule
 from cosim.model.summary import Summary
@@ -17,7 +16,7 @@ from cosim.model.verdict import verdict_keys
 from cosim.model.violations import TOLERANCES
 from cosim.powerflow.backends.external.connection import Outside, some
 from cosim.powerflow.backends.external.simulator import ExternalSimulator, SlopeSource
-from cosim.powerflow.backends.external.tables import Gaps, monitored_columns
+from cosim.powerflow.backends.external.tables import FIELDS, Gaps, monitored_columns
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import make_simulator
 from cosim.study.loading import Study
@@ -27,6 +26,7 @@ _NO_BOUND = "No lower bound is given: the outside simulator's network is known o
 _UNREPORTED = {
     "vm_pu": ("voltage", "so their limits are neither kept nor checked"),
     "loading_percent": ("loading", "so their limits are neither kept nor checked"),
+    "unbalance_percent": ("unbalance", "so their limits are neither kept nor checked"),
     "q_mvar": ("reactive power", "so the schedule shows what was sent, and not what was solved"),
 }
 
@@ -116,11 +116,11 @@ def _by_own_network(
     if not unreported:
         return
     flow, broken = simulator.own.run(Setpoints.of(system, schedule, simulator.topology)), []
-    for kind in (Kind.VOLTAGE, Kind.LOADING):
+    for kind in FIELDS:
         rows, values = system.quantities[kind], flow.of(kind)
         beyond = np.fmax(values - rows.high, rows.low - values) > TOLERANCES[kind]
         columns = np.array(monitored_columns(system, kind), dtype=object)[beyond.any(axis=0)]
-        broken += [column for column in columns if column in unreported]
+        broken += [column for column in dict.fromkeys(columns) if column in unreported]
     if broken:
         yield (
             f"On the study's own network, this schedule breaks the limits of {some(broken)}. Have "

@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from dss import DSS
 
 import cosim
 from benchmarks.outside_simulators import OpenDss, PowerGridModel
@@ -355,3 +356,46 @@ def test_the_studys_regulator_moves_the_simulators_tap_and_an_outage_its_slack()
     assert outside.schedule["gen.0.p_mw"].iloc[1] == pytest.approx(0.1 + 0.014, abs=1e-3)
     assert outside.summary["verdict"] == own.summary["verdict"]
     pd.testing.assert_frame_equal(outside.schedule, own.schedule, atol=1e-5)
+
+
+THREE_PHASES = """
+new circuit.farm bus1=grid basekv=0.4 r1=0 r0=0 x1=1e-7 x0=1e-7
+new line.cable bus1=grid bus2=farm length={km} r1=0.3 r0=0.9 x1=0.1 x0=0.3 c1=0 c0=0 normamps=100
+new load.pump phases=1 bus1=farm.1 kv=0.23094 kw=5 kvar=0 vminpu=0.5 vmaxpu=2
+new load.barn phases=1 bus1=farm.2 kv=0.23094 kw=25 kvar=0 vminpu=0.5 vmaxpu=2
+set voltagebases=[0.4] tolerance=1e-10 maxiterations=100
+calcvoltagebases
+"""
+
+
+class Farm:
+    def __init__(self, km):
+        self.engine = DSS.NewContext()
+        self.engine.Text.Commands(THREE_PHASES.format(km=km))
+
+    def load_flow(self, setpoints):
+        circuit, rows = self.engine.ActiveCircuit, []
+        for _, case in setpoints.iterrows():
+            for k, load in enumerate(circuit.Loads):
+                load.kW, load.kvar = 1e3 * case[f"load.{k}.p_mw"], 1e3 * case[f"load.{k}.q_mvar"]
+            circuit.Solution.Solve()
+            circuit.SetActiveElement("line.cable")
+            amperes = circuit.ActiveCktElement.CurrentsMagAng[::2].max()
+            rows.append([*-1e-3 * circuit.TotalPower, amperes, *circuit.AllBusVmagPu])
+        columns = ["ext_grid.0.p_mw", "ext_grid.0.q_mvar", "line.0.loading_percent"]
+        columns += [f"{node}.vm_pu" for node in circuit.AllNodeNames]
+        return pd.DataFrame(rows, setpoints.index, columns)
+
+
+@pytest.mark.parametrize(
+    ("km", "key", "limit"), [(0.4, "vm_min_pu", 0.95), (0.1, "loading_max_percent", 100)]
+)
+def test_on_three_phases_only_the_phase_at_its_limit_sheds(tmp_path, km, key, limit):
+    (tmp_path / "farm.dss").write_text(THREE_PHASES.format(km=km / 1.3), encoding="utf-8")
+    study = cosim.build_study(network={"file": str(tmp_path / "farm.dss")})
+    result = cosim.run(study, simulator=Farm(km))
+    assert result.summary["verdict"] == "Within all limits."
+    assert result.summary[key] == pytest.approx(limit, rel=1e-4)
+    assert result.schedule["load.0.p_mw"].item() == pytest.approx(0.005)
+    again = Farm(km).load_flow(result.schedule)
+    assert result.phase_vm_pu["farm.2"].item() == pytest.approx(again["farm.2.vm_pu"].item())

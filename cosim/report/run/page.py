@@ -135,6 +135,8 @@ def _checks(view: RunView) -> list[Block]:
 
 def _inputs(view: RunView, provenance: Mapping[str, Any], study_text: str) -> list[Block]:
     command = _SIMULATIONS.get(view.result.summary["method"], "cosim run FOLDER --out OTHER")
+    if view.result.summary.get("load_flows"):
+        command = 'cosim.run(cosim.load_study("FOLDER"), simulator=...)'
     if view.result.inputs.settings.get("output", {}).get("series") == "parquet":
         command = command.replace("schedule.csv", "schedule.parquet")
     versions = ", ".join(f"{name} {version}" for name, version in provenance["versions"].items())

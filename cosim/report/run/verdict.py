@@ -44,6 +44,8 @@ def verdict(view: RunView) -> list[Notice]:
             details.append(f"And {len(ranked) - _MOST_LISTED:,} more, under Violations.")
         if summary["status"] == "diverged":
             details.append("The totals lack the slack power and the losses of the diverged steps.")
+    if summary.get("load_flows"):
+        details.append(f"The load flows are those of the outside simulator {summary['simulator']}.")
     if summary.get("lower_bound") is not None or summary.get("proved_impossible"):
         details.append(summary["bound_note"])
     tone: Tone = "bad" if not result.ok else "warning" if left_out else "good"

@@ -102,7 +102,8 @@ class Connection:
 
     def numbers(self, answer: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
         """(cases, columns), and NaN in those that the answer lacks."""
-        table = answer.reindex(columns=list(columns))
+        place, distinct = pd.factorize(np.array(columns, dtype=object))
+        table = answer.reindex(columns=distinct)
         for name in table.columns[table.dtypes.to_numpy() != np.dtype(float)]:
             values = table[name]
             try:
@@ -114,7 +115,7 @@ class Connection:
                     f"returned something other than real numbers in {name}, which starts with "
                     f"{values.iloc[0]!r}. Give floats, and NaN where there is no value."
                 ) from None
-        return table.to_numpy(float, copy=True)
+        return table.to_numpy(float)[:, place]
 
     def missing(self, column: str, why: str, answer: pd.DataFrame) -> InputError:
         hint = did_you_mean(column, map(str, answer.columns)) if answer.shape[1] else ""

@@ -17,6 +17,8 @@ Run = Callable[[Setpoints], LoadFlow]
 
 MOVE = 5e-3
 """Of the peak demand: far above a load flow's tolerance."""
+LONGER_MOVE = 10
+"""A tap that the simulator moves by itself can hide a short move, so a doubt gets a second one."""
 MOST_TRIALS = 100
 """Beyond this many assets, several are moved at once."""
 LEAST_RESPONSE, MOST_RESPONSE = 0.1, 30.0
@@ -76,10 +78,13 @@ def check_response(
         way = -1.0 if (at.p_mw[row, group[0]] > total_mw) else 1.0
         same = system.signs[group] * system.signs[group[0]]
         change_mw[number, group] = way * same * total_mw / len(group)
-    cases = at[rows]
-    found = run(replace(cases, p_mw=cases.p_mw + change_mw))
-    moved_mw = ((found.source_p_mw - flow.source_p_mw[rows]) * (cases.roles == Role.SLACK)).sum(1)
-    response = -moved_mw / (change_mw @ system.signs)
+    response, doubted = np.full(len(groups), np.nan), np.arange(len(groups))
+    for factor in (1, LONGER_MOVE):
+        cases, change = at[rows[doubted]], factor * change_mw[doubted]
+        moved_mw = run(replace(cases, p_mw=cases.p_mw + change)).source_p_mw
+        moved_mw = (moved_mw - flow.source_p_mw[rows[doubted]]) * (cases.roles == Role.SLACK)
+        response[doubted] = -moved_mw.sum(axis=1) / (change @ system.signs)
+        doubted = np.flatnonzero((response <= LEAST_RESPONSE) | (response > MOST_RESPONSE))
     names = [[f"{system.assets[k].key}.p_mw" for k in group] for group in groups]
     slacks = some([f"{system.sources[k].key}.p_mw" for k in np.flatnonzero(slack.any(axis=0))])
     _judge(connection, response, names, slacks)

@@ -147,9 +147,11 @@ def _rows(flow: LoadFlow, rows: IntArray) -> LoadFlow:
 
 def _alike(system: System, topology: Topology) -> IntArray:
     """For each asset, the first that acts as it does. A source's power is a result of its own."""
+    if system.network is not None and system.network.phases is not None:
+        return np.arange(len(system.assets))
     first: dict[object, int] = {}
     places = (
-        k if k < len(system.sources) else (node, asset.sign, getattr(asset, "phases", None))
+        k if k < len(system.sources) else (node, asset.sign)
         for k, (node, asset) in enumerate(zip(topology.node.tolist(), system.assets, strict=True))
     )
     return np.array([first.setdefault(place, k) for k, place in enumerate(places)])
@@ -162,14 +164,15 @@ def _unsupported(system: System) -> list[str]:
             f"simulator: cosim cannot run the inverter curves of {some(curves)} inside an outside "
             'load flow. Set them to "off" in the study, and let the simulator run its own.'
         )
-    if compensated := [
+    in_phases = system.network is not None and system.network.phases is not None
+    if sensing := [
         one.element
         for one in system.controls
-        if one.regulator and (one.regulator.r_ohm or one.regulator.x_ohm)
+        if one.regulator and (in_phases or one.regulator.r_ohm or one.regulator.x_ohm)
     ]:
         faults.append(
-            f"simulator: the line-drop compensation of {some(compensated)} needs a current that "
-            'an outside load flow does not give. Set control = "fixed" in the study, and let the '
-            "simulator run its own regulator."
+            f"simulator: the regulators of {some(sensing)} sense more than an outside load flow "
+            "reports. Set freeze_controls = true under [network], and let the simulator run its "
+            "own."
         )
     return faults

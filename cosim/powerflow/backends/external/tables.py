@@ -14,7 +14,11 @@ from cosim.powerflow.flow import LoadFlow, Setpoints, Simulator
 from cosim.powerflow.reactive_sharing import share_reactive_power
 from cosim.powerflow.topology import Role
 
-FIELDS = {Kind.VOLTAGE: "vm_pu", Kind.LOADING: "loading_percent"}
+FIELDS = {
+    Kind.VOLTAGE: "vm_pu",
+    Kind.LOADING: "loading_percent",
+    Kind.UNBALANCE: "unbalance_percent",
+}
 LOSSES = "losses_mw"
 DEAD_PU = 1e-3
 _ASSET_TABLES = ("gen", "ext_grid", "sgen", "storage", "load", "asymmetric_sgen", "asymmetric_load")
@@ -33,7 +37,10 @@ class Gaps:
 
 
 def monitored_columns(system: System, kind: Kind) -> list[str]:
-    return [f"{element}.{FIELDS[kind]}" for element in system.quantities[kind].element]
+    """For each row of this kind. On three phases, a branch's conductors share their column."""
+    phases = system.network and system.network.phases
+    by_node = phases and kind == Kind.VOLTAGE and phases.node_names
+    return [f"{name}.{FIELDS[kind]}" for name in by_node or system.quantities[kind].element]
 
 
 class Tables:
@@ -43,7 +50,7 @@ class Tables:
         self._topology, self.gaps = own.topology, Gaps()
         self._p, self._q = ([f"{a.key}.{x}" for a in system.assets] for x in ("p_mw", "q_mvar"))
         self._monitored = {kind: monitored_columns(system, kind) for kind in FIELDS}
-        self._known = {*self._monitored[Kind.VOLTAGE], *self._monitored[Kind.LOADING]}
+        self._known = {name for names in self._monitored.values() for name in names}
         self._known |= {control.key for control in system.controls}
         self._powers = [
             f"{table}.{index}.{name}"
@@ -61,7 +68,8 @@ class Tables:
         self._stopping = [
             k
             for k, unit in enumerate(system.generators)
-            if unit.committable and (unit.control != "power" or unit.grid_forming)
+            if (unit.committable or not unit.can_run.all())
+            and (unit.control != "power" or unit.grid_forming)
         ] + [
             k
             for k, tie in enumerate(system.grids, system.columns.grids.start)
@@ -165,10 +173,28 @@ class Tables:
         live = self._supplied(at)
         for kind, found in values.items():
             expected = live[:, self._system.quantities.rows(kind)]
-            self._note(self._monitored[kind], expected & np.isnan(found))
-            # A loading is a magnitude, whichever way the power flows.
-            found = np.abs(found) if kind == Kind.LOADING else found
+            rows = self._system.quantities[kind]
+            limited = np.isfinite(rows.low) | np.isfinite(rows.high)
+            self._note(self._monitored[kind], expected & limited & np.isnan(found))
+            if kind == Kind.LOADING:
+                # A loading is a magnitude, whichever way the power flows.
+                found = np.abs(found) * self._conductor_shares(at)
             flow.of(kind)[:] = np.where(~expected & (found < DEAD_PU), np.nan, found)
+
+    def _conductor_shares(self, at: Setpoints) -> FloatArray | float:
+        """A branch's loading is that of its highest conductor. The study's network says which that
+        is, so that the optimiser works on that phase."""
+        rows = self._system.quantities[Kind.LOADING]
+        branch, keys = pd.factorize(rows.element)
+        if len(keys) == len(rows):
+            return 1.0
+        ours = np.nan_to_num(self._own.run(at).loading_percent.T.astype(float))
+        highest = np.zeros((len(keys), len(at)))
+        limited = np.isfinite(rows.high)
+        np.maximum.at(highest, branch[limited], ours[limited])
+        highest = highest[branch]
+        shares = np.divide(ours, highest, out=np.ones_like(ours), where=highest > 0)
+        return np.minimum(shares, 1).T
 
     def _supplied(self, at: Setpoints) -> BoolArray:
         """(cases, quantities): those that have a value in the study's own network."""
