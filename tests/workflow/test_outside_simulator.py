@@ -11,6 +11,7 @@ from dss import DSS
 
 import cosim
 from benchmarks.outside_simulators import OpenDss, PowerGridModel
+from cosim.io.networks.empty import empty_net
 from tests.builders import feeder, hourly
 
 LOAD_MW, SUN_MW = [1.0, 0.5, 2.0], [0.0, 1.5, 0.2]
@@ -106,16 +107,25 @@ def test_slopes_of_another_topology_give_way_to_differences():
 
 
 @pytest.mark.parametrize(
-    ("method", "own_ohm", "slopes"),
-    [("slp", 1.0, "auto"), ("slp", 80.0, "network"), ("slsqp", 1.0, "differences")],
+    ("own_ohm", "slopes"),
+    [(1.0, "auto"), (80.0, "network")],
 )
-def test_the_simulators_voltage_limit_sheds_load(method, own_ohm, slopes):
+def test_the_simulators_voltage_limit_sheds_load(own_ohm, slopes):
     # At 0.95 pu, 4 ohm carry 0.95 * 0.05 / 0.04 MW. At 80 ohm the study's own load flow diverges.
-    study = village(r_ohm=own_ohm, storage=[], dispatch={"method": method})
+    study = village(r_ohm=own_ohm, storage=[])
     result = cosim.run(study, simulator=ByHand(4.0), slopes=slopes)
     assert result.ok and result.summary["difference_load_flows"] > 0
     assert result.summary["unserved_mwh"] == pytest.approx(2.0 - 0.2 - 1.1875, abs=2e-3)
     assert "lower voltage limit" in result.shedding["cause"].iloc[0]
+
+
+def test_slsqp_by_differences_evens_out_the_line_with_a_lossless_battery():
+    study = village([0.5, 2.0, 1.0], dispatch={"method": "slsqp"})
+    result = cosim.run(study, simulator=ByHand(), slopes="differences")
+    even_mw = 0.6 / (0.5 + (0.25 - 0.02 * 0.6) ** 0.5)
+    assert result.ok and list(result.schedule["gen.0.p_mw"]) == pytest.approx(
+        [even_mw] * 3, abs=0.01
+    )
 
 
 def test_the_simulator_gets_the_powers_of_the_schedule_and_each_time_once():
@@ -294,68 +304,58 @@ def test_what_cannot_be_run_is_refused_before_any_load_flow(small_study):
     assert not box.seen
 
 
-class InPandapower:
-    """Writes each column into the table that it names."""
-
-    def __init__(self, net):
-        self.net, self.columns = copy.deepcopy(net), set()
-
-    def load_flow(self, setpoints):
-        net, rows = self.net, []
-        self.columns |= set(setpoints)
-        for _, case in setpoints.iterrows():
-            for column, value in case.items():
-                table, index, field = column.split(".")
-                field = "in_service" if field == "on" else field
-                if field in net[table]:
-                    flag = field in ("in_service", "slack")
-                    net[table].at[int(index), field] = bool(value) if flag else value
-            pp.runpp(net, numba=False)
-            rows.append(
-                {
-                    f"{table}.{index}.{field}": value
-                    for table in ("gen", "ext_grid", "bus", "line", "trafo")
-                    for field in {"bus": ["vm_pu"], "gen": POWERS, "ext_grid": POWERS}.get(
-                        table, ["loading_percent"]
-                    )
-                    for index, value in net[f"res_{table}"][field].items()
-                }
-            )
-        return pd.DataFrame(rows, setpoints.index)
-
-
-POWERS = ["p_mw", "q_mvar"]
-
-
-def test_the_studys_regulator_moves_the_simulators_tap_and_an_outage_its_slack():
-    net = feeder(2, 2.0, 1.0)
-    net.gen["slack"] = False
-    pp.create_ext_grid(net, high := pp.create_bus(net, 110))
-    pp.create_transformer(net, high, 0, "25 MVA 110/10 kV")
-    net.gen["bus"] = 1
-    pp.create_load(net, 1, 1.0)
-    unit = {"select": 0, "control": "power", "grid_forming": True, "cost_per_mwh": 300}
-    study = cosim.build_study(
-        net,
-        hourly({"load.0.p_mw": [2.0, 0.1]}),
-        network={"trafo": [{"select": 0, "control": {"vm_min_pu": 1.02, "vm_max_pu": 1.04}}]},
-        generator=[unit],
-        grid=[{"select": 0, "outages": [{"start": 1, "end": 2}]}],
-        dispatch={"objective": "cost", "bound": "never"},
-    )
-
-    class Standby(InPandapower):
+def test_the_simulator_is_told_of_an_outage_and_of_the_new_slack():
+    class Tied(ByHand):
         def load_flow(self, setpoints):
-            return super().load_flow(setpoints.assign(**{"gen.0.on": setpoints["gen.0.slack"]}))
+            answer = super().load_flow(setpoints)
+            for field in ("p_mw", "q_mvar"):
+                supplied = answer.pop(f"gen.0.{field}") - setpoints[f"gen.0.{field}"] * tied(
+                    setpoints
+                )
+                answer[f"ext_grid.0.{field}"] = supplied.where(tied(setpoints))
+                answer[f"gen.0.{field}"] = supplied.where(setpoints["gen.0.slack"] == 1)
+            return answer
 
-    box = Standby(net)
-    own, outside = cosim.run(study), cosim.run(study, simulator=box, slopes="network")
-    assert {"trafo.0.tap_pos", "ext_grid.0.on", "ext_grid.0.slack"} <= box.columns
-    assert outside.schedule["trafo.0.tap_pos"].iloc[0] == -2
-    # The transformer has 14 kW of iron losses.
-    assert outside.schedule["gen.0.p_mw"].iloc[1] == pytest.approx(0.1 + 0.014, abs=1e-3)
-    assert outside.summary["verdict"] == own.summary["verdict"]
-    pd.testing.assert_frame_equal(outside.schedule, own.schedule, atol=1e-5)
+    def tied(setpoints):
+        assert setpoints["ext_grid.0.on"].equals(setpoints["ext_grid.0.slack"])
+        return setpoints["ext_grid.0.on"] == 1
+
+    net = feeder(2, 1.0, 1e-6)
+    pp.create_ext_grid(net, 0)
+    study = village(
+        net=net,
+        storage=[],
+        generator=[{"select": 0, "control": "power", "grid_forming": True, "cost_per_mwh": 300}],
+        grid=[{"select": 0, "import_price_per_mwh": 100, "outages": [{"start": 2, "end": 3}]}],
+        dispatch={"objective": "cost"},
+    )
+    result = cosim.run(study, simulator=Tied())
+    assert result.summary["verdict"] == "Within all limits."
+    sent_mw = 1.8 / (0.5 + (0.25 - 0.02 * 1.8) ** 0.5)
+    assert list(result.schedule["gen.0.p_mw"]) == pytest.approx([0, 0, sent_mw], abs=1e-6)
+
+
+def test_the_studys_regulator_moves_the_simulators_tap():
+    class Tapped:
+        """An ideal transformer with 1.5 % a step, from a grid at 0.98 pu."""
+
+        def load_flow(self, setpoints):
+            slack = setpoints[["load.0.p_mw", "load.0.q_mvar"]].rename(
+                columns=lambda name: name.replace("load", "ext_grid")
+            )
+            vm_pu = 0.98 / (1 + 0.015 * setpoints["trafo.0.tap_pos"])
+            others = {"bus.0.vm_pu": 0.98, "bus.1.vm_pu": vm_pu, "trafo.0.loading_percent": 4.0}
+            return slack.assign(**others)
+
+    net = empty_net()
+    pp.create_buses(net, 2, [110, 10])
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer(net, 0, 1, "25 MVA 110/10 kV")
+    pp.create_load(net, 1, 1.0)
+    band = {"trafo": [{"select": 0, "control": {"vm_min_pu": 1.02, "vm_max_pu": 1.04}}]}
+    result = cosim.run(cosim.build_study(net, network=band), simulator=Tapped())
+    # The study's own grid is at 1 pu, where two steps would do.
+    assert result.ok and result.schedule["trafo.0.tap_pos"].item() == -3
 
 
 THREE_PHASES = """

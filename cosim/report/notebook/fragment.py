@@ -17,6 +17,7 @@ _COLOURS: dict[Tone, str] = {
     "plain": "inherit",
 }
 _SOFT = "opacity:.7;font-size:.9em"
+_TILE = "min-width:150px;max-width:260px;margin:0 20px 8px 0"
 _CELL = "padding:2px 10px;text-align:{}"
 
 
@@ -65,7 +66,7 @@ def _tile(tile: Tile) -> str:
     style = f"font-size:1.3em;font-weight:600;color:{_COLOURS[tile.tone]}"
     value = _element("div", style, f"{tile.value} {tile.unit}".strip())
     label, detail = (_element("div", _SOFT, text) for text in (tile.label, tile.detail))
-    return f'<div style="min-width:150px;max-width:260px;margin:0 20px 8px 0">{label}{value}{detail}</div>'
+    return f'<div style="{_TILE}">{label}{value}{detail}</div>'
 
 
 def _row(tag: str, texts: Iterable[object], numeric: Sequence[bool], tone: Tone = "plain") -> str:

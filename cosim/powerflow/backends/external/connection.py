@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, did_you_mean
+from cosim.model.arrays import FloatArray, IntArray
 
 MOST_REPEATS_TRIED = 16
 _MOST_NAMED = 4
@@ -46,14 +47,16 @@ class Connection:
         Code that looks its rows up by time would mix up two cases at one time. So those go in
         separate calls, unless they are wanted ``together`` and a trial shows that they can be.
         """
+        if cases.index.is_unique:
+            return self._call(cases)
         turn = cases.groupby(level=0).cumcount().to_numpy()
-        if not turn.any() or (together and self._keeps_repeats_apart(cases, turn)):
+        if together and self._keeps_repeats_apart(cases, turn):
             return self._call(cases)
         rows = [np.flatnonzero(turn == number) for number in range(turn.max() + 1)]
         answers = pd.concat([self._call(cases.iloc[part]) for part in rows])
         return answers.iloc[np.argsort(np.concatenate(rows))]
 
-    def _keeps_repeats_apart(self, cases: pd.DataFrame, turn: np.ndarray) -> bool:
+    def _keeps_repeats_apart(self, cases: pd.DataFrame, turn: IntArray) -> bool:
         if self._takes_repeats is None:
             tried = cases[cases.index == cases.index[np.argmax(turn)]].iloc[:MOST_REPEATS_TRIED]
             apart = self.ask(tried).select_dtypes("number")
@@ -100,22 +103,26 @@ class Connection:
             "index of the setpoints."
         )
 
-    def numbers(self, answer: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    def numbers(self, answer: pd.DataFrame, columns: Sequence[str]) -> FloatArray:
         """(cases, columns), and NaN in those that the answer lacks."""
-        place, distinct = pd.factorize(np.array(columns, dtype=object))
-        table = answer.reindex(columns=distinct)
-        for name in table.columns[table.dtypes.to_numpy() != np.dtype(float)]:
-            values = table[name]
+        place = {name: k for k, name in enumerate(answer.columns)}
+        places = np.array([place.get(name, -1) for name in columns], dtype=np.int64)
+        found = np.full((len(answer), len(columns)), np.nan)
+        if (values := answer.to_numpy()).dtype == float:
+            found[:, places >= 0] = values[:, places[places >= 0]]
+            return found
+        for k in np.flatnonzero(places >= 0):
+            column = answer[columns[k]]
             try:
-                if values.dtype.kind in "cbmM":
+                if column.dtype.kind in "cbmM":
                     raise TypeError
-                table[name] = pd.to_numeric(values).to_numpy(float, na_value=np.nan)
+                found[:, k] = pd.to_numeric(column).to_numpy(float, na_value=np.nan)
             except (ValueError, TypeError):
                 raise self.fault(
-                    f"returned something other than real numbers in {name}, which starts with "
-                    f"{values.iloc[0]!r}. Give floats, and NaN where there is no value."
+                    f"returned something other than real numbers in {columns[k]}, which starts "
+                    f"with {column.iloc[0]!r}. Give floats, and NaN where there is no value."
                 ) from None
-        return table.to_numpy(float)[:, place]
+        return found
 
     def missing(self, column: str, why: str, answer: pd.DataFrame) -> InputError:
         hint = did_you_mean(column, map(str, answer.columns)) if answer.shape[1] else ""
