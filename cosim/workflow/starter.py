@@ -4,12 +4,16 @@ import math
 import tomllib
 from pathlib import Path
 
+import numpy as np
+
 from cosim.io.files import Files
 from cosim.io.networks.faults import check_references
 from cosim.io.networks.load import open_network
+from cosim.io.trees import COPY, places_in_copy
 from cosim.model.result import Result
 from cosim.model.summary import by_name
 from cosim.model.violations import VM_TOLERANCE_PU, describe_violation
+from cosim.powerflow.backends.opendss.edits import is_feeder
 from cosim.study.loading import Study, assemble
 from cosim.study.schema.json_schema import SCHEMA_FILE
 from cosim.study.starter.examples import check_new, write_new_study
@@ -29,6 +33,10 @@ def start_from_network(source: str, folder: Path) -> tuple[Path, list[str]]:
     files = dict.fromkeys([name], found.used[source]) if source in found.used else {}
 
     blocks, period = repairs(net), own_period(net)
+    if is_feeder(net):
+        # Its files name each other, and so keep their folders.
+        places = {n: "model/" + p.removeprefix(COPY) for n, p in places_in_copy(found.used).items()}
+        name, files = places[source], {places[n]: data for n, data in found.used.items()}
 
     def checked(limits: list[str], period: StudyBlock | None = None) -> tuple[str, Study]:
         text = study_text(net, name, limits, blocks, period)
@@ -56,7 +64,7 @@ def _limits(study: Study) -> tuple[list[str], list[str]]:
         ("vm_max_pu", network.vm_max_pu, 1),
     ):
         usual, reached = 1 + sign * 0.05, by_name(summary)[key]
-        if (limits != usual).any():
+        if (limits[np.isfinite(limits)] != usual).any():
             lines.append(f"# {key} = {usual:g} # would replace the buses' own limits")
         elif reached is not None and sign * (reached - usual) > VM_TOLERANCE_PU:
             wider = sign * math.ceil(sign * reached * 100 + 0.1) / 100

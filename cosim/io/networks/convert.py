@@ -13,7 +13,7 @@ from cosim.io.networks.elements import BUS_COLUMNS, label
 from cosim.io.networks.faults import check_references, network_faults
 from cosim.io.networks.ledger.audit import audit
 from cosim.io.networks.ledger.entries import notes_of, phrases_of
-from cosim.io.networks.load import open_network
+from cosim.io.networks.load import check_convertible, open_network
 from cosim.io.networks.pandapower_json import json_of
 from cosim.io.networks.reading import NetworkReading, quietly
 from cosim.io.results.folder import check_writable_file, write_whole_file
@@ -41,6 +41,7 @@ def convert_network(source: str, out: Path) -> Conversion:
         raise InputError(f"{out}: the result is pandapower JSON. Give a name that ends in .json.")
     check_writable_file(out)
     reading = open_network(source, Files(Path()))
+    check_convertible(reading, source)
     if out.is_file() and Path(source).is_file() and out.samefile(source):
         raise InputError(f"{out} is the file being converted. Give another name for the result.")
     net = reading.net

@@ -60,13 +60,17 @@ def read_network(source: str | Path) -> PandapowerNet:
     15
     """
     reading = open_network(str(source), Files(Path()))
+    check_convertible(reading, str(source))
+    reading.net["notes"] = list(reading.notes)
+    return reading.net
+
+
+def check_convertible(reading: NetworkReading, source: str) -> None:
     if reading.kind == "OpenDSS":
         raise InputError(
             f"{source}: a pandapower net cannot hold an OpenDSS model's phases. Name it in a "
             f'study, as file = "{Path(source).name}" under [network].'
         )
-    reading.net["notes"] = list(reading.notes)
-    return reading.net
 
 
 def open_network(name: str, files: Files) -> NetworkReading:

@@ -35,6 +35,7 @@ def write_new_study(folder: Path, text: str, files: dict[str, bytes]) -> Path:
     check_new(folder)
     with whole_folder(folder) as stage:
         for name, data in {**files, "study.toml": text.encode("utf-8")}.items():
+            (stage / name).parent.mkdir(parents=True, exist_ok=True)
             (stage / name).write_bytes(data)
     # These are the user's files now, which no later run may replace.
     (folder / MANIFEST).unlink()

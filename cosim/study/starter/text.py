@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.model.network import PandapowerNet, element_names
+from cosim.powerflow.backends.opendss.edits import is_feeder, saved_feeder
 from cosim.study.loading import Study
 from cosim.study.starter.repairs import StudyBlock, rounded_up
 
@@ -82,6 +83,10 @@ def _suggestions(net: PandapowerNet, needs_profiles: bool) -> list[StudyBlock]:
             {"file": PROFILE_FILE},
         )
     ] * bool(needs_profiles and (len(loads) or net.sgen["in_service"].any()))
+    if is_feeder(net) and any(device.shape for device in saved_feeder(net).devices):
+        values: dict[str, Any] = {"start": "2025-01-01", "days": 1, "step_minutes": 60}
+        reason = "Or a day of the model's own load shapes, from their first points."
+        blocks.append(StudyBlock(reason, "[time]", values))
     if net.ext_grid["in_service"].any():
         values = {"max_p_mw": rounded_up(1.2 * max(load_mw.sum(), size_mw)), "name": "Genset"}
         blocks.append(

@@ -13,7 +13,7 @@ from cosim.model.controls import ReactiveLimits
 from cosim.model.network import PandapowerNet
 from cosim.model.result import Result
 from cosim.powerflow.flow import Setpoints
-from cosim.powerflow.simulators import make_simulator
+from cosim.powerflow.simulators import backend_of, make_simulator
 from cosim.study.loading import Study
 from cosim.study.schedule_table import schedule_from_table, with_scheduled_controls
 
@@ -38,7 +38,7 @@ def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> 
     Raises
     ------
     InputError
-        If the study has no network or no such step, or the schedule does not fit it.
+        If the study has no pandapower network or no such step, or the schedule does not fit it.
 
     Examples
     --------
@@ -57,6 +57,11 @@ def apply_step(study: Study, result: Result, step: int | str | pd.Timestamp) -> 
     )
     if system.network is None or simulator is None:
         raise InputError("This study has no network to apply a step to. Add a [network].")
+    if (tool := backend_of(system.network).name) != "pandapower":
+        raise InputError(
+            f"This study's network is an {tool} model, which a pandapower net cannot hold. "
+            "Use export_characteristics for its setpoints."
+        )
     position = _position(system.time.index, step)
     system, topology = system.window(position, position + 1), simulator.topology
     system = with_scheduled_controls(system, result.schedule)
@@ -118,8 +123,10 @@ def export_characteristics(result: Result, out: str | Path) -> None:
         )
     with whole_folder(Path(out)) as folder:
         for name, column in result.schedule.items():
-            if name.endswith((".p_mw", ".tap_pos", ".step", ".vm_pu")) or (
-                name.endswith(".q_mvar") and column.any()
+            if (
+                name.endswith((".p_mw", ".tap_pos", ".step", ".vm_pu"))
+                or "_offset_" in name
+                or (name.endswith(".q_mvar") and column.any())
             ):
                 values = column.to_numpy(dtype=float).round(9) + 0.0
                 plain = (np.format_float_positional(value, trim="-") for value in values)

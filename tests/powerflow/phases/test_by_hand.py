@@ -142,3 +142,34 @@ def test_a_result_folder_holds_the_phases(tmp_path):
     (tmp_path / "model.dss").unlink()
     assert cosim.load_result(tmp_path / "out").phase_vm_pu.equals(result.phase_vm_pu)
     assert cosim.simulate(cosim.load_study(tmp_path / "out")).phase_vm_pu.equals(result.phase_vm_pu)
+
+
+COUPLED = (
+    STIFF
+    + "new line.feed phases=2 bus1=a.1.2 bus2=b.1.2 r1=0.1 x1=0 r0=0.1 x0=0 c1=0 c0=0\n"
+    + "new line.third phases=1 bus1=a.3 bus2=b.3 r1=0.1 x1=0 r0=0.1 x0=0 c1=0 c0=0\n"
+    + "new line.on bus1=b bus2=c r1=0.01 x1=0.01 r0=0.03 x0=0.03\n"
+)
+NO_THIRD = {"line": [{"select": "third", "in_service": False}]}
+
+
+def test_what_is_on_a_lost_phase_is_cut_off_although_its_conductor_is_coupled(tmp_path):
+    loads = "".join(f"new load.l{n} phases=1 bus1=c.{n} kw={n} {FIRM}\n" for n in (1, 3))
+    plant = {"bus": "c.3", "available_mw": 0.002}
+    result = cosim.run(study_of(tmp_path, COUPLED + loads + BASES, NO_THIRD, renewable=[plant]))
+    assert result.summary["unserved_mwh"] == pytest.approx(0.003)
+    assert result.summary["curtailed_mwh"] == pytest.approx(0.002)
+    assert result.summary["referee"]["differing_steps"] == 0
+
+
+def test_a_load_that_lacks_one_of_its_phases_qualifies_the_verdict(tmp_path):
+    study = study_of(tmp_path, COUPLED + "new load.l bus1=c kw=3 kv=0.4\n" + BASES, NO_THIRD)
+    assert study.left_out == ("1 element with a phase that has no supply",)
+
+
+def test_a_delta_load_that_is_cut_off_does_not_stop_the_referee(tmp_path):
+    script = STIFF + resistor() + "new load.l phases=1 bus1=b.1.2 conn=delta kv=0.4 kw=5\n" + BASES
+    opened = {"line": [{"select": "ab", "in_service": False}]}
+    result = cosim.simulate(study_of(tmp_path, script, opened))
+    assert result.ok
+    assert result.summary["unserved_mwh"] == pytest.approx(0.005)

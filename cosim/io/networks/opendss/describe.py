@@ -8,12 +8,15 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from cosim.io.networks.controls.saved import SavedControls
-from cosim.io.networks.ledger.entries import Omission
+from cosim.io.networks.ledger.entries import Omission, counted
 from cosim.model.network import BRANCH_TABLES, Network, PandapowerNet, Phases
 from cosim.model.quantities import Kind, Quantities
 from cosim.powerflow.backends.opendss import rows
 from cosim.powerflow.backends.opendss.edits import feeder_of, saved_feeder
-from cosim.powerflow.backends.opendss.wiring import wiring_of
+from cosim.powerflow.backends.opendss.feeder import Feeder
+from cosim.powerflow.backends.opendss.reading import named
+from cosim.powerflow.backends.opendss.wiring import phases_of, wiring_of
+from cosim.powerflow.phases.model import EARTH
 
 
 def with_phases(network: Network, max_unbalance_percent: float | None) -> Network:
@@ -50,7 +53,7 @@ def with_phases(network: Network, max_unbalance_percent: float | None) -> Networ
     )
     phases = Phases(
         node_names,
-        {k: tuple(wiring.phases.get(bus, ())) for k, bus in enumerate(names)},
+        {k: phases_of(feeder, saved_feeder(net), bus) for k, bus in enumerate(names)},
         frozenset(k for k, bus in enumerate(names) if bus in wiring.floating),
     )
     links = _with_further_windings(net, network.links)
@@ -82,12 +85,31 @@ def _islands(links: pd.DataFrame, live: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
+def _without_supply(feeder: Feeder) -> list[Omission]:
+    """The elements that a source reaches on some of their phases only."""
+    circuit = wiring_of(feeder).circuit
+    fed = {circuit[node] for one in feeder.devices if one.source for node in one.source.first}
+    reached = {
+        one.name: {t.first != EARTH and circuit[t.first] in fed for t in one.terminals}
+        for one in feeder.devices
+        if one.enabled
+    }
+    if not (partly := [name for name, kinds in reached.items() if len(kinds) > 1]):
+        return []
+    note = (
+        f"No source reaches some phases of {named(partly)}. The power that is missing there "
+        "counts under other_mw, and not as unserved. Check the phases of the lines that lead there."
+    )
+    return [Omission(note, f"{counted(len(partly), 'element')} with a phase that has no supply")]
+
+
 def feeder_controls(net: PandapowerNet) -> SavedControls:
     regulators, found = feeder_of(net).regulators, SavedControls()
     number = {name: k for k, name in enumerate(net.bus["name"])}
     for key, one in saved_feeder(net).by_key.items():
         if (saved := regulators.get(one.name)) is not None:
             found.regulators[key] = replace(saved.rule, bus=number[saved.bus])
+    found.entries += _without_supply(feeder_of(net))
     if found.regulators and any(one.curves for one in saved_feeder(net).devices):
         note = (
             "Inverters settle on their curves before each move of a tap or capacitor. OpenDSS "

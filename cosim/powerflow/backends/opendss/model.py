@@ -13,7 +13,7 @@ from cosim.model.system import System
 from cosim.powerflow.backends.opendss import rows
 from cosim.powerflow.backends.opendss.edits import feeder_of, rating_factors, saved_feeder
 from cosim.powerflow.backends.opendss.feeder import Device, Passive
-from cosim.powerflow.backends.opendss.wiring import wiring_of
+from cosim.powerflow.backends.opendss.wiring import phases_of, wiring_of
 from cosim.powerflow.phases.branches import Branch, BranchMeter
 from cosim.powerflow.phases.meters import HOUR_NS, Meters, Sensor, sequence_probes
 from cosim.powerflow.phases.model import (
@@ -56,13 +56,36 @@ class Assembly:
         return self._by_name[self._saved.by_key[control.table, control.index].name]
 
     def _phases(self, asset: Asset) -> list[int]:
-        own = self._wiring.phases.get(self._bus_names[asset.bus], {})
-        return [own[number] for number in asset.phases or own if number in own]
+        """Empty if one of them is gone."""
+        bus = self._bus_names[asset.bus]
+        own, numbers = (
+            self.feeder.nodes.of_bus.get(bus, {}),
+            asset.phases or phases_of(self.feeder, self._saved, bus),
+        )
+        return [own[number] for number in numbers] if own.keys() >= {*numbers} else []
+
+    @cached_property
+    def _sources(self) -> dict[int, VoltageSource]:
+        units = enumerate(self._system.sources)
+        return {k: found for k, unit in units if (found := self._source(unit))}
+
+    @cached_property
+    def _is_fed(self) -> list[bool]:
+        """Of each node, and then of earth. A dead conductor has a voltage by induction alone."""
+        circuit = self._wiring.circuit
+        fed = np.isin(circuit, [circuit[n] for one in self._sources.values() for n in one.first])
+        return [*fed[:-1].tolist(), False]
 
     def _terminals(self, asset: Asset) -> list[Terminal]:
         if (device := self.device(asset)) is None:
-            floating = self._bus_names[asset.bus] in self._wiring.floating
-            return new_terminals(self._phases(asset), floating)
+            floating, nodes = (
+                self._bus_names[asset.bus] in self._wiring.floating,
+                self._phases(asset),
+            )
+            # An inverter stops when it loses a phase.
+            return new_terminals(nodes, floating) if all(self._is_fed[n] for n in nodes) else []
+        if not any(self._is_fed[node] for t in device.terminals for node in t[:2]):
+            return []
         zone, columns = self._wiring.zone, device.columns
         typical_mva = abs(complex(columns.get("p_mw", 0.0), columns.get("q_mvar", 0.0))) or 1e-3
         return [
@@ -110,9 +133,7 @@ class Assembly:
                 if one.change
             ],
             terminals=terminals,
-            sources={
-                k: found for k, unit in enumerate(system.sources) if (found := self._source(unit))
-            },
+            sources=self._sources,
             meters=self._meters(terminals),
             branch_meter=BranchMeter(
                 list(map(_conductors, self.branches)), feeder.conductor_node, feeder.conductor_kv

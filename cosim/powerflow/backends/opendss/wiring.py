@@ -23,6 +23,8 @@ OPEN_PU = 1e-9
 class Wiring:
     zone: IntArray
     """Of each node, and then of earth. Metal joins the nodes of one zone."""
+    circuit: IntArray
+    """Of each node. Power can pass between those of one circuit, by more than induction."""
     phases: dict[str, dict[int, int]]
     """By bus and by the node's number."""
     floating: frozenset[str]
@@ -40,7 +42,10 @@ def wiring_of(feeder: Feeder) -> Wiring:
     reach = [
         pair for pair in (*joints, *(p for part in magnetic for p in part)) if EARTH not in pair
     ]
-    reached = _components(reach, size)
+    loaded = [t for one in feeder.devices if one.enabled for t in one.terminals]
+    reached = _components(reach + [t[:2] for t in loaded if EARTH not in t[:2]], size)
+    # A phase that is lost upstream may be fed back through its loads, and is no neutral.
+    carries = {t.first for t in loaded if t.rated_pu > 0.5}
     is_fed = np.isin(reached, reached[fed])
     joints += [pair for one in sources for pair in zip(one.first, one.second, strict=True)]
     zone, vm_pu = _components(joints, size), np.abs(nodes.solved_pu)
@@ -59,8 +64,15 @@ def wiring_of(feeder: Feeder) -> Wiring:
             pairs[bus] = tuple(following)[: len(numbers) - (len(numbers) < 3)]
             continue
         least_pu = max(NEUTRAL_SHARE * vm_pu[list(live.values())].max(), NEUTRAL_PU)
-        phases[bus] = {number: k for number, k in live.items() if vm_pu[k] > least_pu}
-    return Wiring(zone, phases, frozenset(floating), pairs)
+        phases[bus] = {
+            number: k for number, k in live.items() if vm_pu[k] > least_pu or k in carries
+        }
+    return Wiring(zone, reached, phases, frozenset(floating), pairs)
+
+
+def phases_of(feeder: Feeder, saved: Feeder, bus: str) -> tuple[int, ...]:
+    """With those that a study's edits of the ``saved`` feeder have cut off."""
+    return tuple(sorted({n for one in (feeder, saved) for n in wiring_of(one).phases.get(bus, ())}))
 
 
 def _joints(feeder: Feeder) -> Iterator[tuple[list[tuple[int, int]], list[tuple[int, int]]]]:

@@ -63,6 +63,8 @@ class WorkingModel:
         growth = self._feeder.load_growth
         for k, asset in enumerate(self._system.assets):
             device, name = assembly.device(asset), f"load.{PREFIX}{k}"
+            if model.topology.island[k] < 0:
+                continue  # Alone at its nodes, it would leave the engine a singular matrix.
             if device is not None and device.source is not None:
                 self._sources[k] = [device.name]
             elif k in model.sources:
