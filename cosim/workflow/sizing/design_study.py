@@ -27,7 +27,10 @@ def design_study(
             power, energy = (factor.get((asset.key, rating), 1.0) for rating in ("power", "energy"))
             entry = {"select": asset.index, **_resizing(asset, power, energy)}
             if asset.key in design.buses:
-                entry["bus"] = design.buses[asset.key]
+                bus = design.buses[asset.key]
+                entry["bus"] = (
+                    ".".join(map(str, ("bus", bus, *asset.phases))) if asset.phases else bus
+                )
             section = _SECTIONS[type(asset)]
             settings[section] = [*settings.get(section, []), entry]
     if growth != 1 and system.loads:

@@ -14,7 +14,7 @@ from cosim.planning.problem import FIGURES, Problem, least_cost
 from cosim.powerflow.topology import Topology
 from cosim.study.loading import Study
 from cosim.study.schema.sizing import ComponentSection
-from cosim.study.select import find_bus
+from cosim.study.select import find_phases
 
 _RATING_KEYS = {
     Generator: "max_p_mw",
@@ -80,7 +80,7 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
         low=section.value("min_m{}") or 0.0,
         high=high,
         step=section.value("step_m{}"),
-        buses=tuple(dict.fromkeys(find_bus(system.network, bus) for bus in section.buses)),
+        buses=tuple(dict.fromkeys(_site(system, asset, bus) for bus in section.buses)),
     )
     if component.step is not None and high is not None:
         if high / component.step > 1e6:
@@ -90,6 +90,17 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
             raise InputError("no multiple of the step lies between the least and the largest size.")
         component = replace(component, low=float(whole[0]), high=float(whole[-1]))
     return component
+
+
+def _site(system: System, asset: Asset, bus: int | str) -> int:
+    """An asset keeps its phases wherever it stands."""
+    number, named = find_phases(system.network, bus)
+    if named and named != asset.phases:
+        raise InputError(f'buses: {asset.label} keeps its phases. Name the bus of "{bus}" alone.')
+    phases = system.network and system.network.phases
+    if phases and (lacking := set(asset.phases) - set(phases.of_bus[number])):
+        raise InputError(f'buses: "{bus}" lacks phase {min(lacking)} of {asset.label}. Remove it.')
+    return number
 
 
 def _lost_slacks(system: System, components: list[Component]) -> list[str]:
