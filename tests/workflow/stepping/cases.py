@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 
 import cosim
+from cosim.io.networks.empty import empty_net
 from tests.builders import feeder, hourly
 
 BATTERY = {"max_e_mwh": 2.0, "max_charge_mw": 1.0, "max_discharge_mw": 1.0}
@@ -45,7 +46,7 @@ def lagging_droop_mw(mw_per_pu):
 
 
 def tapped_net():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, [110.0, 20.0, 20.0])
     pp.create_ext_grid(net, 0)
     pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")

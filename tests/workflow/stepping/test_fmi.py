@@ -53,12 +53,12 @@ def test_a_droop_in_kilowatts_gives_pandapowers_trace(path):
     assert "nothing is mapped to requested" in notices and "is not run" not in notices
 
 
-@pytest.mark.parametrize("gain", [10_000, 2_000_000])
-def test_iterating_answers_the_voltage_of_the_same_step(path, gain):
+@pytest.mark.parametrize(("version", "gain"), [(2, 10_000), (3, 2_000_000)])
+def test_iterating_answers_the_voltage_of_the_same_step(built, version, gain):
     """The steeper droop has a loop gain of 80, and swings between its limits if undamped."""
     parameters = {"gain": gain, "most": 850}
     study = village(fmu={"droop": DROOP | {"iterate": True, "parameters": parameters}})
-    result = run(study, cosim.Fmu(path))
+    result = run(study, cosim.Fmu(built[version]))
     law_mw = np.clip(gain / 1e3 * (result.vm_pu["bus.2"] - 1), -0.85, 0.85)
     np.testing.assert_allclose(result.schedule["storage.0.p_mw"], law_mw, atol=2e-10 * gain)
     assert "did not settle" not in " ".join(result.summary["notices"])

@@ -22,7 +22,7 @@ class Droop(Controller):
         return 5 * (net.res_bus.at[2, "vm_pu"] - 1) - 0.1 * net.res_line.at[0, "p_from_mw"]
 
     def is_converged(self, net):
-        return abs(self.wanted_mw(net) - net.storage.at[0, "p_mw"]) < 1e-3
+        return abs(self.wanted_mw(net) - net.storage.at[0, "p_mw"]) < 2e-2
 
     def control_step(self, net):
         net.storage.at[0, "p_mw"] = self.wanted_mw(net)

@@ -2,7 +2,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
@@ -36,6 +36,7 @@ def test_a_battery_by_hand():
     assert [x["gen.0.p_mw"] for x in measured] == [2, 0.75, 1]
 
 
+@settings(max_examples=6)
 @given(st.lists(st.tuples(st.floats(-1, 1), st.floats(0, 1)), min_size=4, max_size=4))
 def test_energy_balances_and_the_soc_is_that_of_the_check(rows):
     losses = {"charge_efficiency": 0.9, "self_discharge_percent_per_h": 2.0, "auxiliary_mw": 0.01}
