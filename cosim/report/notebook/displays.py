@@ -96,7 +96,7 @@ def _run_html(result: Result) -> str:
 
 def _sizing_html(result: SizingResult) -> str:
     design = PageTable(sizing.design_table(result), shown=_MOST_ROWS)
-    blocks = [sizing.verdict(result.summary), sizing.tiles(result), design]
+    blocks: list[Block] = [sizing.verdict(result.summary), sizing.tiles(result), design]
     return fragment(result.name, "Sizing", [*blocks, *_notes(result.summary["notices"])])
 
 

@@ -111,7 +111,7 @@ class Connection:
         if (values := answer.to_numpy()).dtype == float:
             found[:, places >= 0] = values[:, places[places >= 0]]
             return found
-        for k in np.flatnonzero(places >= 0):
+        for k in np.flatnonzero(places >= 0).tolist():
             column = answer[columns[k]]
             try:
                 if column.dtype.kind in "cbmM":

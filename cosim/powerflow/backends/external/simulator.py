@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.model.arrays import IntArray
+from cosim.model.arrays import FloatArray, IntArray
 from cosim.model.system import System, power_range_mw
 from cosim.powerflow.backends.external.calibration import Calibration, deciding_powers
 from cosim.powerflow.backends.external.connection import Connection, Outside, some
@@ -55,8 +55,10 @@ class ExternalSimulator:
         self.calibration, self._shared = Calibration(system, own.topology), _Shared()
         self._alike = _alike(system, own.topology)
         peak_mw = np.abs([power_range_mw(asset) for asset in system.assets]).max(axis=1)
-        together_mw = np.bincount(self._alike, peak_mw, len(peak_mw))
-        self._delta_mw = np.clip(together_mw, *np.multiply(DELTA_RANGE, system.scale_mw))
+        together_mw = np.bincount(self._alike, peak_mw, len(peak_mw)).astype(float)
+        self._delta_mw: FloatArray = np.clip(
+            together_mw, *np.multiply(DELTA_RANGE, system.scale_mw)
+        )
 
     @property
     def difference_load_flows(self) -> int:

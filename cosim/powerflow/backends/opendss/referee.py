@@ -124,4 +124,4 @@ class OpenDssSimulator:
         guided, gradients = self._batched.linearise(setpoints)
         if guided.converged[flow.converged].all():
             return flow, gradients
-        return flow, finite_differences(self, setpoints, flow, 1e-4 * self._system.scale_mw)
+        return flow, finite_differences(self.run, setpoints, flow, 1e-4 * self._system.scale_mw)
