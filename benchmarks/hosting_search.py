@@ -109,7 +109,7 @@ def main(feeders: int) -> None:
         errors.append(abs(row.hosting_mw / plain_mw - 1) if plain_mw else row.hosting_mw)
         print(
             f"{seed:3} {row.hosting_mw:10.5g} {plain_mw:10.5g} MW {100 * errors[-1]:6.2f} %  "
-            f"{row.limit}{', broken before' * row.broken_before}{', unproved' * (not row.proved)}"
+            f"{row.limit}{', broken before' * bool(row.broken_before)}{', unproved' * (not row.proved)}"
         )
     print(f"The largest difference is {100 * max(errors):.2f} %.")
 

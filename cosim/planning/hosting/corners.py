@@ -4,6 +4,7 @@ A usage gives each site a number from -1, its whole import limit, to 1, its whol
 An envelope is (steps, 2, sites): the export limits and then the import limits, both positive.
 """
 
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from cosim.planning.hosting.trials import Trials
 
 ALL_CORNERS_SITES = 5
 MOST_CORNERS = 32
-COVERED = 0.98
+COVERED = 0.999
 """A corner stands for a limit's own worst one if it has this share of that one's effect."""
 
 
@@ -49,39 +50,75 @@ def worst_of(trials: Trials, steps: IntArray, usages: FloatArray, envelope_mw: F
     return worst
 
 
-def telling_corners(
-    trials: Trials, steps: IntArray, envelope_mw: FloatArray, rng: np.random.Generator
-) -> FloatArray:
-    """(corners, sites): all of them for a few sites. For more, they are each limit's worst by the
-    signs of its sensitivities, most critical first, beside all exporting and all importing."""
-    sites, limits = len(trials.columns), trials.baseline.limits
-    if sites <= ALL_CORNERS_SITES:
-        return np.array(list(product((1.0, -1.0), repeat=sites)))
-    corners, room = [np.ones(sites), -np.ones(sites)], -trials.baseline.excess(steps).max(axis=0)
-    widest_mw = envelope_mw.mean(axis=0)
-    if not (nudge_mw := 0.01 * widest_mw.max()):
+def all_corners(sites: int) -> FloatArray:
+    return np.array(list(product((1.0, -1.0), repeat=sites)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """(rows, sites): the share of a limit's room that a MW takes. A row is a column of the limits
+    at one of a few usages, and a magnitude has rows for both directions of its flow."""
+
+    held: FloatArray
+    """With the regulators held."""
+    answer: FloatArray
+    """What the regulators add to that, if they keep what they sense as it was."""
+    envelope_mw: FloatArray
+    """(2, sites), typical of the steps."""
+
+    @classmethod
+    def of(
+        cls, trials: Trials, steps: IntArray, envelope_mw: FloatArray, rng: np.random.Generator
+    ) -> "Sensitivities":
+        baseline, sites, parts = trials.baseline, len(trials.columns), []
+        room, magnitude = -baseline.excess(steps).max(axis=0), baseline.limits.kind > Kind.VOLTAGE
+        nudge_mw = max(0.01 * envelope_mw.mean(axis=0).max(), baseline.least_mw)
+        for k in np.argsort(-envelope_mw.sum(axis=(1, 2)))[[0, len(steps) // 2]]:
+            # A magnitude has no slope at zero, so the slopes are taken at a random usage.
+            power_mw = injected_mw(rng.uniform(-1, 1, sites), envelope_mw[k])
+            found = (_differences(trials, steps[k], power_mw, nudge_mw) / room).transpose(0, 2, 1)
+            parts += [found, -found[:, :-1][:, magnitude]]
+        held, answer = np.concatenate(parts, axis=1)
+        return cls(held, answer, envelope_mw.mean(axis=0))
+
+    def reach(self, by_mw: FloatArray) -> FloatArray:
+        """What each row's own worst corner takes."""
+        return (by_mw * injected_mw(np.sign(by_mw), self.envelope_mw)).sum(axis=1)
+
+    def critical_corners(self) -> FloatArray:
+        """(corners, sites): all exporting, all importing, and then each limit's worst by the signs
+        of its sensitivities, the most critical first."""
+        by_mw, most = self.held, self.reach(self.held)
+        corners = [np.ones(by_mw.shape[1]), -np.ones(by_mw.shape[1])]
+        reached = (by_mw @ injected_mw(np.array(corners), self.envelope_mw).T).max(axis=1)
+        while len(corners) < MOST_CORNERS:
+            if (uncovered := most * (reached < COVERED * most)).max() < 0.3:
+                break
+            corners.append(corner_of(by_mw[uncovered.argmax()]))
+            reached = np.maximum(reached, by_mw @ injected_mw(corners[-1], self.envelope_mw))
         return np.array(corners)
-    # A current's magnitude has no slope at zero, so the sensitivities are taken at random usages.
-    slopes = []
-    for k in np.argsort(-envelope_mw.sum(axis=(1, 2)))[[0, len(steps) // 2]]:
-        power_mw = injected_mw(rng.uniform(-1, 1, sites), envelope_mw[k])
-        nudged_mw = power_mw + nudge_mw * np.r_[np.zeros((1, sites)), np.eye(sites)]
-        same = np.full(sites + 1, steps[k])
-        excess = trials.excess(same, trials.held(same, nudged_mw))
-        by_mw = ((excess[1:] - excess[0]) / nudge_mw).T * (np.abs(excess) < FAR).all(axis=0)[
-            :, None
-        ]
-        by_mw /= room[:, None]
-        slopes += [by_mw, -by_mw[:-1][limits.kind > Kind.VOLTAGE]]
-    by_mw = np.vstack(slopes)
-    most = (by_mw * injected_mw(np.sign(by_mw), widest_mw)).sum(axis=1)
-    reached = (by_mw @ injected_mw(np.array(corners), widest_mw).T).max(axis=1)
-    while len(corners) < MOST_CORNERS:
-        if (uncovered := most * (reached < COVERED * most)).max() < 0.3:
-            break
-        corners.append(np.where(by_mw[uncovered.argmax()] >= 0, 1.0, -1.0))
-        reached = np.maximum(reached, by_mw @ injected_mw(corners[-1], widest_mw))
-    return np.array(corners)
+
+
+def corner_of(slopes: FloatArray) -> FloatArray:
+    return np.where(slopes >= 0, 1.0, -1.0)
+
+
+def _differences(trials: Trials, step: int, power_mw: FloatArray, nudge_mw: float) -> FloatArray:
+    """(2, sites, columns), by one load flow for each site and each regulator."""
+    sites, regulated = len(power_mw), trials.system.regulated
+    same = np.full(1 + sites + len(regulated), step)
+    setpoints = trials.held(same, power_mw + nudge_mw * np.eye(len(same), sites, -1))
+    for row, k in enumerate(regulated, 1 + sites):
+        at_top = setpoints.controls[row, k] >= trials.system.controls[k].high
+        setpoints.controls[row, k] += -1 if at_top else 1
+    excess = trials.excess(same, setpoints)
+    change = (excess[1:] - excess[0]) * (np.abs(excess) < FAR).all(axis=0)
+    answer = np.zeros(change[:sites].shape)
+    if regulated:
+        sensed = trials.simulator.run(setpoints).regulated_vm_pu
+        sensed = np.nan_to_num(sensed[1:] - sensed[0])
+        answer = -sensed[:sites] @ np.linalg.pinv(sensed[sites:], 1e-3) @ change[sites:]
+    return np.array([change[:sites], answer]) / nudge_mw
 
 
 def slopes_at(

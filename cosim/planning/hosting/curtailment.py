@@ -14,6 +14,7 @@ from cosim.planning.hosting.proof import Cases
 from cosim.planning.hosting.trials import Trials
 
 REPAIRS = 12
+TIGHT_STEPS = 4
 
 
 class Curtailment:
@@ -60,25 +61,31 @@ class Curtailment:
         outcome = trials.outcome(steps, self._sign * given_mw[:, None])
         lost_mw = size_mw * self._shape_pu - given_mw
 
-        def cases(places: IntArray, power_mw: FloatArray) -> Cases:
-            injected_mw = self._sign * power_mw[:, None]
-            return Cases.of(trials, steps[places], injected_mw, outcome.controls[places])
+        def cases(places: IntArray, power_mw: FloatArray, controls: FloatArray) -> Cases:
+            injected_mw = self._sign * power_mw[places, None]
+            return Cases.of(trials, steps[places], injected_mw, controls[places])
 
         nearest = steps[np.lexsort((-lost_mw, outcome.worst <= 0))]
         shown = np.searchsorted(steps, search.for_referee(nearest))
         binding, fails = None, None
         if np.isfinite(found.fails.item()) and lost_mw.any():
-            most = np.argsort(-lost_mw)[: min(np.count_nonzero(lost_mw), 3)]
+            # The referee is to find that the steps which lose most can take no more.
+            most = np.argsort(-lost_mw)[: min(np.count_nonzero(lost_mw), TIGHT_STEPS)]
+            more_mw, controls = given_mw.copy(), outcome.controls
+            more_mw[most] = fails_mw[most] * (1 if trials.system.regulated else JUST_ABOVE)
+            if trials.system.regulated:
+                more = trials.outcome(steps, self._sign * more_mw[:, None], controls)
+                # What fails in one step can move a tap that lets a later one hold.
+                still = most[more.worst[most] > 0]
+                most, controls = still if len(still) else most, more.controls
             binding = self._baseline.binding(steps[most[0]], column[most[0]])
-            # A plant that may not take a little more in these steps loses all that it gains.
-            more_mw = JUST_ABOVE * np.minimum(fails_mw, size_mw * self._shape_pu)[most]
-            fails = cases(most, more_mw)
+            fails = cases(most, more_mw, controls)
         return Capacity(
             size_mw,
             found.fails.item() if fails else np.nan,
             binding,
             len(steps),
-            cases(shown, given_mw[shown]),
+            cases(shown, given_mw, outcome.controls),
             fails,
             float(lost_mw.sum() / (size_mw * self._shape_pu.sum())),
         )

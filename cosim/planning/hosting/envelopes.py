@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.planning.hosting import corners
 from cosim.planning.hosting.baseline import Baseline
 from cosim.planning.hosting.capacity import JUST_ABOVE
 from cosim.planning.hosting.cuts import room_used
 from cosim.planning.hosting.limits import Binding
+from cosim.planning.hosting.playback import Playback
 from cosim.planning.hosting.proof import Cases, Referee
 from cosim.planning.hosting.questions import EnvelopeQuestion
 from cosim.planning.hosting.sharing import Allocation
@@ -24,8 +25,6 @@ from cosim.verification.replay import AGREEMENT
 
 MOST_ROUNDS = 30
 CLIMBED_LIMITS = 3
-LIVE_ROUNDS = 40
-LIVE_SHRINK = 0.9
 RATING = "rating"
 REGULATORS = "regulators"
 
@@ -36,11 +35,12 @@ class Envelopes:
 
     envelope_mw: FloatArray
     """(steps, 2, sites), for export and import."""
-    bindings: list[tuple[Binding, Binding]]
+    bindings: list[Binding]
+    """Of each step's export and then its import."""
     corners: IntArray
     """(steps,): how many were solved with these limits, beside the draws."""
     referee_cases: IntArray
-    holds: np.ndarray
+    holds: BoolArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class EnvelopeSearch:
         return Trials.at(self.baseline, self.question.sites)
 
     @cached_property
-    def _usable(self) -> np.ndarray:
+    def _usable(self) -> BoolArray:
         return self._trials.supplied() & self.baseline.converged[:, None]
 
     def over(self, block: slice) -> Envelopes:
@@ -65,8 +65,8 @@ class EnvelopeSearch:
         fit.settle()
         bindings = fit.bindings()
         if self.baseline.system.regulated:
-            for k in fit.settle_live():
-                bindings[k] = (Binding(int(steps[k]), REGULATORS),) * 2
+            for place in np.flatnonzero(fit.settle_live()):
+                bindings[place] = Binding(int(steps[place // 2]), REGULATORS)
         system = self.baseline.system
         shown = 3 * REFEREE_VALUES // (len(fit.nearest) * len(system.quantities))
         stride = 1 if self.every_step else -(-system.steps // max(shown, 8))
@@ -128,18 +128,23 @@ class _Fit:
         """Try corners and draws in these steps. Returns those in which one broke a limit."""
         trials, steps, envelope_mw = self.trials, self._steps[k], self.envelope_mw[k]
         sites, each = envelope_mw.shape[2], np.arange(len(k))
-        common = corners.telling_corners(trials, steps, envelope_mw, self._rng)
+        if many := sites > corners.ALL_CORNERS_SITES:
+            common = corners.Sensitivities.of(
+                trials, steps, envelope_mw, self._rng
+            ).critical_corners()
+        else:
+            common = corners.all_corners(sites)
         usages = np.broadcast_to(common[:, None], (len(common), len(k), sites))
-        if sites > corners.ALL_CORNERS_SITES:
+        if many:
             usages = np.concatenate([usages, self._usages[2:, k]])
         worst = corners.worst_of(trials, steps, usages, envelope_mw)
-        for _ in range(2 if sites > corners.ALL_CORNERS_SITES else 0):
+        for _ in range(2 * many):
             # The slopes of the nearest limits point to a corner that may be worse still.
             used = room_used(worst.excess, self._idle[k])[:, :-1]
             nearest = np.argsort(-used, axis=1)[:, :CLIMBED_LIMITS].T
             cells = np.tile(each, len(nearest)), nearest.ravel()
             slopes = corners.slopes_at(trials, steps, usages, envelope_mw, worst, cells)[1]
-            climbed = np.where(slopes >= 0, 1.0, -1.0).reshape(len(nearest), len(k), sites)
+            climbed = corners.corner_of(slopes).reshape(len(nearest), len(k), sites)
             for usage in climbed:
                 usage[(usages == usage).all(axis=2).any(axis=0)] = np.nan
                 usages = np.concatenate([usages, usage[None]])
@@ -165,15 +170,16 @@ class _Fit:
         self.holds[k] = worst.excess.max(axis=1) <= 0
         return k[~self.holds[k]]
 
-    def bindings(self) -> list[tuple[Binding, Binding]]:
+    def bindings(self) -> list[Binding]:
         """What a slightly wider export limit would break, and a slightly wider import limit."""
         trials, baseline, found = self.trials, self.trials.baseline, []
+        now = corners.worst_of(trials, self._steps, self._usages, self.envelope_mw).excess
         for side in (0, 1):
             wider_mw = self.envelope_mw.copy()
             wider_mw[:, side] = JUST_ABOVE**5 * wider_mw[:, side] + 10 * baseline.least_mw
             wider_mw = np.minimum(wider_mw, self._ratings_mw)
             excess = corners.worst_of(trials, self._steps, self._usages, wider_mw).excess
-            column = room_used(excess, self._idle).argmax(axis=1)
+            column = ((excess - now) / np.maximum(-now, 0.05)).argmax(axis=1)
             rated = (self.envelope_mw >= (1 - 1e-9) * self._ratings_mw)[:, side].all(axis=1)
             found.append(
                 [
@@ -181,45 +187,16 @@ class _Fit:
                     for step, one, full in zip(self._steps, column, rated, strict=True)
                 ]
             )
-        return list(zip(*found, strict=True))
+        return [one for pair in zip(*found, strict=True) for one in pair]
 
-    def settle_live(self) -> IntArray:
-        """Play the nearest usages and random ones through time with the regulators acting, and
-        shrink each step that fails. Returns the steps that shrank."""
-        trials, steps, sites = self.trials, self._steps, len(self._question.sites)
-        failures = np.zeros(len(steps), dtype=np.int64)
-        played = [*self._usages[:2], *(usage for usage, _ in self.nearest[:2])]
-        shrunk, kept = failures > 0, len(played)
-        for _ in range(LIVE_ROUNDS):
-            broken, controls = np.zeros(len(steps), dtype=bool), []
-            played, fresh = played[:kept], False
-            for number in range(kept + self._question.draws):
-                if fresh := number >= kept:
-                    if broken.any():
-                        break
-                    played.append(corners.draws(self._rng, 2, len(steps), sites)[number % 2])
-                outcome = trials.outcome(
-                    steps, corners.injected_mw(played[number], self.envelope_mw)
-                )
-                broken |= outcome.worst > 0
-                controls.append(outcome.controls)
-                if fresh and broken.any():
-                    played.insert(kept, played.pop())
-                    kept += 1
-                    break
-            if not broken.any():
-                self.nearest += list(zip(played[:2], controls[:2], strict=True))
-                break
-            failures += broken
-            factor = np.where(broken, LIVE_SHRINK**failures, 1.0)
-            # A tap that earlier steps have moved may be the cause, so they give way in time.
-            for k in np.flatnonzero(broken & (failures > 3)):
-                earlier = slice(max(k - 2 ** (failures[k] - 4), 0), k)
-                factor[earlier] = np.minimum(factor[earlier], LIVE_SHRINK**2)
-            self.envelope_mw *= factor[:, None, None]
-            shrunk |= factor < 1
-        self.holds &= ~broken
-        return np.flatnonzero(shrunk)
+    def settle_live(self) -> BoolArray:
+        """Returns which (steps, 2) limits had to shrink."""
+        playback = Playback(self.trials, self._steps, self.envelope_mw, self._rng)
+        usages = [*self._usages[:2], *(usage for usage, _ in self.nearest[:2])]
+        self.holds &= ~playback.settle(usages, self._question.draws)
+        self.nearest += [(usage, playback.controls(usage)) for usage in usages[:2]]
+        before_mw, self.envelope_mw = self.envelope_mw, playback.envelope_mw
+        return (self.envelope_mw < before_mw).any(axis=2)
 
 
 def _merged(

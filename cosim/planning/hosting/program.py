@@ -8,14 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim.model.arrays import FloatArray, IntArray
-from cosim.model.schedule import Schedule
-from cosim.model.state import State
-from cosim.model.system import System
-from cosim.optimisation.constraints import storage
-from cosim.optimisation.constraints.context import Context
-from cosim.optimisation.expressions import Expr, concatenate, side_by_side
+from cosim.optimisation.expressions import Expr, concatenate
 from cosim.optimisation.program import Program
-from cosim.planning.hosting.baseline import Baseline, blocks
+from cosim.planning.hosting.baseline import blocks
+from cosim.planning.hosting.batteries import BatteryTerms, keep_their_rules
 from cosim.planning.hosting.capacity import Capacity, Growth, Search
 from cosim.planning.hosting.cuts import (
     BREACH_PRICE,
@@ -27,13 +23,11 @@ from cosim.planning.hosting.cuts import (
 )
 from cosim.planning.hosting.limits import FAR
 from cosim.planning.hosting.trials import Trials
-from cosim.powerflow.topology import Role
-from cosim.verification.assets import asset_violations
 
 SETTLED = 2e-4
 """The change in total size, as a share of it, at which the search ends."""
 STEADINESS = 1e-4
-"""The price of moving a battery or a cut by a MW in all steps. Without it, the many schedules that
+"""The price of moving a battery by a MW in all steps. Without it, the many schedules that
 are equally good would each bring other limits near."""
 
 
@@ -45,14 +39,6 @@ class Operation:
     """(steps, sites and then batteries)"""
     initial_mwh: FloatArray
     """(all batteries,)"""
-
-
-def dispatchable(baseline: Baseline) -> IntArray:
-    """The places in ``System.assets`` of the batteries that a search may set. One that forms a
-    grid takes what the load flow leaves it, and one for surplus only follows its own rule."""
-    system, forms = baseline.system, (baseline.setpoints.roles != Role.POWER).any(axis=0)
-    units = enumerate(system.batteries, system.columns.batteries.start)
-    return np.array([k for k, unit in units if not (forms[k] or unit.surplus_only)], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +68,13 @@ class SizeProgram:
                 continue
             total_mw = now.sizes_mw.sum()
             better = worst <= 0 and (best is None or total_mw > best.sizes_mw.sum())
-            if better and self._keeps_battery_rules(trials, now):
+            if better and keep_their_rules(
+                trials, self.batteries, now.injected_mw, now.initial_mwh
+            ):
                 best = now
             steady = number and abs(total_mw - before.sizes_mw.sum()) <= SETTLED * total_mw
             settled = settled + 1 if steady else 0
-            if settled and (worst <= 0 or settled > 5):
+            if settled > (1 if worst <= 0 else 5):
                 break
             cells = np.union1d(cells, near)
             before, now = now, self._next(trials, now, controls, cells, moves.room)
@@ -131,7 +119,7 @@ class SizeProgram:
         top_mw = np.minimum(now.sizes_mw + room_mw, self.search.ceiling_mw)
         sizes_mw = program.variables(sites, np.maximum(now.sizes_mw - room_mw, 0), top_mw)
         step, column = np.divmod(cells, len(self.search.baseline.limits))
-        plants_mw, moved_mw = sizes_mw[None] * self.injected_pu[:, None], Expr.of(0.0)
+        plants_mw = sizes_mw[None] * self.injected_pu[:, None]
         if self.curtailed_share and len(cut := np.unique(step)):
             shape_pu, sign = np.abs(self.injected_pu), np.sign(self.injected_pu.sum())
             lost_mw = program.variables(len(cut), upper=sizes_mw[0] * shape_pu[cut])
@@ -139,65 +127,28 @@ class SizeProgram:
             place = np.zeros(system.steps, dtype=np.int64)
             place[cut] = 1 + np.arange(len(cut))
             plants_mw = plants_mw - sign * concatenate([Expr.of([0.0]), lost_mw])[place][:, None]
-        context, terms = self._batteries(program, trials)
-        stored_mw = side_by_side([-one.p_mw for one in terms], system.steps)
-        if len(terms):
-            up_mw, down_mw = (program.variables(stored_mw.shape) for _ in range(2))
-            program.equal(stored_mw - now.injected_mw[:, sites:], up_mw - down_mw)
-            moved_mw = (up_mw + down_mw).sum() + context.total("tie_break_mwh")
-        injected_mw, breach_mw = concatenate([plants_mw, stored_mw], axis=1), Expr.of(0.0)
+        stored = BatteryTerms(program, trials, self.batteries, now.injected_mw[:, sites:])
+        up_mw, down_mw = (program.variables(stored.most_mw.shape) for _ in range(2))
+        program.equal(stored.most_mw - now.injected_mw[:, sites:], up_mw - down_mw)
+        moved_mw = (up_mw + down_mw).sum() + stored.context.total("tie_break_mwh")
+        breach_mw = stored.context.total("breach_mwh")
         for block in blocks(len(cells), len(system.quantities)):
-            steps, case = np.unique(step[block], return_inverse=True)
+            steps, case = np.unique(at := step[block], return_inverse=True)
             setpoints = trials.held(steps, now.injected_mw[steps], controls[steps])
             slopes = trials.slopes(setpoints, case, column[block])
-            change = (injected_mw[step[block]] - now.injected_mw[step[block]]) * slopes
-            excess = change.sum(axis=1) + trials.excess(steps, setpoints)[case, column[block]]
+            at_rest = trials.excess(steps, setpoints)[case, column[block]]
+            at_rest -= (slopes * now.injected_mw[at]).sum(axis=1)
+            added = (plants_mw[at] * slopes[:, :sites]).sum(axis=1)
+            excess = added + stored.effect(at, slopes[:, sites:]) + at_rest
             breach_mw = breach_mw + add_cuts(program, excess, slopes)
-        missed = breach_mw + context.total("breach_mwh")
         steadiness = STEADINESS / min(system.steps, 100)
-        program.minimise(BREACH_PRICE * missed + steadiness * moved_mw - sizes_mw.sum(), 1e-2)
+        program.minimise(BREACH_PRICE * breach_mw + steadiness * moved_mw - sizes_mw.sum(), 1e-2)
         solution = program.solve()
-        while context.keep_directions(solution):
-            solution = program.solve()
-        initial_mwh = now.initial_mwh.copy()
-        initial_mwh[self.batteries - system.columns.batteries.start] = [
-            solution[one.initial_mwh] for one in terms
-        ]
-        return Operation(np.maximum(solution[sizes_mw], 0), solution[injected_mw], initial_mwh)
-
-    def _batteries(
-        self, program: Program, trials: Trials
-    ) -> tuple[Context, list[storage.BatteryTerms]]:
-        system, topology = trials.system, trials.simulator.topology
-        context = Context(
-            program,
-            system,
-            State.initial(system),
-            topology.supplied(system),
-            topology.slacks(system),
-            {},
-            topology.formers(system),
-            topology.island[: len(system.sources)],
+        return Operation(
+            np.maximum(solution[sizes_mw], 0),
+            np.c_[solution[plants_mw], stored.injected_mw(solution)],
+            stored.initial_mwh(solution, now.initial_mwh),
         )
-        terms = []
-        for number in (self.batteries - system.columns.batteries.start).tolist():
-            unit = system.batteries[number]
-            terms.append(one := storage.battery(context, number))
-            if unit.sn_mva is not None:
-                most_mw = np.sqrt(np.fmax(unit.sn_mva**2 - np.square(unit.q_mvar), 0))
-                program.constrain(one.charge_mw - one.discharge_mw, -most_mw, most_mw)
-        return context, terms
-
-    def _keeps_battery_rules(self, trials: Trials, now: Operation) -> bool:
-        """By the check that every schedule meets, which shares no code with the program."""
-        if not len(self.batteries):
-            return True
-        system: System = trials.system
-        setpoints = trials.held(np.arange(system.steps), now.injected_mw)
-        on = np.ones((system.steps, len(system.generators)), dtype=bool)
-        schedule = Schedule(setpoints.p_mw, setpoints.q_mvar, on, now.initial_mwh)
-        broken = asset_violations(system, schedule, trials.simulator.topology)["element"]
-        return not broken.isin([system.assets[k].key for k in self.batteries]).any()
 
     def _stretched(self, found: Operation, holds: bool) -> tuple[Capacity, Operation]:
         """The plants scaled together until a limit is met, while the batteries do as found."""
@@ -219,7 +170,7 @@ class SizeProgram:
         stretched = Operation(
             factor * found.sizes_mw, injected_mw(capacity.size_mw, every), found.initial_mwh
         )
-        return replace(capacity, curtailed_share=max(round(lost, 12), 0.0)), stretched
+        return replace(capacity, curtailed_share=max(0.0, round(lost, 12))), stretched
 
 
 def _between(first: Operation, second: Operation) -> Operation:

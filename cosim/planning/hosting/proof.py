@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.model.arrays import FloatArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.planning.hosting.baseline import blocks
 from cosim.planning.hosting.trials import Trials
 from cosim.powerflow.flow import LoadFlow, Setpoints
@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
 
     excess: FloatArray
     """The largest, by the referee."""
-    agrees: np.ndarray
+    agrees: BoolArray
     """Whether the two load flows give the same excess for every limit."""
 
     @property
@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
 
     @property
     def fails(self) -> bool:
-        return bool((self.agrees & (self.excess > 0)).any())
+        return bool((self.agrees & (self.excess > 0)).all())
 
 
 class Referee:

@@ -8,10 +8,11 @@ import numpy as np
 
 from cosim.model.arrays import FloatArray, IntArray
 from cosim.planning.hosting.baseline import Baseline
+from cosim.planning.hosting.batteries import dispatchable
 from cosim.planning.hosting.capacity import UNLIMITED_MW, Capacity, Growth, Search
 from cosim.planning.hosting.curtailment import Curtailment
 from cosim.planning.hosting.limits import Binding
-from cosim.planning.hosting.program import SizeProgram, dispatchable
+from cosim.planning.hosting.program import SizeProgram
 from cosim.planning.hosting.proof import Referee
 from cosim.planning.hosting.questions import Flexibility, HostingQuestion
 from cosim.planning.hosting.screening import Screen

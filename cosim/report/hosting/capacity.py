@@ -72,7 +72,7 @@ def hosting_charts(result: HostingResult) -> dict[str, Chart]:
     table, (unit, factor) = result.hosting, wording.power_unit(result.summary["median_mw"])
     table = table[np.isfinite(table["hosting_mw"]) & (table["limit"] != "no supply")]
     if len(table) > 1:
-        measures = _measures(result)
+        measures = dict(list(_measures(result).items())[-1:])
         shown = table.sort_values("hosting_mw", kind="stable").head(
             _MOST_BARS // (1 + bool(measures))
         )
@@ -204,7 +204,7 @@ def _tiles(result: HostingResult) -> Tiles:
         equal = f"{number(factor * summary['together_equal_mw'])} {unit} in equal sizes"
         tiles.append(Tile("Together", number(factor * total_mw), unit, equal))
     words, count = Counter(wording.limit_words(table)).most_common(1)[0]
-    return Tiles([*tiles, Tile("Stopped by", f"{count:,}", "of " + f"{len(table):,}", words)])
+    return Tiles([*tiles, Tile("Stopped by", f"{count:,}", f"of {len(table):,}", words)][:4])
 
 
 def _stops(table: pd.DataFrame) -> dict[str, object]:

@@ -95,9 +95,7 @@ def envelope_page(
     result: EnvelopeResult, charts: Mapping[str, Chart], provenance: Provenance, study_text: str
 ) -> Page:
     summary, (unit, factor) = result.summary, _unit(result)
-    tiles = [
-        Tile("Points", f"{summary['points']:,}", detail=f"shared {SHARING[summary['sharing']]}")
-    ]
+    tiles = []
     for way in (way for way in _WAYS if summary[f"rated_{way}_mwh"]):
         energy, rated, fixed = (summary[f"{kind}{way}_mwh"] for kind in ("", "rated_", "fixed_"))
         share = f"{100 * energy / rated:.0f} % of the ratings"
@@ -119,4 +117,7 @@ def envelope_page(
         PageSection("Proof", [proof]),
         PageSection("Inputs", input_blocks(provenance, study_text)),
     ]
-    return Page(result.name, sections, wording.subtitle(summary), "Operating envelopes")
+    points = f"{counted(summary['points'], 'point')}, shared {SHARING[summary['sharing']]}"
+    return Page(
+        result.name, sections, f"{wording.subtitle(summary)} · {points}", "Operating envelopes"
+    )

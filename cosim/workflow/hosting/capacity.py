@@ -13,7 +13,7 @@ from cosim.model.hosting_result import HostingResult
 from cosim.model.progress import Progress, silent
 from cosim.model.quantities import Kind
 from cosim.planning.hosting.baseline import Baseline
-from cosim.planning.hosting.program import dispatchable
+from cosim.planning.hosting.batteries import dispatchable
 from cosim.planning.hosting.questions import HostingQuestion, Site
 from cosim.planning.hosting.sites import FIRM, Finding, Hosting
 from cosim.report.text import counted

@@ -93,7 +93,7 @@ def envelopes(
         points[f"max_{way}_mw"] = question.ratings_mw[side]
         points[f"least_{way}_mw"] = envelope_mw[:, side].min(axis=0)
         points[f"mean_{way}_mw"] = envelope_mw[:, side].mean(axis=0)
-    stops = limit_columns([one for p in parts for pair in p.bindings for one in pair], time, "")
+    stops = limit_columns([one for part in parts for one in part.bindings], time, "")
     limits = pd.DataFrame(
         {
             "time": stops.pop("time"),

@@ -1,0 +1,123 @@
+"""Envelopes used through time, with the regulators acting.
+
+Where a regulator stands depends on what came before, so no list of corners covers it. Besides
+random usages, the search tries some that are aimed at the regulators' bands.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
+from cosim.planning.hosting.corners import Sensitivities, corner_of, draws, injected_mw
+from cosim.planning.hosting.trials import Trials
+
+MOST_ROUNDS = 200
+SHRINK = 0.95
+PATIENCE = 5
+"""After a step has failed this often, the steps before it give way too."""
+AIMED_RUNS = 24
+PARKED_RUNS = 200
+
+
+class Playback:
+    """Usages are (steps, sites). ``envelope_mw`` shrinks wherever one breaks a limit."""
+
+    def __init__(
+        self, trials: Trials, steps: IntArray, envelope_mw: FloatArray, rng: np.random.Generator
+    ) -> None:
+        self._trials, self._steps, self._rng = trials, steps, rng
+        self.envelope_mw = envelope_mw.copy()
+        self._sensitivities = found = Sensitivities.of(trials, steps, envelope_mw, rng)
+        reach = np.maximum(found.reach(found.held), found.reach(found.held + found.answer))
+        weight = reach**4 * found.answer.any(axis=1) + 1e-300
+        self._weight = weight / weight.sum()
+        self._seen = np.empty((0, len(trials.system.regulated)))
+        """The positions that the regulators have taken together."""
+
+    def settle(self, usages: Sequence[FloatArray], count: int) -> BoolArray:
+        """Returns the steps that still fail. ``count`` is the number of random usages."""
+        kept = list(usages)
+        self._play_until_safe(kept, ())
+        for _ in range(PARKED_RUNS):
+            self._park()
+        return self._play_until_safe(kept, range(count))
+
+    def controls(self, usage: FloatArray) -> FloatArray:
+        return self._trials.outcome(self._steps, injected_mw(usage, self.envelope_mw)).controls
+
+    def _play_until_safe(self, kept: list[FloatArray], drawn: Sequence[int]) -> BoolArray:
+        """Until ``kept`` all hold, and then a run of fresh usages. One that fails is kept."""
+        trials, steps = self._trials, self._steps
+        failures = np.zeros(len(steps), dtype=np.int64)
+        for _ in range(MOST_ROUNDS):
+            blamed, known = np.zeros((len(steps), 2), dtype=bool), len(kept)
+            for number, usage in enumerate(chain(kept.copy(), self._fresh(drawn))):
+                outcome = trials.outcome(steps, injected_mw(usage, self.envelope_mw))
+                positions = outcome.controls[:, trials.system.regulated]
+                self._seen = np.unique(np.vstack([self._seen, positions]), axis=0)
+                blamed |= _sides(usage) & (outcome.worst > 0)[:, None]
+                if blamed.any() and number >= known - 1:
+                    kept += [usage] * (number >= known)
+                    break
+            if not (broken := blamed.any(axis=1)).any():
+                break
+            failures += broken
+            factor = np.where(blamed, SHRINK ** failures[:, None], 1.0)
+            # A tap that earlier steps have moved may be the cause.
+            for k in np.flatnonzero(broken & (failures > PATIENCE)):
+                earlier = slice(max(k - 2 ** min(failures[k] - PATIENCE - 1, 20), 0), k)
+                factor[earlier] = np.minimum(factor[earlier], SHRINK**4)
+            self.envelope_mw *= factor[:, :, None]
+        return broken
+
+    def _fresh(self, drawn: Sequence[int]) -> Iterator[FloatArray]:
+        steps, sites = len(self._steps), self.envelope_mw.shape[2]
+        for number in range(AIMED_RUNS):
+            # Each aimed step follows one that drives the regulators the wrong way.
+            rows, aimed = self._aimed(steps // 2 + 1)
+            pairs = np.stack([corner_of(self._sensitivities.answer[rows]), aimed], axis=1)
+            yield pairs.reshape(-1, sites)[number % 2 :][:steps]
+        for number in drawn:
+            yield draws(self._rng, 2, steps, sites)[number % 2]
+
+    def _aimed(self, count: int) -> tuple[IntArray, FloatArray]:
+        """Rows of the sensitivities, and a usage for each. A regulator stays put until what it
+        senses leaves its band. Of the usages that just keep it there, the worst lies between the
+        corner for held regulators and that for ideal ones."""
+        held, answer = self._sensitivities.held, self._sensitivities.answer
+        rows = self._rng.choice(len(held), count, p=self._weight)
+        part, depth = self._rng.uniform(0, 1.3, (2, count, 1))
+        return rows, corner_of(held[rows] + part * answer[rows]) * np.minimum(0.5 + depth, 1)
+
+    def _park(self) -> None:
+        """An aimed usage in each step, at positions that have occurred at any time. It counts if
+        the regulators would stay there, and if the usage is what breaks the limit."""
+        trials, regulated, k = (
+            self._trials,
+            self._trials.system.regulated,
+            np.arange(len(self._steps)),
+        )
+        rules = [trials.system.controls[number].regulator for number in regulated]
+        low, high = np.transpose([(rule.vm_min_pu, rule.vm_max_pu) for rule in rules if rule])
+        controls, usage = trials.baseline.setpoints.controls[self._steps], self._aimed(len(k))[1]
+        controls[:, regulated] = self._seen[self._rng.integers(len(self._seen), size=len(k))]
+
+        def broken(k: IntArray, power_mw: FloatArray) -> BoolArray:
+            setpoints = trials.held(self._steps[k], power_mw, controls[k])
+            return trials.excess(self._steps[k], setpoints).max(axis=1) > 0
+
+        setpoints = trials.held(self._steps, injected_mw(usage, self.envelope_mw), controls)
+        sensed = trials.simulator.run(setpoints).regulated_vm_pu
+        if len(k := k[((sensed >= low) & (sensed <= high)).all(axis=1)]):
+            k = k[~broken(k, 0 * usage[k])]
+        for _ in range(MOST_ROUNDS):
+            if not len(k) or not len(k := k[broken(k, injected_mw(usage[k], self.envelope_mw[k]))]):
+                break
+            self.envelope_mw[k] *= np.where(_sides(usage[k]), SHRINK, 1.0)[:, :, None]
+
+
+def _sides(usage: FloatArray) -> BoolArray:
+    """(steps, 2): whether any site exports, and whether any imports."""
+    return np.c_[(usage > 0).any(axis=1), (usage < 0).any(axis=1)]
