@@ -14,6 +14,7 @@ import numpy as np
 
 import cosim
 from benchmarks.random_feeders import random_study
+from benchmarks.random_opendss import CONTROLS, FEATURES, random_feeder
 from cosim.model.controllable import with_plants_as_saved
 from cosim.model.quantities import Kind
 from cosim.model.schedule import Schedule
@@ -102,17 +103,35 @@ def balanced_case(seed: int) -> tuple:
     return compared(changed(study, **sections), bus, kind, rng.random(12))
 
 
-def main(feeders: int) -> None:
-    errors = []
-    for seed in range(feeders):
-        row, plain_mw = balanced_case(seed)
-        errors.append(abs(row.hosting_mw / plain_mw - 1) if plain_mw else row.hosting_mw)
-        print(
-            f"{seed:3} {row.hosting_mw:10.5g} {plain_mw:10.5g} MW {100 * errors[-1]:6.2f} %  "
-            f"{row.limit}{', broken before' * bool(row.broken_before)}{', unproved' * (not row.proved)}"
+def three_phase_case(seed: int) -> tuple:
+    """Every other one has regulators, switched capacitors and inverter curves."""
+    rng = np.random.default_rng(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        text = random_feeder(seed, 80, FEATURES if seed % 2 else FEATURES - CONTROLS)
+        (path := Path(folder, "feeder.dss")).write_text(text, encoding="utf-8")
+        study = cosim.build_study(
+            network={"file": str(path), "vm_min_pu": 0.9, "vm_max_pu": 1.1}
+            | ({"max_unbalance_percent": 3} if seed % 3 else {}),
+            time={"start": "2025-06-01", "steps": 8, "step_minutes": 180},
         )
-    print(f"The largest difference is {100 * max(errors):.2f} %.")
+    network = study.system.network
+    index = int(rng.choice([load.bus for load in study.system.loads]))
+    phase = f".{rng.choice(network.phases.of_bus[index])}" * bool(rng.integers(2))
+    bus = network.elements["bus"][index].name + phase * (index not in network.phases.floating)
+    return compared(study, bus, str(rng.choice(["pv", "pv", "load"])), rng.random(8))
+
+
+def main(feeders: int) -> None:
+    for case in (balanced_case, three_phase_case):
+        errors = []
+        for seed in range(feeders):
+            row, plain_mw = case(seed)
+            errors.append(100 * abs(row.hosting_mw / plain_mw - 1) if plain_mw else row.hosting_mw)
+            marks = ["broken before"] * int(row.broken_before) + ["unproved"] * (not row.proved)
+            sizes = f"{row.hosting_mw:10.5g} {plain_mw:10.5g} MW {errors[-1]:6.2f} %"
+            print(f"{seed:3} {sizes}  {', '.join([row.limit, *marks])}", flush=True)
+        print(f"{case.__name__}: the largest difference is {max(errors):.2f} %.")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 40)
+    main(int(sys.argv[1]) if sys.argv[1:] else 20)

@@ -25,6 +25,7 @@ from cosim.verification.replay import AGREEMENT
 
 MOST_ROUNDS = 30
 CLIMBED_LIMITS = 3
+STRIDES = (1.0, 0.5, 0.25, 0.125)
 RATING = "rating"
 REGULATORS = "regulators"
 
@@ -128,28 +129,30 @@ class _Fit:
         """Try corners and draws in these steps. Returns those in which one broke a limit."""
         trials, steps, envelope_mw = self.trials, self._steps[k], self.envelope_mw[k]
         sites, each = envelope_mw.shape[2], np.arange(len(k))
-        if many := sites > corners.ALL_CORNERS_SITES:
+        if sites > corners.ALL_CORNERS_SITES:
             common = corners.Sensitivities.of(
                 trials, steps, envelope_mw, self._rng
             ).critical_corners()
         else:
             common = corners.all_corners(sites)
         usages = np.broadcast_to(common[:, None], (len(common), len(k), sites))
-        if many:
-            usages = np.concatenate([usages, self._usages[2:, k]])
+        usages = np.concatenate([usages, self._usages[2:, k]])
         worst = corners.worst_of(trials, steps, usages, envelope_mw)
-        for _ in range(2 * many):
-            # The slopes of the nearest limits point to a corner that may be worse still.
+        for stride in STRIDES:
+            # The slopes of the nearest limits point to a corner, on the way to which it may be
+            # worse still. Losses make a voltage peak short of it.
             used = room_used(worst.excess, self._idle[k])[:, :-1]
             nearest = np.argsort(-used, axis=1)[:, :CLIMBED_LIMITS].T
             cells = np.tile(each, len(nearest)), nearest.ravel()
             slopes = corners.slopes_at(trials, steps, usages, envelope_mw, worst, cells)[1]
-            climbed = corners.corner_of(slopes).reshape(len(nearest), len(k), sites)
+            start = usages[worst.usage[cells], cells[0]]
+            aim = np.where(slopes == 0, start, np.sign(slopes))
+            climbed = (start + stride * (aim - start)).reshape(len(nearest), len(k), sites)
             for usage in climbed:
                 usage[(usages == usage).all(axis=2).any(axis=0)] = np.nan
                 usages = np.concatenate([usages, usage[None]])
             worst = _merged(worst, corners.worst_of(trials, steps, climbed, envelope_mw), usages)
-        self.corners[k] = np.isfinite(usages[:, :, 0]).sum(axis=0)
+        self.corners[k] = (np.abs(usages) == 1).all(axis=2).sum(axis=0)
         drawn = corners.draws(self._rng, self._question.draws, len(k), sites)
         by_draws = corners.worst_of(trials, steps, drawn, envelope_mw)
         usages = np.concatenate([usages, drawn])

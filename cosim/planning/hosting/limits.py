@@ -57,7 +57,7 @@ class Limits:
         self._unyielding = topology.unyielding(system, roles)
         has_range = [source.has_reactive_range or _is_boxed(source) for source in system.sources]
         reactive = np.flatnonzero(self._unyielding.any(axis=0) & any(has_range))
-        voltages = np.flatnonzero(index.kind == Kind.VOLTAGE)
+        voltages = np.flatnonzero((index.kind == Kind.VOLTAGE) & np.isfinite(index.high))
         parts: list[tuple[IntArray, int, PerStep, bool]] = []
         for side, bounds, power_mw, change_pu in (
             (1, index.high, self._power_mw[1], change.rise_pu),

@@ -11,6 +11,7 @@ import numpy as np
 
 from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.planning.hosting.corners import Sensitivities, corner_of, draws, injected_mw
+from cosim.planning.hosting.cuts import room_used
 from cosim.planning.hosting.trials import Trials
 
 MOST_ROUNDS = 200
@@ -18,7 +19,9 @@ SHRINK = 0.95
 PATIENCE = 5
 """After a step has failed this often, the steps before it give way too."""
 AIMED_RUNS = 24
-PARKED_RUNS = 200
+PARKED_RUNS, PARKED_TRIES = 8, 40
+PARKED_MARGIN = 0.03
+"""Of the envelope, for what that search leaves undiscovered."""
 
 
 class Playback:
@@ -40,8 +43,9 @@ class Playback:
         """Returns the steps that still fail. ``count`` is the number of random usages."""
         kept = list(usages)
         self._play_until_safe(kept, ())
-        for _ in range(PARKED_RUNS):
-            self._park()
+        seen = self._rng.permutation(self._seen)
+        for number in range(PARKED_RUNS):
+            self._park(seen[number % len(seen)])
         return self._play_until_safe(kept, range(count))
 
     def controls(self, usage: FloatArray) -> FloatArray:
@@ -91,31 +95,47 @@ class Playback:
         part, depth = self._rng.uniform(0, 1.3, (2, count, 1))
         return rows, corner_of(held[rows] + part * answer[rows]) * np.minimum(0.5 + depth, 1)
 
-    def _park(self) -> None:
-        """An aimed usage in each step, at positions that have occurred at any time. It counts if
-        the regulators would stay there, and if the usage is what breaks the limit."""
-        trials, regulated, k = (
-            self._trials,
-            self._trials.system.regulated,
-            np.arange(len(self._steps)),
-        )
+    def _park(self, positions: FloatArray) -> None:
+        """Search each step for the worst usage under which the regulators would stay at these
+        positions, and shrink the step until that one holds."""
+        trials, steps, rng = self._trials, self._steps, self._rng
+        regulated, controls = trials.system.regulated, trials.baseline.setpoints.controls[steps]
+        own = controls[:, regulated]
+        controls[:, regulated] = positions
         rules = [trials.system.controls[number].regulator for number in regulated]
         low, high = np.transpose([(rule.vm_min_pu, rule.vm_max_pu) for rule in rules if rule])
-        controls, usage = trials.baseline.setpoints.controls[self._steps], self._aimed(len(k))[1]
-        controls[:, regulated] = self._seen[self._rng.integers(len(self._seen), size=len(k))]
 
-        def broken(k: IntArray, power_mw: FloatArray) -> BoolArray:
-            setpoints = trials.held(self._steps[k], power_mw, controls[k])
-            return trials.excess(self._steps[k], setpoints).max(axis=1) > 0
+        def solved(k: IntArray, usage: FloatArray) -> tuple[FloatArray, FloatArray]:
+            """The excess, and how many band widths the regulators are from staying."""
+            setpoints = trials.held(steps[k], injected_mw(usage, self.envelope_mw[k]), controls[k])
+            flow = trials.simulator.run(setpoints)
+            outside = np.fmax(flow.regulated_vm_pu - high, low - flow.regulated_vm_pu)
+            astray = (np.fmax(outside, 0) / np.maximum(high - low, 1e-3)).sum(axis=1)
+            return trials.excess(steps[k], setpoints, flow=flow), astray
 
-        setpoints = trials.held(self._steps, injected_mw(usage, self.envelope_mw), controls)
-        sensed = trials.simulator.run(setpoints).regulated_vm_pu
-        if len(k := k[((sensed >= low) & (sensed <= high)).all(axis=1)]):
-            k = k[~broken(k, 0 * usage[k])]
+        best = self._aimed(len(steps))[1]
+        idle = solved(np.arange(len(steps)), 0 * best)[0]
+        # Positions that break a limit by themselves are no fault of this step's envelope.
+        if not len(k := np.flatnonzero((idle.max(axis=1) < 0) & (own != positions).any(axis=1))):
+            return
+        best, idle, score = best[k], idle[k], np.full(len(k), -np.inf)
+        for number in range(PARKED_TRIES):
+            usage = self._aimed(len(k))[1]
+            if number > PARKED_TRIES // 4:
+                redrawn = rng.random(best.shape) < max(0.1, 1 / best.shape[1])
+                usage = np.where(redrawn, np.clip(rng.uniform(-2, 2, best.shape), -1, 1), best)
+            excess, astray = solved(k, usage)
+            found = np.where(astray > 0, -astray, room_used(excess, idle).max(axis=1))
+            best[found > score], score = usage[found > score], np.maximum(found, score)
+        k, best = k[score > 1 - PARKED_MARGIN], best[score > 1 - PARKED_MARGIN]
         for _ in range(MOST_ROUNDS):
-            if not len(k) or not len(k := k[broken(k, injected_mw(usage[k], self.envelope_mw[k]))]):
+            if (
+                not len(k)
+                or not (broken := solved(k, best / (1 - PARKED_MARGIN))[0].max(1) > 0).any()
+            ):
                 break
-            self.envelope_mw[k] *= np.where(_sides(usage[k]), SHRINK, 1.0)[:, :, None]
+            k, best = k[broken], best[broken]
+            self.envelope_mw[k] *= np.where(_sides(best), SHRINK, 1.0)[:, :, None]
 
 
 def _sides(usage: FloatArray) -> BoolArray:

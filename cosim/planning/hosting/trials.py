@@ -141,14 +141,18 @@ class Trials:
         return replace(setpoints, controls=found.controls)
 
     def excess(
-        self, steps: IntArray, setpoints: Setpoints, referee: Solver | None = None
+        self,
+        steps: IntArray,
+        setpoints: Setpoints,
+        referee: Solver | None = None,
+        flow: LoadFlow | None = None,
     ) -> FloatArray:
         """(steps, columns of the limits), beyond what is allowed. ``referee`` solves all that the
-        verdict rests on, the baseline included."""
+        verdict rests on, the baseline included. ``flow`` is that of the setpoints, if known."""
         baseline, limits = self.baseline, self.baseline.limits
         near, moves = np.flatnonzero(baseline.near_a_limit[steps]), bool(limits.relative.any())
         solve = referee or self.simulator.run
-        flow = solve(setpoints)
+        flow = flow or solve(setpoints)
         without = values = flow.quantities()
         if moves and (referee or self.system.regulated):
             # A tap's step is not the plant's doing, so both load flows have the same positions.

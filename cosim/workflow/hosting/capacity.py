@@ -16,6 +16,7 @@ from cosim.planning.hosting.baseline import Baseline
 from cosim.planning.hosting.batteries import dispatchable
 from cosim.planning.hosting.questions import HostingQuestion, Site
 from cosim.planning.hosting.sites import FIRM, Finding, Hosting
+from cosim.powerflow.simulators import backend_of
 from cosim.report.text import counted
 from cosim.study.assembly.hosting import hosting_question
 from cosim.study.loading import Study
@@ -164,14 +165,15 @@ def _table(sites: Sequence[Site], findings: Sequence[Finding], hosting: Hosting)
 def _summary(
     study: Study, hosting: Hosting, firm: Sequence[Finding], findings: Sequence[Finding]
 ) -> dict[str, Any]:
-    unproved = ""
+    assert study.system.network is not None
+    unproved, referee = "", backend_of(study.system.network).name
     if count := sum(not one.proved for one in findings):
         unproved = (
-            f"The referee does not confirm {count} of {counted(len(findings), 'figure')}: see the "
-            "column proved. To search with the referee itself, set "
-            'dispatch.simulator = "pandapower"'
+            f"{count} of {counted(len(findings), 'figure')} are not confirmed by {referee}: see the "
+            "column proved. To search with it, set "
+            f'dispatch.simulator = "{referee.lower()}"'
         )
-    good = "The referee confirms every figure: it holds at that size, and fails just above"
+    good = f"Each figure holds in {referee}'s load flow, and fails just above"
     summary = {"kind": "hosting study", **summary_of(study, hosting.baseline, unproved, good)}
     summary["notices"] += _notices(study, hosting.question, hosting.baseline)
     sizes_mw = [one.size_mw for one in firm if one.is_finite]
