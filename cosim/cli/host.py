@@ -121,11 +121,11 @@ def _show(table: "pd.DataFrame") -> None:
 
 def _finish(result: "HostingResult | EnvelopeResult", out: Path) -> None:
     from cosim.cli.terminal import number, say
-    from cosim.report.hosting.wording import place
+    from cosim.model.network import element_label
 
     for row in result.violations.head(3).itertuples():
         say(
-            f"Broken already: {place(row.element, row.name, row.phase)}: {row.quantity} reaches "
+            f"Broken already: {element_label(row.element, row.name)}: {row.quantity} reaches "
             f"{number(row.value)} {row.unit} at {row.time:%Y-%m-%d %H:%M} (limit {row.limit:g}).",
             "yellow",
         )

@@ -15,8 +15,9 @@ from cosim.planning.hosting.screening import Screen
 from cosim.planning.hosting.trials import Outcome, Trials
 
 UNLIMITED_MW = 1e5
-JUST_ABOVE = 1.002
-"""Where the referee must find a limit broken, as a factor on the size."""
+JUST_ABOVE = 1.0018
+"""Where the referee must find a limit broken, as a factor on the size. The search's own bracket
+may be narrower than two load flows agree."""
 SHORT_STEPS = 200
 """Up to this many steps, each size is tried on all of them."""
 SEED_STEPS = 16
@@ -163,6 +164,8 @@ class Search:
                 if smaller_mw > below_mw and peak(smaller_mw).max() > 0:
                     size_mw, fails_mw = cross(below_mw, smaller_mw, smaller_mw)
                     break
+            if np.isfinite(fails_mw) and peak(JUST_ABOVE * fails_mw).max() > 0:
+                fails_mw *= JUST_ABOVE
         peak(size_mw)
         return size_mw, fails_mw, tried
 
@@ -183,10 +186,8 @@ class Search:
             steps = working if len(broken.worst) == len(working) else self.steps
             k = int(broken.worst.argmax())
             stop, controls = steps[k : k + 1], broken.controls[k : k + 1]
-            # The bracket may be narrower than two load flows agree.
-            above_mw = JUST_ABOVE * fails_mw
-            fails = growth.cases(above_mw, stop, controls)
-            if self.baseline.system.regulated or fails.excess.max() <= 0:
+            above_mw = fails_mw * (1 if self.baseline.system.regulated else JUST_ABOVE)
+            if (fails := growth.cases(above_mw, stop, controls)).excess.max() <= 0:
                 above_mw, fails = fails_mw, growth.cases(fails_mw, stop, controls)
             binding = self.baseline.binding(stop.item(), broken.column[k])
             capacity = Capacity(size_mw, above_mw, binding, fails=fails)

@@ -103,10 +103,12 @@ class Hosting:
         injected_pu, peak_pu = self.question.injected_pu, self.question.shape_pu.max()
         weights = np.ones(1) if shares is None else shares
         if measure.curves is not None:
-            trials = replace(trials, mvar_per_mw=0.0)
+            trials = trials.on_curves(measure.curves, 1.0)
 
         @lru_cache(maxsize=2)
         def rated(size_mw: float) -> Trials:
+            if measure.curves is None:
+                return trials
             return trials.on_curves(measure.curves, measure.mva_per_mw * max(peak_pu, 1) * size_mw)
 
         def injected_mw(size_mw: float, steps: IntArray) -> FloatArray:

@@ -81,16 +81,20 @@ class Trials:
         """With the powers of these assets given too, in further columns."""
         return replace(self, columns=np.r_[self.columns, assets])
 
-    def on_curves(self, curves: InverterCurves | None, sn_mva: float) -> "Trials":
+    def on_curves(self, curves: InverterCurves, sn_mva: float) -> "Trials":
         """With the first site's plant following these curves."""
-        if curves is None or not sn_mva > 0:
-            return self
-        plants, k = list(self.system.renewables), self.system.columns.renewables.start
-        plants[self.columns[0] - k] = replace(
-            plants[self.columns[0] - k], curves=curves, sn_mva=sn_mva
+        plants, k = (
+            list(self.system.renewables),
+            self.columns[0] - self.system.columns.renewables.start,
         )
+        had_curves = plants[k].curves is not None
+        plants[k] = replace(plants[k], curves=curves, sn_mva=max(sn_mva, self.baseline.least_mw))
         system = replace(self.system, renewables=tuple(plants))
-        return replace(self, system=system, simulator=self.simulator.with_assets(system))
+        if had_curves:
+            return replace(self, system=system, simulator=self.simulator.with_assets(system))
+        simulator = make_simulator(system, self.baseline.simulator_name)
+        assert simulator is not None
+        return replace(self, system=system, simulator=simulator, mvar_per_mw=0.0)
 
     def supplied(self) -> BoolArray:
         """(steps, columns): whether a source reaches each."""

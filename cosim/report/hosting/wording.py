@@ -7,7 +7,7 @@ import pandas as pd
 
 from cosim.model.network import element_label
 from cosim.report.page import Block, Notice, PageTable, Tone
-from cosim.report.text import counted, duration, is_missing
+from cosim.report.text import counted, duration
 
 _LIMITS = {
     ("voltage", "max"): "overvoltage",
@@ -27,12 +27,7 @@ def limit_words(table: pd.DataFrame) -> list[str]:
 
 
 def limit_places(table: pd.DataFrame) -> list[str]:
-    columns = table["limit_element"], table["limit_name"], table["limit_phase"]
-    return [place(*row) for row in zip(*columns, strict=True)]
-
-
-def place(element: str, name: str, phase: Any) -> str:
-    return element_label(element, name) + ("" if is_missing(phase) else f", phase {phase}")
+    return list(map(element_label, table["limit_element"], table["limit_name"]))
 
 
 def power_unit(typical_mw: float | None) -> tuple[str, float]:
@@ -60,9 +55,8 @@ def subtitle(summary: Mapping[str, Any]) -> str:
 def broken_before(violations: pd.DataFrame) -> list[Block]:
     if not len(violations):
         return []
-    rows = zip(violations["element"], violations["name"], violations["phase"], strict=True)
     columns = ("quantity", "value", "limit", "unit", "time", "hours")
     frame = violations[list(columns)].rename(columns=str.capitalize)
-    frame.insert(0, "Element", [place(*row) for row in rows])
+    frame.insert(0, "Element", list(map(element_label, violations["element"], violations["name"])))
     note = "New power may add no more than the check's tolerance to any of these, in any step."
     return [PageTable(frame.rename(columns={"Time": "Worst at"}), note=note)]

@@ -169,9 +169,8 @@ def _summary(
     unproved, referee = "", backend_of(study.system.network).name
     if count := sum(not one.proved for one in findings):
         unproved = (
-            f"{count} of {counted(len(findings), 'figure')} are not confirmed by {referee}: see the "
-            "column proved. To search with it, set "
-            f'dispatch.simulator = "{referee.lower()}"'
+            f"{count} of {counted(len(findings), 'figure')} are not confirmed by {referee}: see "
+            f'the column proved. To search with it, set dispatch.simulator = "{referee.lower()}"'
         )
     good = f"Each figure holds in {referee}'s load flow, and fails just above"
     summary = {"kind": "hosting study", **summary_of(study, hosting.baseline, unproved, good)}
