@@ -7,8 +7,11 @@ from typing import Any, Protocol
 import pandas as pd
 
 from cosim.errors import InputError, did_you_mean
-from cosim.model.network import Element, element_names
+from cosim.model.network import Element, Network, element_names
+from cosim.powerflow.backends.opendss.edits import is_feeder
 from cosim.study.schema.base import Match
+
+_PHASES = r"(?:\.[1-9]\d?)"
 
 
 class HasBuses(Protocol):
@@ -34,6 +37,7 @@ def select(
                 hits = {e.number for e in elements if bus in e.buses}
                 hint = "Choose another bus."
             elif isinstance(one, int):
+                _check_is_no_name(network if what == "bus" else None, one)
                 hits = {e.number for e in elements if e.number == one}
                 hint = did_you_mean("", (str(e.number) for e in elements))
             else:
@@ -63,17 +67,34 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 def find_phases(network: HasBuses | None, bus: int | str) -> tuple[int, tuple[int, ...]]:
-    """A bus, and those of its phases that follow its name or index, as in ``675.2``."""
-    parts = re.fullmatch(r"(.+?)((?:\.[1-9]\d?){1,3})", bus) if isinstance(bus, str) else None
-    if parts is None or network is None or bus in (names := element_names(network.bus)):
+    """A bus, and those of its phases that follow its name or key: ``675.2`` or ``bus.11.2``."""
+    if not isinstance(bus, str) or network is None or bus in (names := element_names(network.bus)):
         return find_bus(network, bus), ()
-    name, phases = parts[1], tuple(map(int, parts[2][1:].split(".")))
+    if "bus" not in names and (parts := re.fullmatch(rf"bus\.(\d{{1,9}})({_PHASES}*)", bus)):
+        number = _indexed(network, int(parts[1]))
+    elif parts := re.fullmatch(rf"(.+?)({_PHASES}+)", bus):
+        number = find_bus(network, parts[1])
+    else:
+        return find_bus(network, bus), ()
+    phases = tuple(map(int, parts[2].split(".")[1:]))
     if len(set(phases)) < len(phases):
         raise InputError(f'bus: "{bus}" names a phase twice. Name each once.')
-    if name == "bus" and name not in names:
-        return find_bus(network, phases[0]), phases[1:]
-    by_index = name not in names and re.fullmatch(r"bus\.(\d+)", name)
-    return find_bus(network, int(by_index[1]) if by_index else name), phases
+    return number, phases
+
+
+def _indexed(network: HasBuses, bus: int) -> int:
+    if bus not in network.bus.index:
+        hint = did_you_mean("", map(str, network.bus.index))
+        raise InputError(f"bus: no bus has the index {bus}; a name goes in quotes. {hint}")
+    return bus
+
+
+def _check_is_no_name(network: HasBuses | None, bus: int) -> None:
+    """An OpenDSS model often numbers its buses, and has no indices of its own."""
+    if network is None or not is_feeder(network.net if isinstance(network, Network) else network):
+        return
+    if str(bus) in (names := element_names(network.bus)) and names.index(str(bus)) != bus:
+        raise InputError(f'bus: {bus} would be an index. For the bus of that name, write "{bus}".')
 
 
 def find_bus(network: HasBuses | None, bus: int | str) -> int:
@@ -81,10 +102,8 @@ def find_bus(network: HasBuses | None, bus: int | str) -> int:
     if network is None:
         raise InputError("bus: this study has no network. Remove the key, or add a [network].")
     if isinstance(bus, int):
-        if bus not in network.bus.index:
-            hint = did_you_mean("", map(str, network.bus.index))
-            raise InputError(f"bus: no bus has the index {bus}; a name goes in quotes. {hint}")
-        return bus
+        _check_is_no_name(network, bus)
+        return _indexed(network, bus)
     names = element_names(network.bus)
     found = [
         int(index) for index, name in zip(network.bus.index, names, strict=True) if name == bus

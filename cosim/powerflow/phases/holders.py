@@ -53,7 +53,7 @@ class VoltageHolders:
         at, index = system.columns, system.quantities
         may_hold = [k < at.grids.stop or is_grid_forming(s) for k, s in enumerate(system.sources)]
         self._units = units = np.flatnonzero(may_hold)
-        own = [system.network.voltage_rows(*_place(system, k)) for k in units]
+        own = [system.network.voltage_rows(*_place(system, k)) for k in units.tolist()]
         voltages = index.rows(Kind.VOLTAGE).start + np.concatenate(own)
         self._rows = np.r_[units, index.rows(Kind.SOURCE_Q).start + units, voltages]
         reading = np.r_[

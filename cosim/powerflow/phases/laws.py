@@ -64,7 +64,8 @@ class _Group:
         self.rows = rows
         self.alike, self._banded, self._cuts_off = laws[0].form[:3]
         self._parts = [
-            Part(*_columns([law[k] for law in laws])) for k in range(1 if self.alike else 2)
+            Part._make(_columns([(law.active, law.reactive)[k] for law in laws]))
+            for k in range(1 if self.alike else 2)
         ]
         self._terms = laws[0].form[3:7], laws[0].form[7:]
         low, high, lowest, self._cut_off_pu = _columns([law[2:] for law in laws])

@@ -38,7 +38,7 @@ class Sensor:
         """``values`` are (probes, steps)."""
         if self.kind == "clock":
             since_h = (time_ns % (24 * HOUR_NS) / HOUR_NS - self.hours[0] + 1e-9) % 24
-            return 2.0 * (since_h >= (self.hours[1] - self.hours[0]) % 24)
+            return np.where(since_h >= (self.hours[1] - self.hours[0]) % 24, 2.0, 0.0)
         v, current = values[: len(values) // 2], values[len(values) // 2 :]
         if self.kind in ("mean", "max", "min"):
             each = np.abs(v + self.compensation * current)

@@ -48,7 +48,7 @@ class VoltageSource(NamedTuple):
 
     @classmethod
     def stiff(cls, nodes: IntArray, emf: ComplexArray, scale_mw: float) -> "VoltageSource":
-        y = np.eye(len(nodes)) * (-1j * scale_mw / STIFF_PU)
+        y = np.diag(np.full(len(nodes), -1j * scale_mw / STIFF_PU, dtype=complex))
         return cls(nodes, np.full(len(nodes), EARTH), y, emf)
 
 

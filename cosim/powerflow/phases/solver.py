@@ -36,10 +36,17 @@ class Solved:
     converged: BoolArray
 
     def __getitem__(self, steps: slice | IntArray) -> "Solved":
-        columns = (x[..., steps] for x in (self.inner, self.current, self.drawn, self.converged))
+        inner, current, drawn = (x[..., steps] for x in (self.inner, self.current, self.drawn))
         moves = self.moves and self.moves[steps]
         return Solved(
-            self.setpoints[steps], self.asked[steps], self.slack_pu[:, steps], moves, *columns
+            self.setpoints[steps],
+            self.asked[steps],
+            self.slack_pu[:, steps],
+            moves,
+            inner,
+            current,
+            drawn,
+            self.converged[steps],
         )
 
 
@@ -54,7 +61,7 @@ class PhaseSolver:
         follows = np.isin(island, island[self._slacks])
         follows[self._slacks] = False
         self._injections = Injections(system, model, follows)
-        slacks = [model.sources[k] for k in self._slacks]
+        slacks = [model.sources[k] for k in self._slacks.tolist()]
         self.circuit = circuit = Circuit(model, slacks, self._injections.terminals, many_steps)
         self._injections.connect(circuit.steadying, circuit.live_terminals)
         self._meters = model.meters.on(circuit.to_network)
@@ -129,8 +136,8 @@ class PhaseSolver:
         flow.converged[steps] = solved.converged
         if take and (meter := self._model.branch_meter):
             good = slice(None) if solved.converged.all() else solved.converged
-            found = np.split(circuit.to_network @ state[:, good], [self._model.nodes])
-            take(setpoints.time_ns[good], meter.read(*found))
+            network = np.split(circuit.to_network @ state[:, good], [self._model.nodes])
+            take(setpoints.time_ns[good], meter.read(*network))
 
     def slopes(self, solved: Solved, quantities: IntArray) -> Slopes:
         """Of one quantity in each step of ``solved``, by the adjoint of the iteration."""

@@ -82,8 +82,8 @@ def _why_not_separate(system: System, unit: Inverter) -> str:
     own = unit.phases or network.phases.of_bus[unit.bus]
     if is_feeder(network.net) and not unit.phases:
         saved = saved_feeder(network.net).by_key.get((unit.table, unit.index))
-        stays = saved is not None and saved.bus == network.elements["bus"][unit.bus].name
-        own = own if not stays or len(saved.terminals) == len(own) else ()
+        if saved is not None and saved.bus == network.elements["bus"][unit.bus].name:
+            own = own if len(saved.terminals) == len(own) else ()
     if len(own) < 2 or unit.table not in ("storage", "sgen"):
         return "needs an inverter on all of several phases. Remove the key for this one."
     if unit.bus in network.phases.floating:

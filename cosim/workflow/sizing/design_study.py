@@ -27,10 +27,8 @@ def design_study(
             power, energy = (factor.get((asset.key, rating), 1.0) for rating in ("power", "energy"))
             entry = {"select": asset.index, **_resizing(asset, power, energy)}
             if asset.key in design.buses:
-                bus = design.buses[asset.key]
-                entry["bus"] = (
-                    ".".join(map(str, ("bus", bus, *asset.phases))) if asset.phases else bus
-                )
+                bus, by_phase = design.buses[asset.key], system.network and system.network.phases
+                entry["bus"] = ".".join(map(str, ("bus", bus, *asset.phases))) if by_phase else bus
             section = _SECTIONS[type(asset)]
             settings[section] = [*settings.get(section, []), entry]
     if growth != 1 and system.loads:

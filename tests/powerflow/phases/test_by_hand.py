@@ -173,3 +173,12 @@ def test_a_delta_load_that_is_cut_off_does_not_stop_the_referee(tmp_path):
     result = cosim.simulate(study_of(tmp_path, script, opened))
     assert result.ok
     assert result.summary["unserved_mwh"] == pytest.approx(0.005)
+
+
+def test_a_number_is_not_taken_for_an_index_where_a_bus_has_that_name(tmp_path):
+    script = STIFF + resistor("one", "a", "2") + resistor("two", "2", "1") + BASES
+    with pytest.raises(InputError, match='For the bus of that name, write "1"'):
+        study_of(tmp_path, script, load=[{"bus": 1, "p_mw": 0.001}])
+    loads = [{"bus": bus, "p_mw": 0.001} for bus in ("1", "1.1", "bus.1.1")]
+    placed = [(one.bus, one.phases) for one in study_of(tmp_path, script, load=loads).system.loads]
+    assert placed == [(2, ()), (2, (1,)), (1, (1,))]
