@@ -21,7 +21,8 @@ class Displayed:
         ----------
         name : str, optional
             One of ``charts``, such as a run's ``"dispatch"``, ``"soc"`` or ``"voltage"``. By
-            default the first.
+            default the first. A run also draws a bus's voltage, as ``"bus.3"``, a branch's loading,
+            as ``"line.0"``, and any column of ``branch_flows``, as ``"line.0.p_mw"``.
 
         Returns
         -------

@@ -40,7 +40,7 @@ def has_coordinates(given: FloatArray) -> bool:
 def _completed(given: FloatArray, graph: nx.Graph) -> FloatArray:
     """A bus without a place goes beside its neighbours, or else in a row below the rest."""
     xy, known = given.copy(), np.isfinite(given.sum(axis=1))
-    gap = min(0.04, 0.25 / np.sqrt(len(xy))) * np.ptp(xy[known], axis=0).max()
+    gap = min(0.04, 0.15 / np.sqrt(len(xy))) * np.ptp(xy[known], axis=0).max()
     corner = xy[known].min(axis=0)
     for layer in list(nx.bfs_layers(graph, np.flatnonzero(known).tolist()))[1:]:
         for bus in layer:

@@ -14,6 +14,7 @@ from cosim.report.charts.figures import chart_figure, paper_style
 from cosim.report.hosting.capacity import hosting_charts
 from cosim.report.hosting.envelopes import envelope_charts
 from cosim.report.run.charts import run_charts
+from cosim.report.run.element_chart import element_chart
 from cosim.report.run.view import RunView
 from cosim.report.sizing.charts import sizing_charts
 
@@ -42,7 +43,8 @@ def charts_of(result: Displayed) -> dict[str, Chart]:
 
 
 def plot_chart(result: Displayed, name: str | None) -> Figure:
-    if not (charts := charts_of(result)):
+    one = element_chart(RunView(result), str(name)) if isinstance(result, Result) else None
+    if not (charts := {str(name): one} if one else charts_of(result)):
         raise InputError("This result has nothing to draw.")
     name = next(iter(charts)) if name is None else name
     if name not in charts:

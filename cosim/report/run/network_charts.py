@@ -197,6 +197,8 @@ def _network(view: RunView, voltage: HeatMap, loading: HeatMap) -> NetworkMap:
         notes = []
     if not has_coordinates(given):
         notes.append("The network has no coordinates, so this layout is schematic.")
+    elif np.isnan(given).any():
+        notes.append("A bus without coordinates is drawn beside its neighbours.")
     names = [view.short_label(key) for key in bus_at]
     frame = _most_stressed(voltage, loading)
     extremes_pu = None

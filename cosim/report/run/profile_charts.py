@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from cosim.model.arrays import IntArray
-from cosim.report.charts.colours import DIVERGING
-from cosim.report.charts.description import Chart, Points, Scatter
+from cosim.model.violations import VM_TOLERANCE_PU
+from cosim.report.charts.colours import ALARM, DIVERGING
+from cosim.report.charts.description import Chart, Points, Scatter, floats
 from cosim.report.run.nodes import Nodes
 from cosim.report.run.power_charts import outer_limits
 from cosim.report.run.view import RunView
@@ -29,9 +30,19 @@ def profile_charts(view: RunView, nodes: Nodes) -> dict[str, Chart]:
         labels = [nodes.labels[k] for k in chosen.tolist()]
         return Points(name, x, y, labels, colour, links=nodes.joined(chosen, np.transpose(ends)))
 
+    def beyond(*steps: int) -> list[Points]:
+        """Where limits differ, a bus can break its own within the lines that are drawn."""
+        low, high = (floats(buses[side])[nodes.bus] for side in ("limit_min_pu", "limit_max_pu"))
+        vm_pu, limited = nodes.vm_pu[list(steps)], (nodes.phase > 0) | (not nodes.by_phase)
+        moment, at = np.nonzero((np.fmax(vm_pu - high, low - vm_pu) > VM_TOLERANCE_PU) & limited)
+        if not len(at) or len(buses.drop_duplicates(["limit_min_pu", "limit_max_pu"])) == 1:
+            return []
+        x, labels = distance[nodes.bus[at]], [nodes.labels[k] for k in at.tolist()]
+        return [Points("Beyond its own limit", x, vm_pu[moment, at], labels, ALARM)]
+
     def at_one_step(step: int, word: str) -> Scatter:
         parts = nodes.phases() if nodes.by_phase else [("Voltage", "", nodes.bus)]
-        groups = [points(*part, step) for part in parts]
+        groups = [points(*part, step) for part in parts] + beyond(step)
         if view.steps == 1:
             return Scatter(_TITLE, groups, x_label, VOLTAGE, limits)
         y_label = f"Voltage at {view.when(view.edges[step])} (pu)"
@@ -44,7 +55,7 @@ def profile_charts(view: RunView, nodes: Nodes) -> dict[str, Chart]:
         points(f"At its {word} ({view.when(view.edges[step])})", colour, nodes.bus, step)
         for (step, word), colour in zip(moments.items(), DIVERGING[::4], strict=True)
     ]
-    return {CHARTS[0]: Scatter(_TITLE, both, x_label, VOLTAGE, limits)}
+    return {CHARTS[0]: Scatter(_TITLE, both + beyond(*moments), x_label, VOLTAGE, limits)}
 
 
 def _moments(view: RunView) -> dict[int, str]:

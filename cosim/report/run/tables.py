@@ -102,7 +102,7 @@ def headed(view: RunView, table: pd.DataFrame, headings: Mapping[str, str]) -> p
         elif "(Mvar)" in heading:
             column, heading = column * view.per_mw, heading.replace("Mvar", view.reactive_unit)
         elif name.endswith(("time", "start")):
-            column = column.map(view.when, na_action="ignore")
+            column = column.map({time: view.when(time) for time in column.dropna().unique()})
         columns[heading] = column
     return pd.DataFrame(columns)
 

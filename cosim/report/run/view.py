@@ -127,6 +127,9 @@ class RunView:
         return name if 0 < len(name) <= 16 else key
 
     def when(self, time: pd.Timestamp | str) -> str:
+        return pd.Timestamp(time).strftime(self._time_format)
+
+    @cached_property
+    def _time_format(self) -> str:
         """The date is left out of a one-day study."""
-        one_day = self.edges[0].date() == self.edges[-2].date()
-        return pd.Timestamp(time).strftime("%H:%M" if one_day else "%Y-%m-%d %H:%M")
+        return "%H:%M" if self.edges[0].date() == self.edges[-2].date() else "%Y-%m-%d %H:%M"

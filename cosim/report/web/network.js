@@ -63,7 +63,7 @@ class NetworkChart extends Chart {
     const places = buses.map((bus) => [x(bus.x), y(bus.y)]);
     const inView = ([px, py]) => px > 0 && px < box.right && py > 0 && py < height;
     const visible = [...places.keys()].filter((k) => inView(places[k]));
-    const radius = clamp(45 / Math.sqrt(visible.length), 2.2, 8);
+    const radius = clamp(45 / Math.sqrt(visible.length), visible.length > 2000 ? 1.3 : 2.2, 8);
     this.stroke = clamp(radius / 2.5, 1, 3);
 
     this.linkNodes = spec.links.map((link) => {

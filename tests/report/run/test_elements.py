@@ -68,6 +68,17 @@ def test_any_bus_or_branch_is_traced(report, result):
     assert hover(chart(page, "One bus"), 0.5)[2] == "1.0000"
 
 
+def test_any_bus_or_branch_is_plotted(result):
+    def drawn(name):
+        return result.plot(name).axes[0].lines[0].get_ydata()[2]
+
+    assert drawn("bus.1") == approx(LOW_PU)
+    assert drawn("line.0.p_mw") == approx(2 / LOW_PU)
+    assert drawn("line.0") == approx(20 / LOW_PU / np.sqrt(3))
+    with pytest.raises(cosim.InputError, match="not kept"):
+        replace(result, branch_flows=result.prices).plot("line.0.i_ka")
+
+
 def test_a_long_trace_keeps_its_extreme(result, monkeypatch):
     monkeypatch.setattr(traces, "MAX_CELLS", 1)
     view = RunView(result)
@@ -115,6 +126,10 @@ def test_voltage_against_distance(result):
     assert low.x == approx(range(6))
     assert (low.y, high.y) == (approx([1] + [LOW_PU] * 5), approx([1] + [HIGH_PU] * 5))
     assert low.links.tolist() == [[k, k + 1] for k in range(5)]
+    # Under the loosest limit, which is the one drawn, two buses still break their own.
+    buses = result.buses.assign(limit_min_pu=[0.9, 0.9, 0.95, 0.9, 0.95, 0.9])
+    beyond = run_charts(RunView(replace(result, buses=buses)))["voltage_profile"].groups[-1]
+    assert beyond.labels == ["Substation 2", "Substation 4"]
 
 
 def test_reactive_power_is_positive_where_it_is_injected():

@@ -98,6 +98,12 @@ def test_voltage_against_distance_by_phase(engine, result):
     assert min(group.y.min() for group in groups) > 0.5, "the neutral is left out"
 
 
+def test_a_bus_is_plotted_by_phase(engine, result):
+    lines = result.plot(result.nodes.set_index("node").at["fork.1", "bus"]).axes[0].lines[:3]
+    assert tuple(line.get_color() for line in lines) == PHASES
+    assert lines[2].get_ydata()[-1] == approx(vm_pu(engine, "fork.3"))
+
+
 def test_the_page(engine, result, open_page, tmp_path):  # noqa: F811
     cosim.write_result(result, tmp_path / "out")
     assert cosim.load_result(tmp_path / "out").nodes.equals(result.nodes)
