@@ -104,6 +104,8 @@ class System:
     """Set if this System is a window of a study that goes on."""
     forecast: "System | None" = None
     """What the operator plans on, if that is not the System itself."""
+    repeats: bool = False
+    """As a typical day does: a unit that runs in the last step need not start for the first."""
     least_reach_mw: float = 0.0
     """Raises the stand-ins for "no limit", where a dispatch has shown them to be too low."""
 

@@ -11,7 +11,7 @@ from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
 from cosim.optimisation.constraints import controls, demand, reactive, storage, supply
-from cosim.optimisation.constraints.context import Context, Sizes
+from cosim.optimisation.constraints.context import Context, SizeRanges, Sizes
 from cosim.optimisation.constraints.generators import GeneratorTerms, generator, hold_islands
 from cosim.optimisation.constraints.phases import offsets
 from cosim.optimisation.constraints.reserve import downward_reserve, spinning_reserve
@@ -91,6 +91,7 @@ def formulate(
     topology: Topology,
     state: State | None = None,
     sizes: Sizes | None = None,
+    size_ranges: SizeRanges | None = None,
 ) -> Formulation:
     """Add a System's variables and constraints to ``program``."""
     context = Context(
@@ -102,6 +103,7 @@ def formulate(
         sizes or {},
         topology.formers(system),
         topology.island[: len(system.sources)],
+        size_ranges,
     )
     steps, at = system.steps, system.columns
     generators = tuple(generator(context, k) for k in range(len(system.generators)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cosim.model.accounts import account
-from cosim.model.arrays import columns
+from cosim.model.arrays import FloatArray, columns
 from cosim.model.schedule import Schedule
 from cosim.model.system import Objective, System
 from cosim.planning.design import Component, Design, apply_design, factors, with_load
@@ -80,6 +80,17 @@ def year_factor(system: System) -> float:
     return HOURS_PER_YEAR / (system.steps * system.time.step_h)
 
 
+def yearly_demand_charges(system: System, import_mw: FloatArray) -> float:
+    """Of (steps, ties) from the study's start. A peak is not scaled as energy is: the months that
+    the study touches stand for the twelve of a year."""
+    time = system.time[: len(import_mw)]
+    return sum(
+        period.per_year * charge.per_mw * max(float(p_mw[period.steps].max()), charge.min_billed_mw)
+        for tie, p_mw in zip(system.grids, np.nan_to_num(import_mw).T, strict=True)
+        for _, charge, period in tie.billing_periods(time)
+    )
+
+
 def least_cost(system: System, finance: Finance) -> System:
     """The System dispatched for the running costs that an appraisal counts."""
     return replace(system, objective=Objective(0.0, 1.0, finance.carbon_price_per_t / 1e3))
@@ -101,10 +112,13 @@ def operation_of(system: System, schedule: Schedule, weight: float | None = None
         moved_mwh = total(accounts.charge_mwh[:, k] + accounts.discharge_mwh[:, k])
         use[battery.key] = moved_mwh / (2 * battery.max_e_mwh or np.inf)
     renewable = columns((tie.renewable_percent / 100 for tie in system.grids), system.steps)
+    costs = {name: total(cost) for name, cost in accounts.costs.items()}
+    if "demand_charge" in costs:
+        costs["demand_charge"] = yearly_demand_charges(system, accounts.import_mwh / step_h)
     return Operation(
         served_mwh=total(step_h * schedule.p_mw[:, at.loads.start : at.chargers.stop]),
         unserved_mwh=scale * accounts.unserved_mwh,
-        costs={name: total(cost) for name, cost in accounts.costs.items()},
+        costs=costs,
         fuel_l=total(accounts.fuel_l),
         co2_kg=total(accounts.co2_kg),
         nonrenewable_import_mwh=total(accounts.import_mwh * (1 - renewable)),

@@ -57,6 +57,7 @@ class SizingSettings(Section):
     max_unserved_percent: Percent | None = None
     representative_days: Annotated[int, Field(ge=1)] | None = None
     cascade: bool = False
+    mixed_integer: bool = True
     max_rounds: Annotated[int, Field(ge=1, le=50)] = 6
     baseline: Baseline | None = None
     front: FrontSettings | None = None
@@ -73,6 +74,8 @@ class SizingSettings(Section):
                 "[sizing.front] and representative_days are the LP's. "
                 'Remove them, or set method = "lp".'
             )
+        if self.method != "lp" and "mixed_integer" in self.model_fields_set:
+            raise ValueError('mixed_integer follows the LP. Remove it, or set method = "lp".')
         if self.front and self.front.cost_weight < 1 and self.objective != "cost":
             raise ValueError("cost_weight and objective both choose the design. Remove one.")
         return self

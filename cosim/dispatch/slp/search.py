@@ -19,6 +19,7 @@ from cosim.model.schedule import Schedule
 from cosim.model.state import State
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE
+from cosim.optimisation.directions import choose_trade_directions, limit_waste, rewarding_steps
 from cosim.optimisation.formulation import (
     TIE_BREAK_WEIGHT,
     Formulation,
@@ -101,6 +102,12 @@ def _single_bus(formulation: Formulation, options: Options) -> Plan:
     )
     watch = options.watch
     notices: tuple[str, ...] = ()
+    rewarded = formulation.system.objective.cost and rewarding_steps(formulation.system).any()
+    if rewarded and not (unreachable or watch.due or context.keeps_exclusions(solution)):
+        # Binaries on the ratings alone would leave the MILP a relaxation too weak to search.
+        limit_waste(formulation)
+        choose_trade_directions(formulation)
+        solution = solve_mixed(formulation, options)
     while (context.keep_directions if unreachable or watch.due else context.separate)(solution):
         notices = (CUT_SHORT,) if watch.due else ()
         solution = solve_mixed(formulation, options)

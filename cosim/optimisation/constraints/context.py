@@ -26,6 +26,8 @@ two serve a Handover only: missed aims, at the price of energy, and reserve used
 
 Sizes = Mapping[tuple[str, Literal["power", "energy"]], Amount]
 """For sizing: a factor on an asset's ratings, by asset key. Only batteries have an energy."""
+SizeRanges = Mapping[tuple[str, Literal["power", "energy"]], tuple[float, float]]
+"""The least and the largest of each such factor, which a product with a binary needs."""
 
 KEPT_ENERGY_RANK = 2.5
 """In the tie-break, energy left for later is worth more than the renewable output that
@@ -55,6 +57,8 @@ class Context:
     """As ``Topology.formers``."""
     island: IntArray
     """Of each source."""
+    size_ranges: SizeRanges | None = None
+    """Without them, a sized asset gets no binaries."""
     _ledger: dict[Account, list[Expr]] = field(default_factory=lambda: defaultdict(list))
     _exclusives: list[_Exclusive] = field(default_factory=list)
 
@@ -68,6 +72,27 @@ class Context:
 
     def size(self, asset: Asset, rating: Literal["power", "energy"] = "power") -> Amount:
         return self.sizes.get((asset.key, rating), 1.0)
+
+    def largest(self, asset: Asset, rating: Literal["power", "energy"] = "power") -> float:
+        return (self.size_ranges or {}).get((asset.key, rating), (1.0, 1.0))[1]
+
+    def may_switch(self, asset: Asset) -> bool:
+        """Whether binaries may act on the asset."""
+        return self.size_ranges is not None or (asset.key, "power") not in self.sizes
+
+    def times_size(self, asset: Asset, switch: Expr) -> Expr:
+        """``size * switch``, which these rows make exact where the switch is 0 or 1::
+
+        low * switch <= w <= high * switch,   low * (1 - switch) <= size - w <= high * (1 - switch)
+        """
+        if not isinstance(size := self.size(asset), Expr):
+            return switch * size
+        assert self.size_ranges is not None
+        low, high = self.size_ranges[asset.key, "power"]
+        product = self.program.variables(switch.shape, low * switch, high * switch, "number")
+        self.program.at_most(low * (1 - switch), size - product)
+        self.program.at_most(size - product, high * (1 - switch))
+        return product
 
     def book(self, account: Account, amount: Expr, rate: ArrayLike = 1.0) -> None:
         """Add ``rate * amount``, summed over all cells, to an account."""

@@ -53,12 +53,14 @@ def piecewise(
     corners_mw: FloatArray,
     rates: FloatArray,
     in_order: bool = True,
+    largest: float | None = None,
 ) -> Expr:
     """A rate that is straight between corners::
 
         p = corner[0] * on + sum(fill),   rate = rate[0] * on + sum(slope * fill)
 
-    Where a later segment is the cheaper, binaries make the segments fill ``in_order``.
+    Where a later segment is the cheaper, binaries make the segments fill ``in_order``. If
+    ``running`` is a size that is still open, ``largest`` is the most that it can be.
     """
     program, widths_mw = context.program, np.diff(corners_mw)
     slopes = np.diff(rates) / np.maximum(widths_mw, 1e-12)
@@ -66,8 +68,9 @@ def piecewise(
     program.equal(p_mw, corners_mw[0] * running + fill.sum(axis=1))
     if in_order and (np.diff(slopes) < -1e-9 * max(np.abs(slopes).max(), 1.0)).any():
         full = program.binaries((context.steps, len(widths_mw) - 1))
-        program.at_most(full * widths_mw[:-1], fill[:, :-1])
-        program.at_most(fill[:, 1:], full * widths_mw[1:])
+        filled = full if largest is None else running[:, None] - largest * (1 - full)
+        program.at_most(filled * widths_mw[:-1], fill[:, :-1])
+        program.at_most(fill[:, 1:], full * widths_mw[1:] * (largest or 1.0))
     return rates[0] * running + (fill * slopes).sum(axis=1)
 
 

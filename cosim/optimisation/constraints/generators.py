@@ -33,15 +33,21 @@ def generator(context: Context, column: int) -> GeneratorTerms:
     high_mw = np.minimum(unit.high_mw, rated_mw)
     if unit.committable:
         on, start, stop = commitment(context, column)
-        running = on
-        p_mw = program.variables(context.steps, min(unit.min_p_mw, 0), rated_mw)
-        program.at_most(p_mw, on * high_mw)
-        program.at_most(on * unit.min_p_mw, p_mw)
+        running, largest = context.times_size(unit, on), context.largest(unit)
+        if isinstance(context.size(unit), Expr):
+            start = context.times_size(unit, start)
+            was_running = float(context.state.generators[column].on) * context.size(unit)
+            was_running = running[-1] if context.system.repeats else was_running
+            stop = start - running + running.before(was_running)
+            program.at_most(0.0, stop)
+        p_mw = program.variables(context.steps, largest * min(unit.min_p_mw, 0), largest * rated_mw)
+        program.at_most(p_mw, running * high_mw)
+        program.at_most(running * unit.min_p_mw, p_mw)
     else:
         on, scaled = Expr.of(supplied), supplied * context.size(unit)
         running = Expr.of(scaled)
         switched = np.diff(supplied, prepend=context.state.generators[column].on)
-        start, stop = Expr.of(switched > 0), Expr.of(switched < 0)
+        start, stop = (Expr.of((way * switched > 0) * context.size(unit)) for way in (1, -1))
         p_mw = program.variables(context.steps, scaled * unit.min_p_mw, scaled * high_mw)
     ramps(context, column, p_mw, start, stop)
     if (handover := context.system.handover) is not None:
@@ -87,7 +93,7 @@ def commitment(context: Context, column: int) -> tuple[Expr, Expr, Expr]:
     on = program.variables(context.steps, lower, upper, "integer")
     start = program.variables(context.steps, 0, 1, "number")
     stop = program.variables(context.steps, 0, 1, "number")
-    program.equal(start - stop, on - on.before(float(before.on)))
+    program.equal(start - stop, on - on.before(on[-1] if context.system.repeats else before.on))
     program.at_most(start.trailing_sum(max(time.steps_in(unit.min_up_h), 1), supplied), on)
     if unit.is_derated:
         # A stop that an outage forces is followed by no rest.
@@ -136,7 +142,8 @@ def ramps(context: Context, column: int, p_mw: Expr, start: Expr, stop: Expr) ->
     unit, before = context.system.generators[column], context.state.generators[column]
     if unit.ramp_up_mw_per_h == unit.ramp_down_mw_per_h == inf:
         return
-    rise = p_mw - p_mw.before(before.p_mw or 0.0)
+    size = context.size(unit)
+    rise = p_mw - p_mw.before((before.p_mw or 0.0) * size)
     known = context.supplied[:, column].copy()
     known[0] &= before.p_mw is not None
     for change, ramp_mw_per_h, switch in (
@@ -146,7 +153,7 @@ def ramps(context: Context, column: int, p_mw: Expr, start: Expr, stop: Expr) ->
         if isfinite(allowed_mw := ramp_mw_per_h * context.step_h):
             jump = switch * max(unit.min_p_mw - allowed_mw, 0)
             missed = context.breach(context.steps, 2 * context.step_h)
-            context.program.at_most((change - jump - missed)[known], allowed_mw)
+            context.program.at_most((change - jump - missed)[known], allowed_mw * size)
 
 
 def fuel_rate(context: Context, unit: Generator, p_mw: Expr, running: Expr) -> Expr:
@@ -157,5 +164,5 @@ def fuel_rate(context: Context, unit: Generator, p_mw: Expr, running: Expr) -> E
         return unit.fuel.idle_l_per_h * running + unit.fuel.l_per_mwh * p_mw
     corners_mw = unit.fuel.corners_mw(unit.min_p_mw, unit.max_p_mw)
     rates = unit.fuel.rate_l_per_h(corners_mw, unit.max_p_mw)
-    in_order = (unit.key, "power") not in context.sizes
-    return piecewise(context, p_mw, running, corners_mw, rates, in_order)
+    largest = context.largest(unit) if isinstance(context.size(unit), Expr) else None
+    return piecewise(context, p_mw, running, corners_mw, rates, context.may_switch(unit), largest)

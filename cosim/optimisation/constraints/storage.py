@@ -69,8 +69,9 @@ def battery(context: Context, number: int) -> BatteryTerms:
         context.book("tie_break_mwh", energy[-1], -KEPT_ENERGY_RANK)
     if unit.care is not None:
         care(context, number, unit.care, terms)
-    if (unit.key, "power") not in context.sizes:
-        context.exclusive(charge, discharge, unit.max_charge_mw, unit.max_discharge_mw)
+    if context.may_switch(unit):
+        most_mw = (context.largest(unit) * mw for mw in (unit.max_charge_mw, unit.max_discharge_mw))
+        context.exclusive(charge, discharge, *most_mw)
     context.book("cost", charge, context.step_h * unit.charge_cost_per_mwh)
     context.book("cost", discharge, context.step_h * unit.discharge_cost_per_mwh)
     book_curve(context, unit, terms.p_mw)

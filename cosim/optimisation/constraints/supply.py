@@ -59,7 +59,7 @@ def grid_tie(context: Context, number: int) -> TieTerms:
     least_mw = connected * tie.min_import_mw * (context.size(tie) if tie.min_import_mw else 0.0)
     import_mw = program.variables(context.steps, least_mw, capacity_mw)
     export_mw = program.variables(context.steps, upper=export_limit_mw)
-    context.exclusive(import_mw, export_mw, *limits_mw)
+    context.exclusive(import_mw, export_mw, *(context.largest(tie) * mw for mw in limits_mw))
     if not system.fuel_in_litres:
         context.book("fuel", import_mw, step_h)
     context.book("cost", import_mw, step_h * tie.import_price_per_mwh)

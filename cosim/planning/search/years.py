@@ -91,6 +91,12 @@ class _Totals:
             name: (power, island.series(0.0 if rate is None else rate for rate in values))
             for name, (power, values) in rates.items()
         }
+        self._periods = [
+            (k, charge, period)
+            for k, tie in enumerate(ties)
+            for _, charge, period in tie.billing_periods(system.time)
+        ]
+        self._peaks_mw: list[Value] = [charge.min_billed_mw for _, charge, _ in self._periods]
 
     def add(self, block: Block) -> None:
         by_asset, overall, units = self._by_asset, self._overall, self._island.system.generators
@@ -114,6 +120,13 @@ class _Totals:
             if rate[:, block.steps].any():
                 priced = np.einsum("at,atd->d", rate[:, block.steps], getattr(block, power))
                 overall[name] = overall[name] + priced
+        for number, (k, _, period) in enumerate(self._periods):
+            first, last = np.searchsorted(period.steps, [block.steps.start, block.steps.stop])
+            if first < last:
+                peak_mw = block.import_mw[k, period.steps[first:last] - block.steps.start].max(
+                    axis=0
+                )
+                self._peaks_mw[number] = np.maximum(self._peaks_mw[number], peak_mw)
         overall["breach_mw"] = np.maximum(overall["breach_mw"], block.breach_mw.max(axis=0))
         overall["breaches_mw"] += block.breach_mw.sum(axis=0)
 
@@ -149,6 +162,11 @@ class _Totals:
             "dump": priced(amount["dump_mw"], system.dumps, "cost_per_mwh"),
             "shedding": overall["shedding"] + beyond_cost,
         }
+        if self._periods:
+            costs["demand_charge"] = sum(
+                period.per_year * charge.per_mw * peak_mw
+                for (_, charge, period), peak_mw in zip(self._periods, self._peaks_mw, strict=True)
+            )
         cycles = amount["moved_mw"] / np.where(capacity_mwh > 0, 2 * capacity_mwh, np.inf)
         keys = [asset.key for asset in (*units, *batteries)]
         served_mwh = hours * island.total_wanted_mw.sum() - total(amount["shed_mw"])

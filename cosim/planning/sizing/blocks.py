@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.model.assets import Battery
+from cosim.model.assets import Battery, Generator
 from cosim.model.system import System
-from cosim.optimisation.constraints.context import Sizes
+from cosim.optimisation.constraints.context import SizeRanges, Sizes
 from cosim.optimisation.constraints.supply import renewable_share
+from cosim.optimisation.constraints.tariff import demand_charges
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
 from cosim.optimisation.formulation import Formulation, formulate
 from cosim.optimisation.program import Program
@@ -64,25 +65,42 @@ class Period:
 
 
 def year_blocks(
-    program: Program, system: System, topology: Topology, sizes: Sizes, year: int, days: Days | None
+    program: Program,
+    system: System,
+    topology: Topology,
+    sizes: Sizes,
+    year: int,
+    days: Days | None,
+    ranges: SizeRanges | None = None,
 ) -> list[Period]:
     """One simulated year: the whole study, or its representative days."""
-    # The surplus depends on the sizes, and the renewable share holds over all blocks together.
+    # The surplus depends on the sizes, and the share and the peaks span all blocks together.
     batteries = [replace(unit, surplus_only=False) for unit in system.batteries]
     if days is not None:
         batteries = [_daily(unit, linked=system.reserve is None) for unit in batteries]
     plain = replace(system, batteries=tuple(batteries), min_renewable_percent=0.0)
+    plain = replace(plain, grids=tuple(replace(tie, demand_charges=()) for tie in system.grids))
+    if days is not None:
+        plain = replace(
+            plain, generators=tuple(map(_without_past, system.generators)), repeats=True
+        )
     parts, weights = [plain], np.array([year_factor(system)])
     if days is not None:
         parts = day_systems(plain, days)
         weights = days.counts * year_factor(parts[0]) / len(days.representative)
     blocks = [
-        Period(formulate(program, part, topology, sizes=sizes), year, weight)
+        Period(formulate(program, part, topology, None, sizes, ranges), year, weight)
         for part, weight in zip(parts, weights.tolist(), strict=True)
     ]
     if days is not None:
         for number, unit in enumerate(system.batteries):
             _link_days(blocks, days, number, unit)
+    for number, tie in enumerate(system.grids):
+        if tie.demand_charges:
+            import_mw = concatenate([block.formulation.ties[number].import_mw for block in blocks])
+            import_mw = import_mw if days is None else import_mw[days.timeline]
+            context, time = blocks[0].formulation.context, system.time[: import_mw.shape[0]]
+            demand_charges(context, tie, import_mw, time, lambda one: one.per_year / weights[0])
     if system.min_renewable_percent > 0:
         context = replace(blocks[0].formulation.context, system=system)
         share = weights / weights.max()
@@ -90,6 +108,12 @@ def year_blocks(
         served = concatenate([b.served_mw * w for b, w in zip(blocks, share, strict=True)])
         renewable_share(context, bought, served)
     return blocks
+
+
+def _without_past(unit: Generator) -> Generator:
+    if not unit.committable:
+        return unit
+    return replace(unit, initially_on=True, initial_hours=np.inf, initial_p_mw=None)
 
 
 def _daily(unit: Battery, linked: bool) -> Battery:

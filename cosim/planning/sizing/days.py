@@ -30,6 +30,11 @@ class Days:
     def counts(self) -> IntArray:
         return np.bincount(self.representative)
 
+    @property
+    def timeline(self) -> IntArray:
+        """For each step of the study's days, its place in the chosen days laid end to end."""
+        return (self.representative[:, None] * self.steps + np.arange(self.steps)).ravel()
+
 
 def count_days(system: System) -> int:
     return system.steps // system.time.steps_in(24)
@@ -38,7 +43,8 @@ def count_days(system: System) -> int:
 def pick_days(system: System, count: int, critical: Collection[int] = ()) -> Days:
     """The middle day of each of ``count`` clusters, found by Ward's method.
 
-    The day of peak demand and the ``critical`` days stand for themselves alone.
+    The days of peak demand, of the study and of each billing period, and the ``critical`` days
+    stand for themselves alone.
     """
     steps, days = system.time.steps_in(24), count_days(system)
     demand_mw = system.demand_mw.sum(axis=1) + sum(c.limit_mw for c in system.chargers)
@@ -53,8 +59,10 @@ def pick_days(system: System, count: int, critical: Collection[int] = ()) -> Day
     scaled = (values / spread).reshape(days, steps, -1)
     features = (scaled + ENERGY_WEIGHT * scaled.mean(axis=1, keepdims=True)).reshape(days, -1)
 
-    peak = int(demand_mw[: days * steps].argmax()) // steps
-    alone = sorted({peak, *(min(day, days - 1) for day in critical)})
+    time = system.time[: days * steps]
+    billed = (period.steps for tie in system.grids for *_, period in tie.billing_periods(time))
+    peaks = (int(x[demand_mw[x].argmax()]) // steps for x in (np.arange(len(time)), *billed))
+    alone = sorted({*peaks, *(min(day, days - 1) for day in critical)})
     rest = np.setdiff1d(np.arange(days), alone)
     label = np.arange(len(rest))
     if len(rest) > count:

@@ -1,4 +1,4 @@
-"""Sizes and dispatch in one linear program."""
+"""Sizes and dispatch in one program."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,13 +10,14 @@ from cosim.model.arrays import FloatArray
 from cosim.model.assets import Renewable
 from cosim.model.schedule import Schedule
 from cosim.optimisation.constraints.context import Account
+from cosim.optimisation.directions import choose_trade_directions, limit_waste
 from cosim.optimisation.expressions import Amount, Expr
-from cosim.optimisation.formulation import energy_price
+from cosim.optimisation.formulation import PRIORITY_WEIGHT, priority_price
 from cosim.optimisation.linearisation import Linearisation
 from cosim.optimisation.program import Program, Solution
 from cosim.planning.design import Component, Design, apply_design, factors, with_load
 from cosim.planning.economics.appraisal import Operation, combined, unit_cost
-from cosim.planning.problem import Problem, operation_of
+from cosim.planning.problem import Problem, operation_of, yearly_demand_charges
 from cosim.planning.settings import Goal
 from cosim.planning.sizing.blocks import Period, year_blocks
 from cosim.planning.sizing.cutting_planes import SizeBounds
@@ -33,7 +34,7 @@ class SizingModel:
     """The variables, the constraints and the yearly totals; ``Solver`` does the rest.
 
     The sizes are the program's first variables. With ``on_network`` the power balance is left to
-    ``networks``; without, each island is a copper plate.
+    ``networks``; without, each island is a copper plate. It is an LP unless it is ``exact``.
     """
 
     def __init__(
@@ -45,10 +46,11 @@ class SizingModel:
         uncontrolled: bool = False,
         on_network: bool = False,
         load_margin: float = 0.0,
+        exact: bool = False,
     ) -> None:
         self.problem, self.topology, self.days = problem, topology, days
         system, self._stopping, self.relaxed = relax(
-            problem, topology, uncontrolled or days is not None
+            problem, topology, uncontrolled or days is not None, exact
         )
         system = replace(system, reactive_dispatch=on_network and problem.system.reactive_dispatch)
         self.program = program = Program(system.scale_mw)
@@ -65,14 +67,25 @@ class SizingModel:
         # A generator that counts as sized gets no binaries for its fuel curve.
         scaled: dict[Any, Amount] = {(unit.key, "power"): 1.0 for unit in system.generators}
         scaled |= factors(problem.components, by_name)
+        ranges = None
+        if exact:
+            least, most = (
+                factors(problem.components, dict(zip(by_name, end, strict=True)))
+                for end in (low, high)
+            )
+            ranges = {key: (least[key], most[key]) for key in most}
 
+        self._system = system
         self.blocks: list[Period] = []
         for year, factor in enumerate(problem.finance.load_factors):
             grown = with_load(system, factor * (1 + load_margin))
-            self.blocks += year_blocks(program, grown, topology, scaled, year, days)
+            self.blocks += year_blocks(program, grown, topology, scaled, year, days, ranges)
         self.networks = [Linearisation(b.formulation) for b in self.blocks] if on_network else []
         for block in () if on_network else self.blocks:
             block.balance_without_losses(topology)
+            limit_waste(block.formulation)
+            if exact:
+                choose_trade_directions(block.formulation)
         surplus_only = [k for k, unit in enumerate(system.batteries) if unit.surplus_only]
         self.surplus = (
             SurplusRule(program, self.blocks, surplus_only, topology) if surplus_only else None
@@ -81,7 +94,7 @@ class SizingModel:
 
         capital = [unit_cost(part.prices, 0.0, problem.finance) for part in parts]
         by_plant = max(capital, default=0.0) * problem.finance.capital_recovery / 1e3
-        self.price = max(energy_price(system), by_plant)
+        self.price = max(priority_price(system) / PRIORITY_WEIGHT, by_plant)
         """About what an MWh costs, from fuel or from new plant that runs 1000 h a year."""
 
     def _typical_size(self, part: Component) -> float:
@@ -115,10 +128,11 @@ class SizingModel:
         discounted = finance.capital_recovery * finance.blend @ finance.discount(finance.year)
 
         duty = {}
-        for k, unit in enumerate(self.problem.system.generators):
-            if unit.key in self._stopping:
-                output = [b.mwh(b.formulation.generators[k].p_mw) for b in blocks]
-                duty[unit.key] = self._over_blocks(output, mean)
+        for k, unit in enumerate(self._system.generators):
+            if unit.key in self._stopping or unit.committable:
+                units = [block.formulation.generators[k] for block in blocks]
+                used = [one.capacity_mw if unit.committable else one.p_mw for one in units]
+                duty[unit.key] = self._over_blocks(list(map(Period.mwh, blocks, used)), mean)
         for k, battery in enumerate(self.problem.system.batteries):
             terms = [b.formulation.batteries[k] for b in blocks]
             moved = [
@@ -184,4 +198,16 @@ class SizingModel:
                 if unit.key in self._stopping
             }
             years[block.year].append(replace(operation, use={**operation.use, **full_load_h}))
-        return [combined(parts, sum) for parts in years]
+        totals = [combined(parts, sum) for parts in years]
+        if not any(tie.demand_charges for tie in self._system.grids):
+            return totals
+        ties = built.columns.grids
+        for year, operation in enumerate(totals):
+            own = (
+                one for block, one in zip(self.blocks, schedules, strict=True) if block.year == year
+            )
+            import_mw = np.concatenate([schedule.p_mw[:, ties] for schedule in own])
+            import_mw = import_mw if self.days is None else import_mw[self.days.timeline]
+            billed = {"demand_charge": yearly_demand_charges(self._system, import_mw)}
+            totals[year] = replace(operation, costs={**operation.costs, **billed})
+        return totals

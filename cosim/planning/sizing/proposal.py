@@ -29,6 +29,10 @@ class SizingProposal:
     schedules: list[Schedule] | None = None
     """The LP's own dispatch of each year, if it left out neither a rule nor a network."""
     gap: float | None = None
+    least_value: float | None = None
+    """No design's weighted yearly totals are lower. None where that is not proved."""
+    left_out: tuple[str, ...] = ()
+    """The rules that the model does not have."""
     front: pd.DataFrame | None = None
     """A row for each design that no other dominates, as ``design_row`` gives it."""
     against: Goal = "emissions"

@@ -13,9 +13,13 @@ from cosim.planning.design import with_assets
 from cosim.planning.problem import Problem, least_cost
 from cosim.powerflow.topology import Topology
 
+COMMITMENT, BENDS, RAMPS = MIXED_RULES = "commitment", "the bends of a fuel curve", "ramp limits"
+"""What the exact model keeps."""
+FIXED_CHARGING = "the scheduling of EVs"
+
 
 def relax(
-    problem: Problem, topology: Topology, uncontrolled: bool
+    problem: Problem, topology: Topology, uncontrolled: bool, exact: bool = False
 ) -> tuple[System, set[str], list[str]]:
     """The System, the keys of its generators that may stop, and what was relaxed, in words."""
     system, sized = problem.system, {part.asset for part in problem.candidates}
@@ -23,20 +27,20 @@ def relax(
     forming = np.asarray((holding & ~topology.taking_turns(system)).all(axis=0))
     changed: dict[str, Asset] = {}
     stopping, relaxed = set(), []
-    for unit, always in zip(system.generators, forming, strict=False):
+    for unit, always in zip(() if exact else system.generators, forming, strict=False):
         made = unit
         if unit.committable:
             made = replace(unit, committable=False, start_cost=0.0, start_fuel_l=0.0)
             if not always:
                 made = _stopping(made)
                 stopping.add(unit.key)
-            relaxed.append("commitment")
+            relaxed.append(COMMITMENT)
         elif isinstance(unit.fuel, YieldTable):
-            relaxed.append("the bends of a fuel curve")
+            relaxed.append(BENDS)
         ramped = min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < inf
         if ramped and (unit.committable or unit.key in sized):
             made = replace(made, ramp_up_mw_per_h=inf, ramp_down_mw_per_h=inf)
-            relaxed.append("ramp limits")
+            relaxed.append(RAMPS)
         changed[unit.key] = made
     for inverter in (*system.batteries, *system.renewables):
         if inverter.key in sized:
@@ -52,7 +56,7 @@ def relax(
         fixed = replace(charger, limit_mw=charge_on_arrival_mw(charger, system.time.step_h))
         if uncontrolled and not np.allclose(fixed.limit_mw, charger.limit_mw):
             changed[charger.key] = fixed
-            relaxed.append("the scheduling of EVs")
+            relaxed.append(FIXED_CHARGING)
     if system.forecast is not None:
         relaxed.append("forecast errors")
     plain = replace(with_assets(replace(system, forecast=None), changed), reactive_dispatch=False)

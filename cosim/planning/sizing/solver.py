@@ -57,6 +57,8 @@ class SizingSolution:
     """The weights, with the limits' shadow prices, under which this dispatch is optimal."""
     gap: float | None
     """To the bound, if whole units or an exclusion made the model more than an LP."""
+    least_value: float
+    """The weighted totals of no design in the model are lower."""
     complete: bool
     """Whether all load without a price is served, and no rule of an asset is broken."""
 
@@ -70,11 +72,12 @@ class Solver:
         options: Options,
         simulator: Simulator | None = None,
         may_fail: bool = False,
+        start: FloatArray | None = None,
     ) -> None:
         self.model, self._options, self._simulator = model, options, simulator
         self._program, self._box = model.program, model.box
         self._size_cols = model.sizes.cols[:, 0]
-        self._last = model.box.scale
+        self._last = model.box.scale if start is None else start
         self._breach = model.account("breach_mwh")
         self._faults = _columns(self._breach)
         self._limit_rows: dict[Measure, tuple[IntArray, float]] = {}
@@ -119,7 +122,7 @@ class Solver:
         design = model.design(solution)
         schedules = model.schedules(solution, design)
         totals = {name: float(solution[total]) for name, total in model.totals.items()}
-        gap = None
+        gap, value = None, sum(w * totals[name] for name, w in objective.weights.items())
         if bound is not None:
             gap = max(solution.objective - bound, 0.0) / max(abs(solution.objective), 1e-9)
         return SizingSolution(
@@ -132,6 +135,7 @@ class Solver:
             unserved_percent=totals["unserved"] / (float(solution[model.per["unserved"]]) or 1.0),
             prices=prices,
             gap=gap,
+            least_value=value - (gap or 0.0) * abs(solution.objective),
             complete=not self._uses(solution, self._faults),
         )
 
@@ -171,16 +175,9 @@ class Solver:
         """First with every shortfall at a penalty, and then, if any is taken, with none."""
         excess = _columns(sum(self._excess.values(), Expr.of(0.0)))
         self._set_bounds(np.r_[self._faults, excess])
-        box, surplus, bound, near = self._box, self.model.surplus, None, self._box
-        surplus_only = surplus is not None and surplus.depends_on_sizes
+        box, surplus = self._box, self.model.surplus
         self._last = box.snapped(self._last)
-        if (self._long or surplus_only) and (box.low < box.high).any():
-            whole = bool(box.step.any())
-            exact = whole or surplus_only
-            tolerance = max(self._options.mip_gap, 1e-6) if exact else CUTS_TOLERANCE
-            self._last, floor = self._minimise_by_cuts(tolerance, surplus_only)
-            bound = floor if whole and not surplus_only and np.isfinite(floor) else None
-            near = _whole_held(box, self._last)
+        near, bound = self._narrowed()
         if surplus is not None:
             surplus.hold_near(self._last)
         solution, found_bound = self._solve_in(near)
@@ -200,6 +197,18 @@ class Solver:
                 solution, found_bound = self._solve_in(near)
         self._last = solution[self.model.sizes]
         return solution, found_bound if bound is None else bound
+
+    def _narrowed(self) -> tuple[SizeBounds, float | None]:
+        """The sizes that cutting planes leave open where they pay, and any bound they give."""
+        box, surplus = self._box, self.model.surplus
+        surplus_only = surplus is not None and surplus.depends_on_sizes
+        if not ((self._long or surplus_only) and (box.low < box.high).any()):
+            return box, None
+        whole = bool(box.step.any())
+        tolerance = max(self._options.mip_gap, 1e-6) if whole or surplus_only else CUTS_TOLERANCE
+        self._last, floor = self._minimise_by_cuts(tolerance, surplus_only)
+        bound = floor if whole and not surplus_only and np.isfinite(floor) else None
+        return _whole_held(box, self._last), bound
 
     def _minimise_by_cuts(self, tolerance: float, surplus_only: bool) -> tuple[FloatArray, float]:
         """The best sizes and their bound. The program is left solved at those sizes."""

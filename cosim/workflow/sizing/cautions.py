@@ -52,6 +52,8 @@ def cautions(operated: OperatedDesign) -> Iterator[str]:
         )
     if not operated.faults and (full := at_largest(operated)):
         yield f"At the largest size allowed: {', '.join(full)}. A wider range may do better."
+    if abs(problem.per_year - 1) > 0.01 and any(tie.demand_charges for tie in system.grids):
+        yield "For the demand charges, the peaks of this period stand for those of a whole year."
     if abs(problem.per_year - 1) > 0.01:
         hours = system.steps * system.time.step_h
         yield f"The study covers {hours:g} h. Its totals are scaled to a year of 8760 h."

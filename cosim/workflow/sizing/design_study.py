@@ -38,6 +38,8 @@ def design_study(
         dispatch["objective"] = {k: w for k, w in asdict(system.objective).items() if w}
     if options.rolling is not None and "rolling" not in dispatch:
         dispatch["rolling"] = asdict(options.rolling)
+    if options.mip_gap != study.options.mip_gap:
+        dispatch["mip_gap"] = options.mip_gap
     inputs = replace(study.inputs, settings=settings)
     return replace(study, system=system, options=options, inputs=inputs)
 

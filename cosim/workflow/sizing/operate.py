@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cosim.dispatch.horizon.rolling import automatic_windows
 from cosim.dispatch.options import Options, Plan, Rolling
 from cosim.model.arrays import FloatArray, columns
 from cosim.model.progress import Progress, silent
@@ -22,6 +23,9 @@ from cosim.planning.sizing.model import Measure
 from cosim.study.loading import Study
 from cosim.workflow.run import evaluate, run
 from cosim.workflow.sizing.design_study import design_study
+
+WINDOW_GAP = 0.02
+"""For commitment in windows. Proving less takes most of a run's time, and gains under 1 %."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +89,10 @@ def operating_options(study: Study) -> Options:
     options = study.options
     if study.spec.sizing.cascade and options.rolling is None:
         options = replace(options, rolling=Rolling(window_h=24.0, lookahead_h=0.0))
+    commits = any(unit.committable for unit in study.system.generators)
+    in_windows = options.rolling is not None or automatic_windows(study.system) is not None
+    if commits and in_windows and "mip_gap" not in study.spec.dispatch.model_fields_set:
+        options = replace(options, mip_gap=WINDOW_GAP, window_mip_gap=WINDOW_GAP)
     if options.without_battery == "auto":
         options = replace(options, without_battery="never")
     return replace(options, bound="never") if options.bound == "auto" else options

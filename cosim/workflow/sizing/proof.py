@@ -53,15 +53,15 @@ def _worse_than_planned(operated: OperatedDesign, planned: Appraisal) -> bool:
     return bool(operated.faults) or found > 1.25 * expected + 0.01
 
 
+def value_of(operated: OperatedDesign, objective: SizingObjective) -> float:
+    totals = yearly_totals(operated.appraisal)
+    return sum(weight * totals[name] for name, weight in objective.weights.items())
+
+
 def best_of(tried: list[OperatedDesign], objective: SizingObjective) -> OperatedDesign:
     """Of the designs that hold, the best by the aim; if none does, the one that comes nearest."""
-
-    def value(operated: OperatedDesign) -> float:
-        totals = yearly_totals(operated.appraisal)
-        return sum(weight * totals[name] for name, weight in objective.weights.items())
-
     if holding := [operated for operated in tried if not operated.faults]:
-        return min(holding, key=value)
+        return min(holding, key=lambda operated: value_of(operated, objective))
     return min(reversed(tried), key=lambda operated: operated.severity_mwh.sum())
 
 

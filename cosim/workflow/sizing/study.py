@@ -1,7 +1,6 @@
 """A sizing study from Study to SizingResult."""
 
 from dataclasses import replace
-from functools import partial
 from time import perf_counter
 
 from cosim.model.progress import Progress, silent
@@ -10,15 +9,15 @@ from cosim.planning.design import Design
 from cosim.planning.problem import Problem
 from cosim.planning.sizing.annual import CopperPlate
 from cosim.planning.sizing.feedback import figure
-from cosim.planning.sizing.solver import SizingObjective
 from cosim.powerflow.simulators import make_simulator, topology_of
 from cosim.study.loading import Study
 from cosim.workflow.sizing.cautions import cautions
-from cosim.workflow.sizing.operate import operate, operating_options
+from cosim.workflow.sizing.operate import operate
 from cosim.workflow.sizing.problem import sizing_problem
-from cosim.workflow.sizing.proof import best_of, corrected, why_none_holds
+from cosim.workflow.sizing.proof import why_none_holds
 from cosim.workflow.sizing.search import search_sizes
 from cosim.workflow.sizing.tables import Stage, sizing_result
+from cosim.workflow.sizing.trials import Trials
 
 BASELINE_UNSERVED_PERCENT = 1.0
 """A baseline that sheds more unpriced load than this is no alternative to pay back against."""
@@ -34,7 +33,7 @@ def size(
     """Choose the sizes of a study's components, then run that design and check it on the network.
 
     Nothing is written: see ``write_sizing``. ``jobs`` and ``scheduler`` apply to the searches,
-    and not to the default method, which is a linear program.
+    and not to the default method, which is a linear or mixed-integer program.
 
     Parameters
     ----------
@@ -80,33 +79,16 @@ def size(
     elif problem.candidates or settings.front or problem.limits or problem.goal != "cost":
         # Even with nothing to size, it takes the LP to dispatch for a front, a limit or a goal.
         proposal = plate.size(progress)
+    trials = Trials(study, plate, proposal, progress)
     solve_seconds = perf_counter() - started
 
-    operated = partial(operate, study, problem, progress=progress)
-    notices, stages, schedules = list[str](), list[Stage](), None
-    if proposal is None:
-        tried, objective = [operated(Design({}))], SizingObjective()
-    else:
-        design, objective = proposal.design, proposal.objective
-        notices += proposal.notices
-        if proposal.on_days is not None:
-            days, appraisal = proposal.on_days
-            stages.append(Stage(f"{days} representative days", design, appraisal))
-        stages.append(Stage("copper plate", design, proposal.appraisal))
-        schedules = proposal.schedules if _dispatches_as_the_lp(study) else None
-        tried = [operated(design, prices=proposal.prices, schedules=schedules)]
-        if system.network is not None:
-            tried += corrected(study, proposal, tried[0], progress, notices)
-    chosen = best_of(tried, objective)
+    chosen, proposal = trials.run()
+    notices, stages, tried = trials.notices, trials.stages, trials.tried
     if chosen.faults and problem.candidates:
         rounds = len(tried) - 1 if system.network else proposal.rounds if proposal else 0
         notices.append(why_none_holds(chosen, rounds >= settings.max_rounds))
     notices += cautions(chosen)
 
-    if schedules is None:
-        stages += [Stage.of(_stage_name(study, k), o, o is chosen) for k, o in enumerate(tried)]
-    else:
-        stages[-1] = Stage.of(stages[-1].name, chosen, True)
     baseline = None
     if (sizes := _baseline_sizes(study, problem, plate)) is not None:
         # It is what would be built without the limits, so it is not held to them.
@@ -125,18 +107,6 @@ def size(
             notices.append("The payback is against a baseline that does not hold.")
     seconds = {"solve_seconds": solve_seconds, "total_seconds": perf_counter() - started}
     return sizing_result(study, proposal, tried, chosen, baseline, stages, seconds, notices)
-
-
-def _dispatches_as_the_lp(study: Study) -> bool:
-    """Whether running the design would only find the LP's own schedules again."""
-    options, own_objective = operating_options(study), "objective" in study.spec.dispatch.given()
-    return options.method == "slp" and options.rolling is None and not own_objective
-
-
-def _stage_name(study: Study, number: int) -> str:
-    if study.system.network is not None:
-        return f"AC network, resized {number}" if number else "AC network"
-    return "day by day" if study.spec.sizing.cascade else "operated"
 
 
 def _baseline_sizes(study: Study, problem: Problem, plate: CopperPlate) -> dict[str, float] | None:

@@ -90,7 +90,7 @@ def sizing_result(
         },
         **_against_baseline(flows, baseline),
         "on_network": system.network is not None,
-        "resized": len(tried) - 1,
+        "resized": len(tried) - 1 if system.network else 0,
         "copper_plate_missed": missed,
         "front_against": FIGURES[found.against] if found and found.front is not None else None,
         "gap": found and found.gap,

@@ -96,11 +96,12 @@ class Plant:
 
     def _configuration(self, step: int, asked: Asked) -> _Configuration:
         key = self._connected[step].tobytes() + asked.on.tobytes() + asked.may_start.tobytes()
+        key += self.system.can_run[step].tobytes()
         if (found := self._configurations.get(key)) is not None:
             return found
         now, topology, on = self.system.window(step, step + 1), self.topology, asked.on[None]
         needed = topology.slacks(now, on) | topology.first_formers(now, on)
-        on = on | (needed[:, now.columns.generators] & asked.may_start)
+        on = (on | (needed[:, now.columns.generators] & asked.may_start)) & now.can_run
         if len(self._configurations) == KEPT_CONFIGURATIONS:
             self._configurations.clear()
         roles = topology.roles(now, on)

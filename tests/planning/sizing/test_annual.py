@@ -203,7 +203,8 @@ def test_reserve_and_a_renewable_share_bind_the_sizes():
 def test_commitment_is_relaxed_in_the_model_and_kept_in_the_run():
     """The model spreads the idle 60 L/h over the rating; the run burns it all, at half load."""
     unit = DIESEL | {"committable": True, "fuel_idle_l_per_h": 60}
-    result = sized([1, 0.5], generator=[unit], storage=[], component={"pv": power(100)})
+    sections = {"component": {"pv": power(100)}, "sizing": {"mixed_integer": False}}
+    result = sized([1, 0.5], generator=[unit], storage=[], **sections)
     assert result.stages["stage"].tolist()[:2] == ["copper plate", "operated"]
     assert (result.stages["fuel_l"][:2] / 4380).tolist() == approx([180, 210])
     assert "leaves out commitment" in result.summary["notices"][0]
