@@ -86,7 +86,7 @@ class Plant:
             else (rule.vm_min_pu, rule.vm_max_pu)
             for rule in rules
         ]
-        self._by_element = system.network and ElementValues(system.network)
+        self._by_element = None if system.network is None else ElementValues(system.network)
         step_h, units = system.time.step_h, system.batteries
         self._cells = [
             (u.auxiliary_mw, u.charge_efficiency, 1 / u.discharge_efficiency, u.retention(step_h))

@@ -185,7 +185,7 @@ class _Run:
                 if np.abs(scaled).max(initial=0.0) < TOLERANCE:
                     return setpoints
                 if before is not None and (change := scaled - before).any():
-                    wanted: float = -damping * (before @ change) / (change @ change)
+                    wanted = -damping * float(before @ change) / float(change @ change)
                     # Growing slowly keeps a saturated controller from swinging between its ends.
                     damping = min(wanted, 1.5 * damping, 1.0) if wanted > 0 else damping
                 self._sensed, before = self._sensed + damping * error, scaled
