@@ -102,6 +102,13 @@ class Passive:
     change: Change | None = None
 
     @property
+    def inner_conductors(self) -> IntArray:
+        """Where an autotransformer's series winding ends. Their currents count at its second
+        terminal, as the engine has them there too."""
+        is_auto = self.name.startswith("autotrans.") and self.conductors.size
+        return self.conductors[0, self.phases :] if is_auto else self.conductors.ravel()[:0]
+
+    @property
     def table(self) -> str:
         if self.name.startswith(("transformer.", "autotrans.")):
             return "trafo3w" if len(set(self.buses)) > 2 else "trafo"

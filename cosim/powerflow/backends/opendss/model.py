@@ -20,6 +20,7 @@ from cosim.powerflow.phases.model import (
     EARTH,
     MovingElement,
     PhaseModel,
+    SteppedChange,
     Terminal,
     VoltageSource,
     incidence,
@@ -114,24 +115,42 @@ class Assembly:
         emf = np.exp(1j * np.pi / 6 * np.round(angle / (np.pi / 6)))
         return VoltageSource.stiff(np.array(nodes), emf, self._system.scale_mw)
 
+    def _moving(self) -> tuple[sp.csr_array, list[MovingElement]]:
+        """With the conductors' admittances. A bank that can move stands in them fully closed, and
+        its star point goes to earth while it is off, so that this node is never left alone."""
+        feeder, moving = self.feeder, []
+        y_conductor, at = feeder.y_conductor, feeder.conductor_node
+        for k, control in enumerate(self._system.controls):
+            if not control.is_stepped or (change := (one := self.passive(control)).change) is None:
+                continue
+            own = one.conductors.ravel()
+            if isinstance(change, SteppedChange):
+                closed, table = change.table[-1], change.table - change.table[-1]
+                rows, nodes = (
+                    incidence(own, EARTH, len(at)),
+                    incidence(at[own], EARTH, y_conductor.shape[1]),
+                )
+                y_conductor = y_conductor + rows.T @ sp.csr_array(closed) @ nodes
+                is_star = ~np.isin(at[own], np.r_[EARTH, np.delete(at, own)])
+                table[0] += np.diag(is_star * np.abs(table[0]).max())
+                change = SteppedChange(table)
+            moving.append(MovingElement(k, own, change))
+        return y_conductor, moving
+
     @cached_property
     def model(self) -> PhaseModel:
         system, feeder = self._system, self.feeder
         in_branch = np.ones(len(feeder.conductor_node), dtype=bool)
         for one in (one for one in feeder.passives if one.is_shunt):
             in_branch[one.conductors] = False
-        stepped = [(k, self.passive(c)) for k, c in enumerate(system.controls) if c.is_stepped]
+        y_conductor, moving = self._moving()
         terminals = [self._terminals(asset) for asset in system.assets]
         return PhaseModel(
             nodes=len(feeder.nodes.names),
             conductor_node=feeder.conductor_node,
-            y_conductor=feeder.y_conductor,
+            y_conductor=y_conductor,
             in_branch=in_branch,
-            moving=[
-                MovingElement(k, one.conductors.ravel(), one.change)
-                for k, one in stepped
-                if one.change
-            ],
+            moving=moving,
             terminals=terminals,
             sources=self._sources,
             meters=self._meters(terminals),

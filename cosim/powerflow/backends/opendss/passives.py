@@ -36,16 +36,22 @@ class Passives:
                 one.conductors = len(base_kv) + np.arange(len(buses) * count).reshape(-1, count)
                 at.append(np.asarray(element.NodeRef, dtype=np.int64) - 1)
                 base_kv += [nodes.bus_kv[bus] for bus in buses for _ in range(count)]
-                self._matrices[name] = self._matrix()
+                self._matrices[name] = self._matrix(one)
                 one.in_service = not self._is_open(one)
             getattr(self, f"_{name.partition('.')[0]}")(one)
         self.conductor_node = np.concatenate([np.empty(0, np.int64), *at])
-        self.conductor_kv: FloatArray = np.array(base_kv)
+        node_kv = nodes.base_kv[self.conductor_node]
+        self.conductor_kv: FloatArray = np.where(self.conductor_node == EARTH, base_kv, node_kv)
         self.y_conductor = self._stacked(len(nodes.names))
 
-    def _matrix(self) -> ComplexArray:
+    def _matrix(self, one: Passive) -> ComplexArray:
         values = as_complex(self._circuit.ActiveCktElement.Yprim)
-        return values.reshape(round(len(values) ** 0.5), -1).T
+        matrix = values.reshape(round(len(values) ** 0.5), -1).T
+        if len(inner := one.inner_conductors):
+            rows = inner - one.conductors[0, 0]
+            matrix[rows + one.phases] += matrix[rows]
+            matrix[rows] = 0
+        return matrix
 
     def _is_open(self, one: Passive) -> bool:
         element = self._circuit.ActiveCktElement
@@ -161,7 +167,7 @@ class Passives:
         found = []
         for one in elements:
             self._circuit.SetActiveElement(one.name)
-            found.append(self._per_unit(one, self._matrix() - self._matrices[one.name]))
+            found.append(self._per_unit(one, self._matrix(one) - self._matrices[one.name]))
         return found
 
 

@@ -46,6 +46,7 @@ class WorkingModel:
         self._shares = np.reshape([load[2:] for load in self._loads], (-1, 2)).T
         element = {name.lower(): k for k, name in enumerate(self._circuit.AllElementNames)}
         wired = [one for one in self._feeder.passives if one.conductors.size]
+        self._inner = [k for one in wired for k in one.inner_conductors.tolist()]
         self._branches = [element[one.name] for one in wired if not one.is_shunt]
         others = *self._feeder.foreign, *(one.name for one in wired if one.is_shunt)
         self._others = [element[name] for name in (*others, *(load[0] for load in self._loads))]
@@ -196,6 +197,7 @@ class WorkingModel:
         amps = np.zeros(len(self._conductor), dtype=complex)
         if self._slacks and len(amps):
             amps = as_complex(self._circuit.PDElements.AllCurrents)[self._conductor]
+            amps[self._inner] = 0
         return np.r_[self.voltages(), amps / 1e3 * self._feeder.conductor_kv]
 
     def _drawn_mva(self, name: str) -> complex:
