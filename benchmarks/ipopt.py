@@ -33,7 +33,7 @@ class Optimum:
         )
 
 
-class _Model:
+class Model:
     def __init__(self, steps: int) -> None:
         self.steps = steps
         self.x: list[ca.MX] = []
@@ -60,8 +60,50 @@ class _Model:
         self.g.append(value)
         self._keep(value.shape, lbg=lower, ubg=upper)
 
+    def batteries(self, system: System) -> tuple[ca.MX, ca.MX]:
+        """Their charge and discharge, per unit of ``scale_mw``. Each ends as full as it began."""
+        units, base = system.batteries, system.scale_mw
+        charge = self.variable(len(units), 0, of(units, "max_charge_mw") / base, 0)
+        discharge = self.variable(len(units), 0, of(units, "max_discharge_mw") / base, 0)
+        low, first, high = (
+            of(units, "max_e_mwh") * of(units, f"soc_{name}_percent") / (100 * base)
+            for name in ("min", "initial", "max")
+        )
+        energy = self.variable(len(units), low, high, first)
+        gained = (
+            ca.diag(of(units, "charge_efficiency")) @ charge
+            - ca.diag(1 / of(units, "discharge_efficiency")) @ discharge
+        )
+        self.constrain(energy - ca.horzcat(first, energy[:, :-1]) - system.time.step_h * gained)
+        self.constrain(energy[:, -1] - first)
+        return charge, discharge
 
-def _dm(matrix: sp.sparray) -> ca.DM:
+    def minimise(
+        self, objective: ca.MX, wanted: ca.MX, charge: ca.MX, discharge: ca.MX
+    ) -> tuple[bool, FloatArray]:
+        """Whether IPOPT converged, and the values of ``wanted``."""
+        x = ca.veccat(*self.x)
+        problem = {"x": x, "f": objective, "g": ca.veccat(*self.g)}
+        quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 500}}
+        solver = ca.nlpsol("dispatch", "ipopt", problem, quiet)
+        measure = ca.Function("measure", [x], [wanted, ca.vec(charge), ca.vec(discharge)])
+        for _ in range(10):
+            found = solver(**{name: np.concatenate(parts) for name, parts in self.numbers.items()})
+            values, charged, discharged = (np.array(v).ravel() for v in measure(found["x"]))
+            both = np.minimum(charged, discharged) > 1e-4
+            if not both.any():
+                break
+            # No battery can charge and discharge at once: keep the stronger way, and solve again.
+            self.forbid(charge, both & (charged < discharged))
+            self.forbid(discharge, both & (charged >= discharged))
+        return bool(solver.stats()["success"]) and not both.any(), values
+
+
+def of(assets: tuple[object, ...], name: str) -> FloatArray:
+    return np.array([getattr(asset, name) for asset in assets], dtype=float)
+
+
+def as_dm(matrix: sp.sparray) -> ca.DM:
     return ca.DM(sp.csc_matrix(matrix))
 
 
@@ -72,17 +114,13 @@ def solve(system: System) -> Optimum:
     """
     grid, network, at = compile_grid(system), system.network, system.columns
     assert network is not None
-    model, step_h, base = _Model(system.steps), system.time.step_h, system.scale_mw
-    units, batteries = (*system.generators, *system.grids), system.batteries
-    sources = slice(at.grids.stop)
-
-    def of(assets: tuple[object, ...], name: str) -> FloatArray:
-        return np.array([getattr(asset, name) for asset in assets], dtype=float)
+    model, step_h, base = Model(system.steps), system.time.step_h, system.scale_mw
+    units, sources = (*system.generators, *system.grids), slice(at.grids.stop)
 
     def at_nodes(kind: slice, power: ca.MX | ca.DM) -> ca.MX:
         node = grid.asset_node[kind]
         places = node, np.arange(len(node))
-        return _dm(sp.csc_array((np.ones(len(node)), places), (grid.nodes, len(node)))) @ power
+        return as_dm(sp.csc_array((np.ones(len(node)), places), (grid.nodes, len(node)))) @ power
 
     slack = grid.asset_node[sources]
     free = np.setdiff1d(np.arange(grid.nodes), slack)
@@ -94,7 +132,7 @@ def solve(system: System) -> Optimum:
     e, f = (model.variable(grid.nodes, v - room, v + room, v) for v in (start.real, start.imag))
 
     def currents(y: sp.sparray) -> tuple[ca.MX, ca.MX]:
-        g, b = _dm(y.real), _dm(y.imag)
+        g, b = as_dm(y.real), as_dm(y.imag)
         return g @ e - b @ f, g @ f + b @ e
 
     demand, available = system.demand_mw / base, system.available_mw / base
@@ -104,20 +142,7 @@ def solve(system: System) -> Optimum:
     firm = available * (1 - of(system.renewables, "curtailable"))
     renewable = model.variable(len(system.renewables), firm, available, available)
     shed = model.variable(len(system.loads), 0, demand, 0)
-    charge = model.variable(len(batteries), 0, of(batteries, "max_charge_mw") / base, 0)
-    discharge = model.variable(len(batteries), 0, of(batteries, "max_discharge_mw") / base, 0)
-
-    low, first, high = (
-        of(batteries, "max_e_mwh") * of(batteries, f"soc_{name}_percent") / (100 * base)
-        for name in ("min", "initial", "max")
-    )
-    energy = model.variable(len(batteries), low, high, first)
-    gained = (
-        ca.diag(of(batteries, "charge_efficiency")) @ charge
-        - ca.diag(1 / of(batteries, "discharge_efficiency")) @ discharge
-    )
-    model.constrain(energy - ca.horzcat(first, energy[:, :-1]) - step_h * gained)
-    model.constrain(energy[:, -1] - first)
+    charge, discharge = model.batteries(system)
 
     demand_q = columns((load.q_mvar for load in system.loads), system.steps) / base
     p = (
@@ -143,19 +168,7 @@ def solve(system: System) -> Optimum:
     model.constrain(i_real**2 + i_imag**2, -np.inf, 1)
 
     totals = ca.vertcat(ca.sum1(ca.vec(generated)), ca.sum1(ca.vec(shed)))
-    x = ca.veccat(*model.x)
-    problem = {"x": x, "f": totals[0] + SHED_WEIGHT * totals[1], "g": ca.veccat(*model.g)}
-    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 500}}
-    solver = ca.nlpsol("dispatch", "ipopt", problem, quiet)
-    measure = ca.Function("measure", [x], [totals, ca.vec(charge), ca.vec(discharge)])
-    for _ in range(10):
-        found = solver(**{name: np.concatenate(parts) for name, parts in model.numbers.items()})
-        energies, charged, discharged = (np.array(v).ravel() for v in measure(found["x"]))
-        both = np.minimum(charged, discharged) > 1e-4
-        if not both.any():
-            break
-        # No battery can charge and discharge at once: keep the stronger way, and solve again.
-        model.forbid(charge, both & (charged < discharged))
-        model.forbid(discharge, both & (charged >= discharged))
-    converged = bool(solver.stats()["success"]) and not both.any()
+    converged, energies = model.minimise(
+        totals[0] + SHED_WEIGHT * totals[1], totals, charge, discharge
+    )
     return Optimum(converged, *(step_h * base * energies).tolist())
