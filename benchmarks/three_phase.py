@@ -28,6 +28,8 @@ from cosim.powerflow.simulators import make_simulator
 
 FEEDERS = Path(os.environ.get("COSIM_FEEDERS", SHARED / "feeders"))
 HOURS = 8760
+HOURLY = "BatchEdit Loadshape..* interval=1"
+"""The European feeder has one day of minutes, whose points become hours."""
 YEAR = {"start": "2025-01-01", "steps": HOURS, "step_minutes": 60}
 
 
@@ -110,9 +112,9 @@ def years() -> list[Row]:
     with TemporaryDirectory() as scratch:
         for name, folder, lines, target in (
             ("IEEE 123, controls off", "ieee123", "Redirect Year.dss\nSet ControlMode=off", 5),
-            ("European LV", "european-lv", "Redirect Master.dss\nBatchEdit Loadshape..* interval=1", 5),
+            ("European LV", "european-lv", f"Redirect Master.dss\n{HOURLY}", 5),
             ("IEEE 123, regulators", "ieee123", "Redirect Year.dss", 2),
-        ):  # fmt: skip
+        ):
             copy = Path(scratch, name)
             shutil.copytree(FEEDERS / folder, copy, copy_function=shutil.copyfile)
             for one in (copy, *filter(Path.is_dir, copy.rglob("*"))):

@@ -21,6 +21,10 @@ BLOCK_VALUES = 2_000_000
 """The same in steps times quantities, which bounds the memory."""
 CONTINUOUS_TOLERANCE_PU = 1e-9
 CONTINUOUS_ROUNDS = 40
+SENSING_PU = 1e-7
+"""The tolerance of the load flows that decide whole positions."""
+ROUGH_PU, ROUGH_STEPS = 1e-3, 200
+"""Over many steps most positions leave their start, so the first load flows only predict."""
 NONE_REVERSED = Reversed()
 
 
@@ -77,7 +81,7 @@ class _Regulators:
         self, system: System, simulator: Simulator, setpoints: Setpoints, start: FloatArray
     ) -> None:
         self._simulator, self._setpoints, self._start = simulator, setpoints, start
-        self._columns = system.regulated
+        self._columns, self._can_sense = system.regulated, hasattr(simulator, "sense")
         controls = [system.controls[k] for k in self._columns]
         rules = [control.regulator for control in controls if control.regulator is not None]
         self._inputs = sum(rule.timing.inputs for rule in rules if rule.timing)
@@ -91,6 +95,8 @@ class _Regulators:
             {} for _ in range(len(setpoints))
         ]
         """For each step and state, the positions with the continuous ones settled, and voltages."""
+        self._last: list[tuple[FloatArray, FloatArray]] = []
+        """The same of each step's latest state, from which its others are predicted."""
 
     def expect(self, positions: FloatArray) -> None:
         """Solve, in one batch, each state on the way through these (steps, regulators)."""
@@ -110,8 +116,9 @@ class _Regulators:
         steps = np.arange(len(self._setpoints))
         positions = np.tile(self._start, (len(steps), 1))
         hunting = np.zeros(positions.shape, dtype=bool)
-        if not self._known[0]:
-            self._learn(steps, positions, positions.copy())
+        if not self._last:
+            rough = len(steps) >= ROUGH_STEPS and self._can_sense and not self._continuous.any()
+            self._learn(steps, positions, positions.copy(), rough)
         sure, start = 0, self._start
         while sure < len(steps):
             guesses: list[tuple[int, FloatArray]] = []
@@ -126,7 +133,7 @@ class _Regulators:
                 self._learn(rows, states, states.copy())
         return positions, hunting
 
-    def _sensed_pu(self, steps: IntArray, positions: FloatArray) -> FloatArray:
+    def _sensed_pu(self, steps: IntArray, positions: FloatArray, rough: bool = False) -> FloatArray:
         """Each regulator's own value, and then their further inputs. A simulator may offer these
         alone, as ``sense``, at less cost than a run."""
         setpoints = self._setpoints[steps]
@@ -134,7 +141,8 @@ class _Regulators:
         controls[:, self._columns] = positions
         setpoints = replace(setpoints, controls=controls)
         if (sense := getattr(self._simulator, "sense", None)) is not None:
-            return sense(setpoints)
+            whole_pu = ROUGH_PU if rough else SENSING_PU
+            return sense(setpoints, CONTINUOUS_TOLERANCE_PU if self._continuous.any() else whole_pu)
         flow = self._simulator.run(setpoints)
         return np.hstack([flow.regulated_vm_pu, flow.sensed[:, : self._inputs]])
 
@@ -146,17 +154,26 @@ class _Regulators:
         sensed_pu = self._sensed_pu(np.full(len(tried), self._solved_step), tried)
         return np.nan_to_num((sensed_pu[1:] - sensed_pu[0]).T * way)
 
-    def _learn(self, steps: IntArray, states: FloatArray, positions: FloatArray) -> None:
+    @cached_property
+    def _whole_slopes(self) -> FloatArray:
+        return self._slopes * ~self._continuous
+
+    def _learn(
+        self, steps: IntArray, states: FloatArray, positions: FloatArray, rough: bool = False
+    ) -> None:
         """``positions`` are the states with a first guess at the continuous ones."""
-        sensed_pu = self._sensed_pu(steps, positions)
-        if not self._known[0]:
+        sensed_pu = self._sensed_pu(steps, positions, rough)
+        if not self._last:
+            self._last = [(positions[0], sensed_pu[0])] * len(self._known)
             self._solved_step = steps[np.argmax(np.isfinite(sensed_pu).sum(axis=1))]
         if self._continuous.any():
             self._settle_continuous(steps, positions, sensed_pu)
         for step, state, found, vm_pu in zip(
             steps.tolist(), states, positions, sensed_pu, strict=True
         ):
-            self._known[step][state.tobytes()] = found, vm_pu
+            self._last[step] = solved = found, vm_pu
+            if not rough:
+                self._known[step][state.tobytes()] = solved
 
     def _settle_continuous(
         self, steps: IntArray, positions: FloatArray, sensed_pu: FloatArray
@@ -183,12 +200,11 @@ class _Regulators:
     def _voltages_pu(
         self, step: int, state: FloatArray, guesses: list[tuple[int, FloatArray]]
     ) -> FloatArray:
-        known = self._known[step]
-        if (found := known.get(state.tobytes())) is not None:
+        if (found := self._known[step].get(state.tobytes())) is not None:
             return found[1]
         guesses.append((step, state))
-        positions, vm_pu = next(reversed(known.values()))
-        return vm_pu + self._slopes @ ((state - positions) * ~self._continuous)
+        positions, vm_pu = self._last[step]
+        return vm_pu + self._whole_slopes.dot(state - positions)
 
     def _settle(
         self, step: int, state: FloatArray, guesses: list[tuple[int, FloatArray]]

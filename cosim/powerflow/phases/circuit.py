@@ -72,8 +72,9 @@ class Circuit:
         self.live_terminals = np.array(
             [all(node == EARTH or self.live[node] for node in t[:2]) for t in terminals], dtype=bool
         ) & (abs(across).sum(axis=1) > 0)
+        self.terminals, self._many_steps = slice(len(terminals)), many_steps
         try:
-            self._z = Impedance(y, self.live, many_steps, phases=3)
+            self._z = Impedance(y, self.live, many_steps, 3, by_levels=not self._is_dense(nodes))
         except (RuntimeError, np.linalg.LinAlgError) as error:
             raise InputError(
                 "A part of the network has no path to earth at all, so its voltages are not "
@@ -87,7 +88,6 @@ class Circuit:
         self._to_moved = 1.0 * (slot_node[:, None] == self.moved_node)
         moved = incidence(self.moved_node, EARTH, nodes)
         norton = np.reshape([ends.T @ (s.y @ s.emf) for ends, s in self._slacks], (-1, nodes))
-        self.terminals = slice(len(terminals))
         self.moved = slice(len(terminals), len(terminals) + len(self.moved_node))
         self.rest = slice(self.moved.stop, None)
         """The setpoints among the inputs, and the inverters' probes among the inner values."""
@@ -95,7 +95,6 @@ class Circuit:
         inner = sp.vstack([across, moved, model.meters.inverter_probes[:, :nodes]], "csc")
         self._inputs = inputs[:, self._z.order].T.tocsr()
         self._inner = inner[:, self._z.order].astype(complex).tocsr()
-        self._many_steps = many_steps
         self._by_fixed = self._z.times(self._inputs[:, self.moved.start :].toarray())
         self._inner_by_fixed = self._inner @ self._by_fixed
 
@@ -157,6 +156,18 @@ class Circuit:
         drawn = apply(moves.drawn, found[self.moved])
         found -= self._inner_by_fixed[:, : len(drawn)] @ drawn
         return found, drawn
+
+    @cached_property
+    def rough(self) -> ComplexArray | None:
+        """From the terminals' currents to their voltages in single precision, where that is all
+        of a sweep. A tap's currents nearly cancel, and would need more digits."""
+        dense = self._inner_by_terminals
+        is_all = dense is not None and len(dense) == self.terminals.stop
+        return dense.astype(np.complex64) if dense is not None and is_all else None
+
+    def voltages(self, state: ComplexArray) -> ComplexArray:
+        """In the model's order of the nodes."""
+        return state[self._place]
 
     def state(
         self, current: ComplexArray, drawn: ComplexArray, setpoints: FloatArray, moves: Moves | None
@@ -226,7 +237,12 @@ class Circuit:
         if moves is not None:
             added = apply(moves.change, covector[nodes : nodes + slots], transposed=True)
             by_nodes[self._place[self.moved_node]] += added
-        found = self._inputs.T @ self._z.times(by_nodes, transposed=True)
+        if self._is_dense(nodes):
+            # A covector is zero at nearly all nodes.
+            used = np.flatnonzero(by_nodes.any(axis=1))
+            found = self._by_inputs[used].T @ by_nodes[used]
+        else:
+            found = self._inputs.T @ self._z.times(by_nodes, transposed=True)
         found[self.rest] += covector[nodes + slots :]
         return found
 

@@ -13,6 +13,9 @@ ACCELERATED = ((1.0, 60), (0.3, 150))
 DAMPED = 0.1, 600
 """The last resort, for steep curves whose corners mislead the acceleration."""
 
+ROUGH = 1e-5
+"""A move that single precision still resolves well."""
+
 Sweep = Callable[[ComplexArray], ComplexArray]
 
 
@@ -22,10 +25,13 @@ def fixed_point(
     tolerance: float,
     slowest: int = 0,
     kinked: bool = False,
+    near: ComplexArray | None = None,
 ) -> tuple[ComplexArray, BoolArray]:
     """The values, and which columns converged. ``sweep_of`` gives the map of some columns, and
-    ``slowest`` is the column that is expected to converge last."""
-    x, converged = _plain(sweep_of(slice(None)), start, tolerance, slowest)
+    ``slowest`` is the column that is expected to converge last. ``near`` is a better start, for
+    the first attempt only."""
+    x = start if near is None else near
+    x, converged = _plain(sweep_of(slice(None)), x, tolerance, slowest)
     attempts = [(*one, MEMORY) for one in ACCELERATED] + [(*DAMPED, 0)] * kinked
     for mixing, sweeps, memory in attempts:
         if not len(left := np.flatnonzero(~converged)):
@@ -34,6 +40,17 @@ def fixed_point(
             sweep_of, left, start[:, left], tolerance, mixing, sweeps, memory
         )
     return x, converged
+
+
+def approach(sweep: Sweep, x: ComplexArray, probe: int) -> ComplexArray | None:
+    """Sweep in single precision for as long as its digits last. None unless that goes briskly."""
+    moved = np.inf
+    while moved > ROUGH:
+        before, x = x, sweep(x)
+        earlier, moved = moved, float(np.abs(x[:, probe] - before[:, probe]).max())
+        if not moved < earlier / 2:
+            return None
+    return x.astype(complex)
 
 
 def _plain(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,10 +99,10 @@ class _Group:
         return found
 
 
-def _columns(rows: Sequence[Sequence[float]]) -> list[FloatArray]:
+def _columns(rows: Sequence[Sequence[float]]) -> list[Any]:
     """A column that is the same throughout is one number, which is quicker to apply."""
     table = np.array(rows, dtype=float).T
-    return [one[0] if (one == one[0]).all() else one[:, None] for one in table]
+    return [float(one[0]) if (one == one[0]).all() else one[:, None] for one in table]
 
 
 class Laws:

@@ -11,7 +11,7 @@ from cosim.model.system import System
 from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.flow import Gradients, LoadFlow, Setpoints, Slopes
 from cosim.powerflow.phases.model import PhaseModel
-from cosim.powerflow.phases.solver import PhaseSolver, Solved
+from cosim.powerflow.phases.solver import TOLERANCE_PU, PhaseSolver, Solved
 from cosim.powerflow.topology import Role
 
 CHUNK_VALUES = 32_768
@@ -39,7 +39,9 @@ class PhaseSimulator:
         other._take = take
         return other
 
-    def solved(self, setpoints: Setpoints) -> Iterator[tuple[PhaseSolver, Solved, IntArray]]:
+    def solved(
+        self, setpoints: Setpoints, tolerance_pu: float = TOLERANCE_PU
+    ) -> Iterator[tuple[PhaseSolver, Solved, IntArray]]:
         """Chunk by chunk, with its rows of ``setpoints``."""
         slacks, left = setpoints.roles == Role.SLACK, np.arange(len(setpoints))
         while len(left):
@@ -47,7 +49,7 @@ class PhaseSimulator:
             solver = self._solver(setpoints.roles[left[0]])
             for rows in _chunks(left[same], solver.circuit.moved.stop):
                 with np.errstate(all="ignore"):
-                    solved = solver.solve(setpoints[_compact(rows)])
+                    solved = solver.solve(setpoints[_compact(rows)], tolerance_pu)
                 yield solver, solved, rows
             left = left[~same]
 
@@ -70,22 +72,22 @@ class PhaseSimulator:
             self._write(*found, flow)
         return flow
 
-    def sense(self, setpoints: Setpoints) -> FloatArray:
+    def sense(self, setpoints: Setpoints, tolerance_pu: float = TOLERANCE_PU) -> FloatArray:
         """(steps, regulators and then their further inputs), at a fraction of a run's cost."""
         system = self._system
         inputs = system.quantities.count(Kind.SENSED) - len(system.on_curves)
         found = np.empty((len(setpoints), len(system.regulated) + inputs))
-        for solver, solved, rows in self.solved(setpoints):
+        for solver, solved, rows in self.solved(setpoints, tolerance_pu):
             found[rows] = solver.sensed(solved).T
         return found
 
     def voltages(self, setpoints: Setpoints) -> ComplexArray:
         """(steps, nodes), and NaN in a step that diverges."""
-        found = np.empty((len(setpoints), self.model.nodes), dtype=complex)
+        found = np.empty((self.model.nodes, len(setpoints)), dtype=complex)
         for solver, solved, rows in self.solved(setpoints):
-            v = solver.circuit.to_network[: self.model.nodes] @ solver.state(solved)
-            found[rows] = np.where(solved.converged, v, np.nan).T
-        return found
+            found[:, _compact(rows)] = solver.circuit.voltages(solver.state(solved))
+            found[:, rows[~solved.converged]] = np.nan
+        return found.T
 
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)

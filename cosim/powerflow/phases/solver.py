@@ -12,7 +12,7 @@ from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.flow import LoadFlow, Setpoints, Slopes
 from cosim.powerflow.phases.circuit import Circuit, Moves, apply
 from cosim.powerflow.phases.injections import Asked, Injections
-from cosim.powerflow.phases.iteration import Sweep, fixed_point
+from cosim.powerflow.phases.iteration import Sweep, approach, fixed_point
 from cosim.powerflow.phases.meters import Readout
 from cosim.powerflow.phases.model import PhaseModel
 from cosim.powerflow.shares import voltage_setpoints
@@ -20,6 +20,8 @@ from cosim.powerflow.topology import Role
 
 TOLERANCE_PU = 1e-9
 GRADIENT_TOLERANCE = 1e-7
+ROUGH_VALUES = 4_000
+"""From so many terminals times steps, the first sweeps are in single precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ class PhaseSolver:
         self._readout = Readout(self._meters, circuit.live_state)
         self._taken = circuit.taken(model.in_branch), circuit.taken(~model.in_branch)
 
-    def solve(self, setpoints: Setpoints) -> Solved:
+    def solve(self, setpoints: Setpoints, tolerance_pu: float = TOLERANCE_PU) -> Solved:
         circuit, injections = self.circuit, self._injections
         asked, moves = injections.asked(setpoints), circuit.moves(setpoints.controls)
         slack_pu = voltage_setpoints(self._system, setpoints.controls).T[self._slacks]
@@ -84,7 +86,11 @@ class PhaseSolver:
 
         heaviest = int(np.argmax(np.abs(asked.admittance.sum(axis=0))))
         start, kinked = circuit.inner(None, unloaded, moves)[0], len(asked.inverters_mva) > 0
-        inner, converged = fixed_point(sweep_of, start, TOLERANCE_PU, heaviest, kinked)
+        near = None
+        if start.size > ROUGH_VALUES and not kinked and (z := circuit.rough) is not None:
+            rated, free = (x.astype(np.complex64) for x in (asked.admittance, start))
+            near = approach(lambda u: z @ injections.current(rated, u) + free, free, heaviest)
+        inner, converged = fixed_point(sweep_of, start, tolerance_pu, heaviest, kinked, near)
         inner[:, ~converged] = start[:, ~converged]
         current, drawn = current_at(asked, inner), inner[:0]
         if moves is not None:

@@ -37,15 +37,21 @@ class Impedance:
     """
 
     def __init__(
-        self, y_bus: sp.csr_array, is_free: BoolArray, many_steps: bool, phases: int = 1
+        self,
+        y_bus: sp.csr_array,
+        is_free: BoolArray,
+        many_steps: bool,
+        phases: int = 1,
+        by_levels: bool = True,
     ) -> None:
+        """Levels take longer to make than they save on a few products."""
         left = np.flatnonzero(is_free)
         self.free, y = len(left), y_bus[left][:, left]
         smallest = min(CORE_NODES, DENSE_NODES) if many_steps else DENSE_NODES
         self._parts: list[tuple[IntArray, IntArray, ComplexArray, sp.csr_array, sp.csr_array]] = []
         # A bus's phases are each other's neighbours, so a level takes fewer of the nodes.
         most, rarest = (MOST_NEIGHBOURS + 1) * phases - 1, 12 * phases
-        while len(left) > max(smallest, 1):
+        while by_levels and len(left) > max(smallest, 1):
             if (chosen := _independent(y, most)).sum() * rarest <= len(left):
                 break
             own, rest = np.flatnonzero(chosen), np.flatnonzero(~chosen)
