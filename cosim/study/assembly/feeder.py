@@ -34,7 +34,8 @@ def take_devices(drafts: Drafts, net: PandapowerNet) -> None:
         if draft.table == "gen":
             values |= {"control": "power", "q_mvar": device.columns["q_mvar"]}
         elif draft.table == "storage":
-            values |= settings
+            # OpenDSS's power is that at the terminals, with the idling loss in it.
+            values |= settings | {"p_mw": device.columns["p_mw"] - settings["auxiliary_mw"]}
         elif isinstance(settings, LoadSettings) and settings.reactive_is_fixed:
             values.pop("mvar_per_mw", None)
             values["q_mvar"] = device.columns["q_mvar"]
@@ -66,15 +67,16 @@ def follow_shapes(
             and "vm_pu" not in draft.given
             and draft.voltage is None
         ):
-            draft.voltage = device.columns["vm_pu"] * series.factors(device.shape)
+            # A source's shape replaces its voltage, and is no factor on it.
+            draft.voltage = series.factors(device.shape)
             draft.values["vm_pu"] = float(draft.voltage[0])
         elif draft.table in ("load", "sgen") and (powers := series.of(device)) is not None:
             _set_powers(draft, device, *powers)
         followed += [device.shape] * (device.shape is not None)
-    for (draft, _), (p_mw, q_mvar) in zip(
+    for (draft, device), (p_mw, q_mvar) in zip(
         batteries, series.of_storage([d for _, d in batteries]) if batteries else (), strict=True
     ):
-        draft.values["p_mw"], draft.profiled = p_mw, True
+        draft.values["p_mw"], draft.profiled = p_mw - device.settings["auxiliary_mw"], True
         if "q_mvar" not in draft.given:
             draft.values["q_mvar"] = q_mvar
     if finer := [

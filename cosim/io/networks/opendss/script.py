@@ -237,6 +237,8 @@ class _Reader:
         return kind, name
 
     def _exists(self, kind: str, name: str) -> bool:
+        if kind == "circuit":
+            return False
         built_in = kind in ("spectrum", "tcc_curve") or name.lower() == "default"
         # Remove leaves loads in place of what it takes away.
         return built_in or (kind, name.lower()) in self._defined or name.lower().startswith("eq_")

@@ -42,6 +42,8 @@ def _following(engine: Engine, control: Settings, unit: Device, mode: str) -> De
     is_pv = isinstance(unit.settings, Panel)
     if own.flag("pfpriority") or ("v" in mode and own.flag("varfollowinverter")):
         return None
+    if mode == "w" and is_pv and _clips_its_power_factor(unit):
+        return None
     curves = InverterCurves(priority="active" if own.flag("wattpriority") else "reactive")
     if "v" in mode:
         of_headroom = control.text("refreactivepower") == "varaval"
@@ -59,10 +61,21 @@ def _following(engine: Engine, control: Settings, unit: Device, mode: str) -> De
             return None
         curve = _curve(engine, control.text("voltwatt_curve"), 0.0, base_mw / sn_mva)
         curves = replace(curves, volt_watt=curve)
-    # OpenDSS measures a star from each phase to earth, wherever its neutral is.
-    is_star = own.text("conn") != "delta"
-    sensed = tuple(t._replace(second=EARTH) if is_star else t for t in unit.terminals)
+    # OpenDSS measures from each phase to earth, however the unit is wired.
+    scale = 3**-0.5 if own.text("conn") == "delta" and len(unit.terminals) > 1 else 1.0
+    sensed = tuple(t._replace(second=EARTH, rated_pu=t.rated_pu * scale) for t in unit.terminals)
     return replace(unit, curves=curves, sensed=sensed)
+
+
+def _clips_its_power_factor(unit: Device) -> bool:
+    """Its reactive power then follows neither the sun alone nor the power that it is left with."""
+    panel: Panel = unit.settings
+    if panel.fixed_mvar is not None or abs(panel.power_factor) == 1:
+        return False
+    peak = np.array([max(unit.shape.active.max(), 1.0) if unit.shape else 1.0])
+    available_mw = panel.available_mw(peak, panel.temperature)
+    p_mw, q_mvar = panel.powers(available_mw)
+    return not np.allclose(np.hypot(p_mw, q_mvar) * abs(panel.power_factor), available_mw)
 
 
 def _curve(engine: Engine, name: str, below: float, above: float) -> Curve | None:

@@ -15,6 +15,8 @@ from cosim.powerflow.phases.model import Terminal
 
 IMPEDANCE = Part(power=0.0, impedance=1.0)
 FIXED_REACTIVE_MODELS = (6, 7)
+DEFAULT_KV, UNSET_KV = 12.47, 7.2 * np.sqrt(3)
+"""A load that is given no voltage shows the first, and works with the second."""
 
 
 class LoadSettings(NamedTuple):
@@ -96,8 +98,14 @@ def read_loads(engine: Engine, nodes: Nodes, shapes: Shapes) -> Iterator[Device]
     circuit, growth = engine.ActiveCircuit, growth_factor(engine)
     circuit.SetActiveClass("load")
     multiplier, full_listing = circuit.Solution.LoadMult, 1
-    for listed in json.loads(circuit.ActiveClass.ToJSON(full_listing)):
+    given = None
+    for number, listed in enumerate(json.loads(circuit.ActiveClass.ToJSON(full_listing))):
         own = {key.lower(): value for key, value in listed.items()}
+        if own["kv"] == DEFAULT_KV and own["phases"] == 3:
+            circuit.SetActiveClass("load")
+            given = given or json.loads(circuit.ActiveClass.ToJSON())
+            if {"kv", "phases", "conn", "like"}.isdisjoint(map(str.lower, given[number])):
+                own["kv"] = UNSET_KV
         yield _load(own, nodes, shapes, multiplier, growth)
 
 

@@ -1,7 +1,7 @@
 """Sources, generators, PV systems and storage."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,9 @@ def read_sources(engine: Engine, nodes: Nodes, shapes: Shapes) -> Iterator[Devic
             continue
         bus, vm_pu = own.text("bus1").partition(".")[0], own["pu"]
         shape = shapes.of(own.text)
+        if shape is not None and shape.is_actual:
+            chord = 2 * np.sin(np.pi / own["phases"]) if own["phases"] > 1 else 1.0
+            shape = replace(shape, active=shape.active * chord / own["basekv"], is_actual=False)
         circuit.SetActiveElement(own.name)
         element, kv = circuit.ActiveCktElement, nodes.bus_kv[bus]
         first, second = np.reshape(np.asarray(element.NodeRef, dtype=np.int64) - 1, (2, -1))
@@ -189,6 +192,8 @@ def read_storage(engine: Engine, nodes: Nodes, shapes: Shapes) -> Iterator[Devic
             "max_e_mwh": max_e_mwh,
             "min_e_mwh": max_e_mwh * min(own["%reserve"], soc_percent) / 100,
             "soc_percent": soc_percent,
+            "min_q_mvar": -own["kvarmax"] / 1e3,
+            "max_q_mvar": own["kvarmaxabs"] / 1e3,
         }
         settings = {
             "charge_efficiency": own["%effcharge"] / 100,

@@ -19,7 +19,7 @@ from cosim.powerflow.backends.opendss.loads import growth_factor, read_loads
 from cosim.powerflow.backends.opendss.passives import CLASSES, Passives
 from cosim.powerflow.backends.opendss.regulators import NotRunError, RegulatorReader
 from cosim.powerflow.backends.opendss.shapes import Shapes
-from cosim.powerflow.backends.opendss.solving import CONTROLS_OFF, solve
+from cosim.powerflow.backends.opendss.solving import CONTROLS_OFF, CONTROLS_TIMED, solve
 from cosim.powerflow.phases.laws import Laws
 
 NO_EFFECT = ("monitor", "energymeter", "sensor")
@@ -44,6 +44,9 @@ def read_feeder(script: Script) -> Feeder:
     if solution.LoadModel == as_admittances:
         note = "LoadModel=Admittance is not used: each load follows its own model."
         remarks.append(Remark(note, "LoadModel=Admittance"))
+    if solution.ControlMode == CONTROLS_TIMED:
+        note = "ControlMode=Time is not used: the controls settle within each step, in the order "
+        remarks.append(Remark(f"{note}of their delays."))
     controls_act, f_hz = solution.ControlMode != CONTROLS_OFF, solution.Frequency
     solution.ControlMode, solution.LoadModel = CONTROLS_OFF, 1
     if not (is_solved := solve(engine)):

@@ -53,6 +53,15 @@ class WorkingModel:
         row = {name: k for k, (name, *_) in enumerate(self._loads)}
         parts = [row.get(f"load.{PREFIX}{k}_{n}", EARTH) for k, n in offset_parts(system)]
         self._of_offsets = incidence(parts, EARTH, len(row)).T @ offset_matrix(system)
+        terminals = assembly.model.terminals
+        self._earths = np.array(
+            [
+                name.startswith(f"load.{PREFIX}") and any(t.steadying_mva for t in terminals[k])
+                for name, k, *_ in self._loads
+            ],
+            dtype=bool,
+        )
+        """The stand-ins that are their zone's only path to earth."""
         self._set_kva = np.full(len(self._loads), np.nan, dtype=complex)
         self._slacks: list[int] | None = None
         self._positions = np.full(len(system.controls), np.nan)
@@ -118,9 +127,10 @@ class WorkingModel:
                 yield f'edit "{name}" {TIGHT}'
         if self._clock is not None:
             yield f"set mode={mode or 'yearly'} number=1 stepsize={3600 * self._clock[1]!r}"
-            for device in self._feeder.devices:
-                if device.source is not None and device.shape is not None:
-                    yield f'edit "{device.name}" yearly=none daily=none duty=none'
+            # A source's shape cannot be taken off again, so one of a single point sets its voltage.
+            for k, (name, *_) in self._sources.items():
+                yield f"new loadshape.{PREFIX}{k} npts=1 mult=(1)"
+                yield f'edit "{name}" yearly={PREFIX}{k} daily={PREFIX}{k} duty={PREFIX}{k}'
         yield f"set loadmodel=powerflow maxcontroliter={CONTROL_ROUNDS}"
 
     def prepare(self, slacks: IntArray, vm_pu: FloatArray, positions: FloatArray) -> None:
@@ -136,6 +146,8 @@ class WorkingModel:
             if switched or vm_pu[k] != self._vm_pu[k]:
                 state = f" enabled={'yes' if k in slacks else 'no'}" * switched
                 commands += [f'edit "{name}" pu={float(vm_pu[k])!r}{state}' for name in names]
+                if self._clock is not None:
+                    commands.append(f"edit loadshape.{PREFIX}{k} mult=({float(vm_pu[k])!r})")
         if commands:
             self._run(commands)
         self._positions, self._vm_pu, self._slacks = positions.copy(), vm_pu, slacks.tolist()
@@ -174,6 +186,9 @@ class WorkingModel:
             loads.idx = number
             loads.kW = power.real
             loads.kvar = power.imag
+        # Only an edit renews a load's part of the engine's matrix, and without that it diverges.
+        for k in changed[self._earths[changed]].tolist():
+            self._run([f"edit {self._loads[k][0]} kw={kva[k].real:.17g} kvar={kva[k].imag:.17g}"])
         self._set_kva = kva
         if start is not None and np.isfinite(start).all():
             self._start_from(start)
