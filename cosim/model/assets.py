@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from cosim.model.arrays import BoolArray, FloatArray, PerStep
+from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, PerStep
 from cosim.model.capability import CapabilityCurve
 from cosim.model.cost_curve import CostCurve
 from cosim.model.fuel import FuelCurve
@@ -345,14 +345,27 @@ class Load(Asset):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AsymmetricPlant(Renewable):
+class Asymmetric(Asset):
+    """Its setpoints are sums over three phases, which share them as these powers do."""
+
+    a_mva: complex | ComplexArray = 0j
+    b_mva: complex | ComplexArray = 0j
+    c_mva: complex | ComplexArray = 0j
+
+    @property
+    def phase_mva(self) -> tuple[complex | ComplexArray, ...]:
+        return self.a_mva, self.b_mva, self.c_mva
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AsymmetricPlant(Renewable, Asymmetric):
     """A plant with a power for each phase. Its powers here are their sums."""
 
     table = "asymmetric_sgen"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AsymmetricLoad(Load):
+class AsymmetricLoad(Load, Asymmetric):
     """A load with a power for each phase. Its powers here are their sums."""
 
     table = "asymmetric_load"

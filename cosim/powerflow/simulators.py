@@ -24,6 +24,9 @@ def backend_of(network: Network) -> Backend:
 
         if is_feeder(network.net):
             return OpenDssBackend(network.net)
+        from cosim.powerflow.backends.pandapower.three_phase.backend import ThreePhaseBackend
+
+        return ThreePhaseBackend()
     from cosim.powerflow.backends.pandapower.backend import PandapowerBackend
 
     return PandapowerBackend(network.net)

@@ -28,14 +28,16 @@ def nodes_and_islands(net: PandapowerNet) -> tuple[IntArray, IntArray]:
     return components(*_couplers(net, solid)), components(*joined_buses(net)[:2])
 
 
-def joined_buses(net: PandapowerNet) -> tuple[IntArray, IntArray, FloatArray]:
+def joined_buses(
+    net: PandapowerNet, tables: tuple[str, ...] = ("line", "trafo", "trafo3w", "impedance", "tcsc")
+) -> tuple[IntArray, IntArray, FloatArray]:
     """The pairs of buses that a branch or switch joins, and how far the second lags in degrees."""
     live, switch = net.bus["in_service"].to_numpy(dtype=bool), net.switch
     kind, closed = switch["et"].to_numpy(), switch["closed"].to_numpy(dtype=bool)
     element, at = switch["element"].to_numpy(dtype=np.int64), positions(net, "switch", "bus")
     first, second = _couplers(net, np.ones(len(switch), dtype=bool))
     links = [(first, second, np.zeros(len(first)))]
-    for table in ("line", "trafo", "trafo3w", "impedance", "tcsc"):
+    for table in tables:
         if not len(frame := net.get(table, ())):
             continue
         ends = np.array([positions(net, table, column) for column in BUS_COLUMNS[table]])

@@ -21,7 +21,9 @@ from cosim.model.arrays import FloatArray, IntArray, storage_dtype
 from cosim.resources.pv import Site
 
 _TABLES = ("load", "sgen", "gen", "storage", "asymmetric_load", "asymmetric_sgen")
-_ELEMENT = re.compile(rf"({'|'.join(_TABLES)})\.(\d{{1,18}})\.([pq])", re.IGNORECASE)
+_ELEMENT = re.compile(
+    rf"({'|'.join(_TABLES)})\.(\d{{1,18}})\.([pq])(?:[_ ]([abc]))?", re.IGNORECASE
+)
 _CONTROL = re.compile(
     r"(?:trafo|trafo3w)\.\d{1,18}\.tap[_ ]pos|shunt\.\d{1,18}\.step"
     r"|(?:gen|ext[_ ]grid|storage)\.\d{1,18}\.vm[_ ]pu",
@@ -56,7 +58,10 @@ class Column:
         match = _ELEMENT.fullmatch(self.name)
         if match is None or self.unit is None:
             return None
-        return match[1].lower(), int(match[2]), "p_mw" if match[3] in "pP" else "q_mvar"
+        table, key = match[1].lower(), "p_mw" if match[3] in "pP" else "q_mvar"
+        if match[4] and not table.startswith("asymmetric_"):
+            return None
+        return table, int(match[2]), key.replace("_", f"_{match[4].lower()}_") if match[4] else key
 
     @cached_property
     def control(self) -> tuple[str, int, str] | None:
@@ -118,7 +123,11 @@ class Table:
                 table = get_close_matches(match[1], _TABLES, 1, 0.7)
                 key = get_close_matches(match[3], ("p_mw", "q_mvar", "p", "q"), 1, 0.7)
                 if table and key:
-                    meant = f"{table[0]}.{match[2]}.{'p_mw' if 'p' in key[0] else 'q_mvar'}"
+                    field = "p_mw" if "p" in key[0] else "q_mvar"
+                    if phase := re.search(r"^[pq]_?([abc])(?:_|$)|_([abc])$", match[3]):
+                        field = field.replace("_", f"_{phase[1] or phase[2]}_")
+                        table = ["asymmetric_sgen" if "gen" in table[0] else "asymmetric_load"]
+                    meant = f"{table[0]}.{match[2]}.{field}"
                     faults.append(f'{place}: this names no element. Did you mean "{meant}"?')
         return faults
 

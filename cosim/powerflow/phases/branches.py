@@ -17,6 +17,8 @@ class Branch(NamedTuple):
     others: Sequence[int] = ()
     metered: Sequence[int] = ()
     """Its current is the largest of theirs."""
+    has_power: bool = True
+    """A switch on another branch has only a current."""
 
 
 class BranchMeter:
@@ -36,6 +38,7 @@ class BranchMeter:
         self._node, live = conductor_node, conductor_node >= 0
         self._entering, self._lost = (scatter(rows, len(branches), live) for rows in (first, owner))
         self._layers = [np.transpose(layer) for layer in layers]
+        self._powerless = [row for row, branch in enumerate(branches) if not branch.has_power]
         self._ka_per_pu = 1 / conductor_kv[:, None]
 
     def read(self, v: ComplexArray, current: ComplexArray) -> BranchFlows:
@@ -45,6 +48,7 @@ class BranchMeter:
         # As pairs of real numbers, which a real matrix multiplies without being converted.
         pairs = np.ascontiguousarray(s_mva).view(np.float64)
         entering, lost = self._entering @ pairs, self._lost @ pairs
+        entering[self._powerless] = lost[self._powerless] = np.nan
         each_ka = np.abs(current)
         each_ka *= self._ka_per_pu
         i_ka = np.zeros((len(lost), v.shape[1]))

@@ -95,7 +95,10 @@ class Circuit:
         inner = sp.vstack([across, moved, model.meters.inverter_probes[:, :nodes]], "csc")
         self._inputs = inputs[:, self._z.order].T.tocsr()
         self._inner = inner[:, self._z.order].astype(complex).tocsr()
-        self._by_fixed = self._z.times(self._inputs[:, self.moved.start :].toarray())
+        fixed = self._inputs[:, self.moved.start :].toarray()
+        self._by_fixed = self._z.times(fixed.copy())
+        # A source that is stiff in one sequence alone leaves a residual, which shows in its power.
+        self._by_fixed += self._z.times(fixed - y[self._z.order][:, self._z.order] @ self._by_fixed)
         self._inner_by_fixed = self._inner @ self._by_fixed
 
     @cached_property

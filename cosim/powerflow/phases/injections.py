@@ -10,8 +10,9 @@ from cosim.model.system import System
 from cosim.powerflow.controls.injections import Inverters
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.phases.laws import Laws
-from cosim.powerflow.phases.model import EARTH, PhaseModel, Terminal, incidence
+from cosim.powerflow.phases.model import EARTH, PhaseModel, incidence
 from cosim.powerflow.phases.offsets import offset_matrix, offset_parts
+from cosim.powerflow.phases.shares import TerminalShares
 
 NUDGE = 1e-8
 
@@ -23,9 +24,11 @@ class Asked:
     admittance: ComplexArray
     """What each terminal injects per unit of its voltage, at its rated one, the inverters aside."""
     inverters_mva: ComplexArray
+    steps: IntArray
+    """Each column's step in ``PhaseModel.timed``."""
 
     def __getitem__(self, steps: slice | IntArray) -> "Asked":
-        return Asked(self.admittance[:, steps], self.inverters_mva[:, steps])
+        return Asked(self.admittance[:, steps], self.inverters_mva[:, steps], self.steps[steps])
 
 
 class Injections:
@@ -34,25 +37,39 @@ class Injections:
     def __init__(self, system: System, model: PhaseModel, follows: BoolArray) -> None:
         parts = [(k, t) for k in np.flatnonzero(follows).tolist() for t in model.terminals[k]]
         plain = [t._replace(p_share=1.0, q_share=1.0) for _, t in parts]
-        self.terminals: list[Terminal] = sorted(dict.fromkeys(plain), key=lambda t: t.law.form)
+        fixed = [t._replace(p_share=1.0, q_share=1.0) for t, _ in model.timed.fixed_mva]
+        self.terminals = sorted(dict.fromkeys(plain + fixed), key=lambda t: t.law.form)
         row_of = {terminal: row for row, terminal in enumerate(self.terminals)}
         rows = np.array([row_of[t] for t in plain], dtype=np.int64)
         assets = np.array([k for k, _ in parts], dtype=np.int64)
         self._laws = Laws([t.law for t in self.terminals])
         self._per_rated = np.array([t.rated_pu**-2 for t in self.terminals]).reshape(-1, 1)
+        self._timed, count = model.timed, len(self.terminals)
+        to_terminals = sp.csc_array(incidence(rows, EARTH, count).T * self._per_rated)
+        from_assets = incidence(assets, EARTH, len(follows))
+        varies = np.flatnonzero(np.isin(assets, list(model.timed.shares)))
+        tables = [table for k, table in sorted(model.timed.shares.items()) if follows[k]]
+        own = np.reshape([t[2:4] for _, t in parts], (-1, 2)).T
+        varying = np.hstack(tables) - own[:, varies, None] if tables else np.empty((2, 0, 0))
         self._shares = [
-            sp.csr_array(
-                (np.array([t[field] for _, t in parts]) * self._per_rated[rows, 0], (rows, assets)),
-                shape=(len(self.terminals), len(follows)),
+            TerminalShares(
+                (to_terminals * constant).tocsr() @ from_assets,
+                to_terminals[:, varies].tocsr(),
+                beyond,
+                from_assets[varies],
             )
-            for field in (2, 3)
+            for constant, beyond in zip(own, varying, strict=True)
         ]
+        self._to_fixed = incidence([row_of[t] for t in fixed], EARTH, count).T * self._per_rated
         self.inverters, self._mean = Inverters(system), model.meters.inverter_mean
         self._signs, self.follows = system.signs, follows
         self._weight = system.signs * follows
         self._weight[self.inverters.columns] = 0
-        self._of_setpoints = [(share * self._weight).tocsr() for share in self._shares]
-        self._of_inverters = [share[:, self.inverters.columns] for share in self._shares]
+        self._of_setpoints = [
+            share.of(sp.diags_array(self._weight).tocsr()) for share in self._shares
+        ]
+        inverters = incidence(self.inverters.columns, EARTH, len(follows)).T.tocsr()
+        self._of_inverters = [share.of(inverters) for share in self._shares]
         moved = [
             row_of.get(model.terminals[k][n]._replace(p_share=1.0, q_share=1.0), -1)
             if follows[k]
@@ -75,12 +92,22 @@ class Injections:
         )
         p_mw[~self.follows] = q_mvar[~self.follows] = 0
         admittance = np.empty((len(self.terminals), len(setpoints)), dtype=complex)
-        admittance.real = self._of_setpoints[0] @ p_mw
-        admittance.imag = -(self._of_setpoints[1] @ q_mvar)
+        steps = self._timed.steps(setpoints.time_ns)
+        admittance.real = self._of_setpoints[0].times(p_mw, steps)
+        admittance.imag = -self._of_setpoints[1].times(q_mvar, steps)
+        if self._timed.fixed_mva:
+            admittance += self._to_fixed @ np.conj(self._fixed_mva(steps))
         if self._of_offsets.nnz:
             admittance += self._of_offsets @ setpoints.controls.T
         k = self.inverters.columns
-        return Asked(admittance, (p_mw[k] + 1j * q_mvar[k]) * self._signs[k, None])
+        return Asked(admittance, (p_mw[k] + 1j * q_mvar[k]) * self._signs[k, None], steps)
+
+    def _fixed_mva(self, steps: IntArray) -> ComplexArray:
+        return np.array([mva.take(steps, mode="clip") for _, mva in self._timed.fixed_mva])
+
+    def fixed_mw(self, asked: Asked) -> FloatArray | float:
+        """What the terminals inject without a setpoint, at their rated voltages."""
+        return self._fixed_mva(asked.steps).real.sum(axis=0) if self._timed.fixed_mva else 0.0
 
     def on_curves_mva(self, asked: Asked, probes: ComplexArray) -> ComplexArray:
         given_mva = self.inverters.respond(asked.inverters_mva, self._mean @ np.abs(probes))
@@ -91,7 +118,8 @@ class Injections:
         if not len(self.inverters.columns):
             return asked.admittance
         given_mva, (by_p, by_q) = self.on_curves_mva(asked, probes), self._of_inverters
-        return asked.admittance + by_p @ given_mva.real - 1j * (by_q @ given_mva.imag)
+        given_mw = by_p.times(given_mva.real, asked.steps)
+        return asked.admittance + given_mw - 1j * by_q.times(given_mva.imag, asked.steps)
 
     def _m_squared(self, u: ComplexArray) -> FloatArray:
         m_squared = np.square(u.real)
@@ -129,16 +157,16 @@ class Injections:
         curves *= self.follows[self.inverters.columns, None]
         over_u = np.conj(u) * self._per_rated / m_squared
         return Linearised(
-            u, y, slope * u, over_u, multiples, curves, np.exp(-1j * np.angle(probes))
+            u, y, slope * u, over_u, multiples, curves, np.exp(-1j * np.angle(probes)), asked.steps
         )
 
     def _by_injection(
-        self, at: "Linearised", by_current: ComplexArray, shares: list[sp.csr_array]
+        self, at: "Linearised", by_current: ComplexArray, shares: list[TerminalShares]
     ) -> ComplexArray:
         """``dy/dP + j dy/dQ``"""
         product = by_current * at.u
         by_p, by_q = product.real * at.multiples[0], product.imag * at.multiples[1]
-        return shares[0].T @ by_p + 1j * (shares[1].T @ by_q)
+        return shares[0].transposed(by_p, at.steps) + 1j * shares[1].transposed(by_q, at.steps)
 
     def by_voltages(
         self, at: "Linearised", by_current: ComplexArray, by_inverter: ComplexArray
@@ -175,6 +203,7 @@ class Linearised:
     multiples: FloatArray
     curves: ComplexArray
     probe_turn: ComplexArray
+    steps: IntArray
 
     def __getitem__(self, steps: slice | IntArray) -> "Linearised":
         return Linearised(*(values[..., steps] for values in vars(self).values()))

@@ -17,6 +17,7 @@ from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from cosim.powerflow.phases.branches import BranchMeter
 from cosim.powerflow.phases.laws import CONSTANT_POWER, Law
 from cosim.powerflow.phases.meters import Meters
+from cosim.powerflow.phases.shares import UNTIMED, Timed
 from cosim.powerflow.topology import Topology
 
 EARTH = -1
@@ -84,6 +85,18 @@ class SteppedChange(NamedTuple):
         return (1 - part) * self.table[row] + part * self.table[row + 1]
 
 
+class SmoothChange:
+    """Exact at whole positions, and a spline between them. ``table`` is (positions, k, k)."""
+
+    def __init__(self, positions: FloatArray, table: ComplexArray) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self._spline = CubicSpline(positions, table)
+
+    def at(self, positions: FloatArray) -> ComplexArray:
+        return self._spline(positions)
+
+
 class MovingElement(NamedTuple):
     control: int
     """Its place in ``System.controls``."""
@@ -108,6 +121,7 @@ class PhaseModel:
     """By their place in ``System.sources``, of all that may be a slack."""
     meters: Meters
     branch_meter: BranchMeter | None = None
+    timed: Timed = UNTIMED
 
     @cached_property
     def node_island(self) -> IntArray:
@@ -156,3 +170,16 @@ def new_terminals(nodes: Sequence[int], floating: bool) -> list[Terminal]:
     else:
         pairs = [(node, EARTH) for node in nodes]
     return [Terminal(*pair, 1 / len(pairs), 1 / len(pairs)) for pair in pairs]
+
+
+def inverter_meters(
+    watched: Sequence[Sequence[Terminal]], width: int
+) -> tuple[sp.csr_array, sp.csr_array]:
+    """``Meters.inverter_probes`` and ``inverter_mean``, for the mean over each one's terminals."""
+    terminals = [t for own in watched for t in own]
+    owner = np.repeat(np.arange(len(watched)), [len(own) for own in watched])
+    # A new delta has no rated voltage of its own.
+    rated_pu = [3**0.5 if t.second != EARTH and t.rated_pu == 1 else t.rated_pu for t in terminals]
+    weights = 1 / (np.bincount(owner)[owner] * rated_pu)
+    mean = sp.csr_array((weights, (owner, np.arange(len(owner)))), shape=(len(watched), len(owner)))
+    return incidence([t.first for t in terminals], [t.second for t in terminals], width), mean

@@ -135,6 +135,7 @@ class PhaseSolver:
         losses_mw, other_mw = (_power_mw(state[at], taken @ state) for at, taken in self._taken)
         rated = injections.rated(solved.asked, probes)
         other_mw += injections.withheld_mw(rated, solved.inner[circuit.terminals])
+        other_mw -= injections.fixed_mw(solved.asked)
         pairs = [(flow.of(kind), found) for kind, found in values.items()]
         for table, found in (*pairs, (flow.losses_mw, losses_mw), (flow.other_mw, other_mw)):
             found[..., ~solved.converged] = np.nan

@@ -21,7 +21,7 @@ from cosim.model.tariff import DemandCharge
 from cosim.study.assembly.drafts import Draft
 from cosim.study.schema.assets import DemandChargeSection, Weekday
 
-_SETPOINTS = ("p_mw", "q_mvar", "available_mw")
+_SETPOINTS = ("p_mw", "q_mvar", "available_mw", "a_mva", "b_mva", "c_mva")
 _COMMITMENT_KEYS = ("start_cost", "start_fuel_l", "min_up_h", "min_down_h", "initial_hours")
 
 

@@ -85,6 +85,9 @@ def drafts_from_net(net: PandapowerNet | None) -> Drafts:
                 nominal_mw=float(row.get("p_mw", "nan")),
                 values=_values(table.removeprefix("asymmetric_"), name, row),
             )
+            for x in "abc" if table in ASYMMETRIC.values() else ():
+                mva = complex(row.get(f"p_{x}_mw", 0.0), row.get(f"q_{x}_mvar", 0.0))
+                drafts[table][int(index)].values[f"{x}_mva"] = mva
     for load in (
         () if net.user_pf_options.get("voltage_depend_loads", True) else drafts["load"].values()
     ):

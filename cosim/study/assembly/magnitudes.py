@@ -38,6 +38,8 @@ def _faults(draft: Draft) -> Iterator[str]:
     for key, value in {"scaling": draft.scaling, "scale": draft.scale, **draft.values}.items():
         if not isinstance(value, float | np.ndarray):
             continue
+        if np.iscomplexobj(value):
+            value = np.abs(value)
         size = abs(value) if isinstance(value, float) else float(max(value.max(), -value.min()))
         is_limit = key.startswith(("min_", "max_", "sn_")) and key not in draft.given
         # A network's own limit may be infinite, except the two that size a battery.

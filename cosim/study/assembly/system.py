@@ -32,6 +32,8 @@ from cosim.study.assembly.magnitudes import drop_open_limits, magnitude_faults
 from cosim.study.assembly.net_rows import place_angles, voltage_source_buses, write_assets
 from cosim.study.assembly.network_dispatch import with_network_dispatch
 from cosim.study.assembly.operating_checks import endless_profit, listed, operating_notices
+from cosim.study.assembly.phase_choice import with_chosen_phases
+from cosim.study.assembly.phase_profiles import bind_phase_columns
 from cosim.study.assembly.phases import phase_faults, with_separate_phases
 from cosim.study.assembly.ratings import apply_saved_ratings
 from cosim.study.assembly.simbench_batteries import assume_charging, battery_notices
@@ -129,6 +131,7 @@ def _system(
         faults.add("[network]: vm_min_pu is above vm_max_pu. Set both, the lower one first.")
     faults.raise_any()
     system = _with_controls(system, limits, own, drafts, profiles, notices)
+    system = with_chosen_phases(system, limits, drafts, notices)
     system = with_separate_phases(system, drafts, limits.freeze_controls)
     system = with_network_dispatch(system, spec, drafts, notices)
     faults.add(*_system_faults(system), *phase_faults(system), *endless_profit(system, spec))
@@ -150,11 +153,6 @@ def _network(net: PandapowerNet, section: NetworkSection) -> Network:
         )
     if is_feeder(net):
         return with_phases(network, section.max_unbalance_percent)
-    if section.max_unbalance_percent is not None:
-        raise InputError(
-            "[network], max_unbalance_percent: a balanced load flow shows no unbalance. "
-            "Remove the key, or set phases = 3."
-        )
     return network
 
 
@@ -245,6 +243,7 @@ def _drafts(
             with faults.catch(where):
                 added[where] = add_element(entry, table, drafts, net)
     bind_columns(drafts, profiles, faults)
+    bind_phase_columns(drafts, profiles, faults)
     for where, table, entry in entries:
         with faults.catch(where):
             if where in added:

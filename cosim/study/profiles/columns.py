@@ -84,7 +84,11 @@ class Profiles:
 
     def bound_controls(self) -> list[Bound]:
         """The same for positions and voltage setpoints."""
-        return [bound for bound in self._bound if bound[3] not in ("p_mw", "q_mvar")]
+        return [bound for bound in self._bound if not bound[3].startswith(("p_", "q_"))]
+
+    def bound_phases(self) -> list[Bound]:
+        """The same for the power of one phase, such as ``p_a_mw``."""
+        return [bound for bound in self._bound if bound[3][1:4] in ("_a_", "_b_", "_c_")]
 
     @cached_property
     def _bound(self) -> list[Bound]:

@@ -10,6 +10,7 @@ from cosim.io.networks.elements import listed
 from cosim.io.networks.ledger import catalogue
 from cosim.io.networks.ledger.entries import Omission, in_service, unknown_part
 from cosim.io.networks.ledger.rules import known_omissions, live_rows
+from cosim.io.networks.ledger.three_phase import three_phase_omissions
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
 
@@ -19,7 +20,10 @@ _MOST_COLUMNS = 30
 def audit(net: PandapowerNet, system: System | None = None) -> list[Omission]:
     """What ``net`` holds that a study does not use. ``system`` brings a study's own values."""
     with np.errstate(invalid="ignore"):
-        return [*known_omissions(net, system), *_unknown_parts(net), *_unknown_columns(net)]
+        found = list(known_omissions(net, system))
+        if system is not None and system.network is not None and system.network.phases:
+            found += three_phase_omissions(net, system)
+        return [*found, *_unknown_parts(net), *_unknown_columns(net)]
 
 
 def _unknown_parts(net: PandapowerNet) -> Iterator[Omission]:

@@ -106,28 +106,35 @@ WATCHED = _sets({
 })  # fmt: skip
 """Not used. A rule in ``rules.py`` names each of these where its value could matter."""
 
+THREE_PHASE = _sets({
+    "ext_grid": "s_sc_max_mva rx_max r0x0_max x0x_max",
+    "line": "r0_ohm_per_km x0_ohm_per_km c0_nf_per_km g0_us_per_km",
+    "trafo": "vector_group vk0_percent vkr0_percent mag0_percent mag0_rx si0_hv_partial xn_ohm "
+    "rn_ohm power_station_unit",
+    "impedance": "rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu gt0_pu bt0_pu",
+    **dict.fromkeys(("load", "sgen", "asymmetric_load", "asymmetric_sgen"), "type"),
+})  # fmt: skip
+"""Used in three phases, or named there by a rule in ``three_phase.py``."""
+
 NO_EFFECT = _sets({
     "load": "sn_mva cos_phi cost_gas_conn_eur dist_gas_m",
     "sgen": "current_source k rx generator_type lrc_pu max_ik_ka kappa",
     "gen": "vn_kv xdss_pu rdss_ohm cos_phi power_station_trafo pg_percent",
-    "ext_grid": "s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max r0x0_min x0x_max x0x_min "
-    "p_disp_mw",
+    "ext_grid": "s_sc_min_mva rx_min r0x0_min x0x_min p_disp_mw",
     "motor": "cos_phi_n efficiency_n_percent lrc_pu vn_kv rx",
     "asymmetric_load": _PHASE_RATINGS,
     "asymmetric_sgen": "current_source",
     "shunt": "id_characteristic_spline",
-    "line": "r0_ohm_per_km x0_ohm_per_km c0_nf_per_km g0_us_per_km endtemp_degree q_mm2",
-    "trafo": "vk0_percent vkr0_percent mag0_percent mag0_rx si0_hv_partial vector_group oltc "
-    "power_station_unit xn_ohm rn_ohm pt_percent id_characteristic_spline tap_set_vm_pu",
+    "line": "endtemp_degree q_mm2",
+    "trafo": "oltc pt_percent id_characteristic_spline tap_set_vm_pu",
     "trafo3w": "vector_group vk0_x vkr0_x power_station_unit id_characteristic_spline "
     + _by_side("vk0_{}_percent", "vkr0_{}_percent"),
-    "impedance": "rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu gt0_pu bt0_pu",
     "ssc": "va_internal_degree",
     "line_dc": _WEATHER,
     "load_dc": "controllable",
     "poly_cost": "redispatch_up_eur_per_mw redispatch_down_eur_per_mw",
 })  # fmt: skip
-"""Data for short circuits, for the zero sequence and for other studies, and starting values."""
+"""Data for short circuits and for other studies, and starting values."""
 
 _LABELS_BY_SOURCE = _sets({
     "pandapower": "name type zone geo std_type description",
@@ -181,7 +188,10 @@ def part_has_no_effect(key: str) -> bool:
 
 
 def column_has_no_effect(table: str, column: str) -> bool:
-    return column in LABELS or column in NO_EFFECT.get(table, ())
+    """On the balanced load flow."""
+    return any(
+        column in own for own in (LABELS, NO_EFFECT.get(table, ()), THREE_PHASE.get(table, ()))
+    )
 
 
 def is_known(table: str, column: str) -> bool:

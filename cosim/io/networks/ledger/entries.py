@@ -97,6 +97,6 @@ def _unused_options(options: Mapping[str, Any]) -> Iterator[Omission]:
         said = f"The saved load-flow option {option!s:.40} is not used"
         if option in FIXED_OPTIONS:
             if not isinstance(value, _SIMPLE) or value != FIXED_OPTIONS[option]:
-                yield Omission(f"{said}: cosim always solves the balanced AC load flow.")
+                yield Omission(f"{said}: cosim always solves an AC load flow.")
         elif option not in SOLVER_OPTIONS:
             yield Omission(f"{said}, as cosim does not know it.", f"the option {option!s:.40}")

@@ -12,9 +12,12 @@ from cosim.io.networks.describe import describe_network
 from cosim.io.networks.elements import BUS_COLUMNS, labels, numbers
 from cosim.io.networks.ledger import entries
 from cosim.io.networks.ledger.entries import Omission, counted, flags, in_service
-from cosim.model.arrays import BoolArray, FloatArray
+from cosim.io.networks.zero_sequence import missing_data, unmodelled_parts
+from cosim.model.arrays import BoolArray, ComplexArray, FloatArray
+from cosim.model.assets import Asymmetric, Load, Renewable
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
+from cosim.powerflow.backends.pandapower.three_phase.connections import saved_connection
 
 _NOUNS = {
     "gen": "generator", "sgen": "plant", "trafo": "transformer",
@@ -71,29 +74,49 @@ def live_rows(net: PandapowerNet, table: str) -> BoolArray:
 
 
 def _unbalance(rows: ElementRows) -> Iterator[Omission]:
-    mva = np.nan_to_num([rows[f"p_{k}_mw"] + 1j * rows[f"q_{k}_mvar"] for k in "abc"])
-    mva = mva * rows["scaling"]
+    net, system = rows.net, rows.system
+    saved = np.nan_to_num([rows[f"p_{k}_mw"] + 1j * rows[f"q_{k}_mvar"] for k in "abc"])
+    mva = list((saved * rows["scaling"]).T[:, :, None])
+    for asset in system.assets if system else ():
+        if isinstance(asset, Asymmetric) and asset.table == rows.table:
+            mva[rows.frame.index.get_loc(asset.index)] = _phases_mva(asset)
+    if system is not None:
+        balanced = not (system.network and system.network.phases)
+    else:
+        balanced = any(missing_data(net)) or any(unmodelled_parts(net))
     yield from rows.name(
-        np.abs(mva - mva[0]).max(axis=0) > 1e-6 * np.abs(mva).max(axis=0),
+        np.array([np.abs(x - x[0]).max() > 1e-6 * np.abs(x).max() for x in mva]) & balanced,
         "The phases of {} differ, and were balanced: their sum is spread evenly over the three. "
         "A single phase can break a voltage or current limit that this result keeps.",
         "the unbalance of {}, solved as balanced",
     )
     if rows.table == "asymmetric_sgen":
-        used = np.array([*np.abs(mva), np.abs(mva.sum(axis=0))])
+        used = np.transpose([np.abs([*x, x.sum(axis=0)]).max(axis=1) for x in mva])
         rated = np.array([rows[f"sn{phase}_mva"] for phase in ("_a", "_b", "_c", "")])
         yield from rows.name(
             np.asarray(((used > rated * (1 + 1e-6)) & (rated > 0)).any(axis=0)),
             "The power of {} is above sn_mva, or sn_a_mva, sn_b_mva or sn_c_mva, and is taken "
-            "as saved.",
+            "as given.",
             "the exceeded rating of {}",
         )
+
+
+def _phases_mva(asset: Asymmetric) -> ComplexArray:
+    """(phases, steps), before any dispatch."""
+    assert isinstance(asset, Load | Renewable)
+    own, p_mw = (
+        saved_connection(asset),
+        asset.p_mw if isinstance(asset, Load) else asset.available_mw,
+    )
+    return own.p_share * p_mw + 1j * own.q_share * asset.q_mvar + asset.sign * own.cancelling_mva
 
 
 def _own_dependence(rows: ElementRows) -> Iterator[Omission]:
     """pandapower gives all power at a node the mean voltage dependence of its loads."""
     net, live = rows.net, live_rows(rows.net, "load")
     laws = np.nan_to_num([rows[f"const_{law}_{x}_percent"] for law in "iz" for x in "pq"]).T
+    if rows.system and rows.system.network and rows.system.network.phases:
+        return
     if not (laws[live].any() and net.user_pf_options.get("voltage_depend_loads", True)):
         return
     node = nodes_and_islands(net)[0]
@@ -149,7 +172,7 @@ def _generators(rows: ElementRows) -> Iterator[Omission]:
     if not rows.limits("min_vm_pu", "max_vm_pu").any():
         return
     network = (rows.system and rows.system.network) or describe_network(rows.net)
-    at = rows.net.bus.index.get_indexer(rows.frame["bus"])
+    at = [network.voltage_rows(bus)[0] for bus in rows.frame["bus"].tolist()]
     yield from rows.name(
         (rows["min_vm_pu"] > network.vm_min_pu[at]) | (rows["max_vm_pu"] < network.vm_max_pu[at]),
         "min_vm_pu and max_vm_pu of {} are not checked, and are narrower than the band of the "

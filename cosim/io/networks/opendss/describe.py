@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cosim.io.networks.controls.saved import SavedControls
 from cosim.io.networks.ledger.entries import Omission, counted
+from cosim.io.networks.phase_rows import quantities_by_phase
 from cosim.model.network import BRANCH_TABLES, Network, PandapowerNet, Phases
-from cosim.model.quantities import Kind, Quantities
 from cosim.powerflow.backends.opendss import rows
 from cosim.powerflow.backends.opendss.edits import feeder_of, saved_feeder
 from cosim.powerflow.backends.opendss.feeder import Feeder
@@ -23,36 +23,16 @@ def with_phases(network: Network, max_unbalance_percent: float | None) -> Networ
     """``network`` describes the inventory, with a row for each bus and branch."""
     net, feeder = network.net, feeder_of(network.net)
     names, wiring = net.bus["name"].tolist(), wiring_of(feeder)
-    buses, branches = network.quantities[Kind.VOLTAGE], network.quantities[Kind.LOADING]
-    voltages = [(k, row) for k, bus in enumerate(names) for row in rows.voltage_rows(feeder, bus)]
-    at, is_limited = [k for k, _ in voltages], [row.is_limited for _, row in voltages]
-    node_names = tuple(row.name for _, row in voltages)
-    quantities = Quantities.of(
-        Kind.VOLTAGE,
-        buses.element[at].tolist(),
-        node_names,
-        np.where(is_limited, buses.low[at], -np.inf),
-        np.where(is_limited, buses.high[at], np.inf),
-        [row.phase for _, row in voltages],
-    )
+    voltages = [
+        (k, *row[:3]) for k, bus in enumerate(names) for row in rows.voltage_rows(feeder, bus)
+    ]
     by_name, saved = {one.name: one for one in feeder.passives}, saved_feeder(net).by_key
     own = (by_name[saved[table, k].name] for table in BRANCH_TABLES for k in net[table].index)
     conductors = [(k, n) for k, one in enumerate(own) for n in rows.loading_phases(feeder, one)]
-    at = [k for k, _ in conductors]
-    quantities += Quantities.of(
-        Kind.LOADING,
-        branches.element[at].tolist(),
-        [f"{branches.name[k]}, {f'phase {n}' if 0 < n < 4 else 'neutral'}" for k, n in conductors],
-        high=branches.high[at],
-        phase=[n for _, n in conductors],
-    )
-    at = [k for k, bus in enumerate(names) if rows.three_phases(feeder, bus)]
-    most = np.inf if max_unbalance_percent is None else max_unbalance_percent
-    quantities += Quantities.of(
-        Kind.UNBALANCE, buses.element[at].tolist(), buses.name[at].tolist(), high=most
-    )
+    trios = [k for k, bus in enumerate(names) if rows.three_phases(feeder, bus)]
+    quantities = quantities_by_phase(network, voltages, conductors, trios, max_unbalance_percent)
     phases = Phases(
-        node_names,
+        tuple(name for _, name, *_ in voltages),
         {k: phases_of(feeder, saved_feeder(net), bus) for k, bus in enumerate(names)},
         frozenset(k for k, bus in enumerate(names) if bus in wiring.floating),
     )

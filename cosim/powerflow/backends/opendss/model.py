@@ -24,6 +24,7 @@ from cosim.powerflow.phases.model import (
     Terminal,
     VoltageSource,
     incidence,
+    inverter_meters,
     new_terminals,
 )
 
@@ -175,8 +176,7 @@ class Assembly:
         for k in system.on_curves:
             device = self.device(system.assets[k])
             watched.append(device.sensed if device and device.sensed else terminals[k])
-        parts = [(k, t, self._rated_pu(t, len(own))) for k, own in enumerate(watched) for t in own]
-        places = [k for k, _, _ in parts], np.arange(len(parts))
+        probes, mean = inverter_meters(watched, self._width)
         return Meters(
             voltage=sp.csr_array(incidence(first, second, self._width) * np.array(scale)[:, None]),
             loading=rows.loading_probes(
@@ -185,19 +185,9 @@ class Assembly:
             sequences=sequence_probes(np.array(trios, dtype=np.int64).reshape(-1, 3), self._width),
             regulators=[own[0] for own in sensors],
             further=[one for own in sensors for one in own[1:]],
-            inverter_probes=incidence(
-                [t.first for _, t, _ in parts], [t.second for _, t, _ in parts], self._width
-            ),
-            inverter_mean=sp.csr_array(
-                ([1 / pu for *_, pu in parts], places), shape=(len(watched), len(parts))
-            ),
+            inverter_probes=probes,
+            inverter_mean=mean,
         )
-
-    @staticmethod
-    def _rated_pu(terminal: Terminal, count: int) -> float:
-        """Times the number of terminals, so that the sum of the voltages over it is their mean."""
-        is_new_delta = terminal.second != EARTH and terminal.rated_pu == 1
-        return count * (np.sqrt(3) if is_new_delta else terminal.rated_pu)
 
     def _sensors(self, control: Control) -> list[Sensor]:
         rule, time = control.regulator, self._system.time

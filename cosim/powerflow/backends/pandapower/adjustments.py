@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from pandapower.pypower.makeYbus import branch_vectors
 
 from cosim.model.arrays import ComplexArray, FloatArray, IntArray
 from cosim.model.controls import Control
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
-from cosim.powerflow.backends.pandapower.internal_case import internal_case
+from cosim.powerflow.backends.pandapower.internal_case import (
+    internal_case,
+    link_admittances,
+    sequence_cases,
+)
 from cosim.powerflow.nodal_model import Adjustment, NodalModel
 
 WINDINGS = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
@@ -28,36 +31,45 @@ def adjustments(
     for table in legs:
         if not (taps := {k: c for k, c in enumerate(system.controls) if c.table == table}):
             continue
-        tabulated = _tabulated(bare, net[table], table, list(taps.values()))
-        for (number, tap), y in zip(taps.items(), tabulated, strict=True):
+        tables = tabulated(bare, net[table], table, list(taps.values()))
+        for (number, tap), y in zip(taps.items(), tables, strict=True):
             link = legs[table][net[table].index.get_loc(tap.index)]
             y, link = y[:, :, link >= 0], link[link >= 0]
             saved = np.array([grid.y_ff[link], grid.y_ft[link], grid.y_tf[link], grid.y_tt[link]])
             f, t, far = grid.from_node[link], grid.to_node[link], link + len(grid.from_node)
             places = np.r_[f, f, t, t], np.r_[f, t, f, t], np.r_[link, link, far, far]
             if len(link):
-                yield Adjustment(number, *places, _positions(tap), (y - saved).reshape(len(y), -1))
+                yield Adjustment(
+                    number, *places, positions_of(tap), (y - saved).reshape(len(y), -1)
+                )
     for number, control in enumerate(system.controls):
         if control.table == "shunt" and (shunt := net.shunt.loc[control.index])["in_service"]:
-            node, steps = grid.bus_node[[net.bus.index.get_loc(shunt["bus"])]], _positions(control)
-            y = _shunt_admittance(net, shunt, np.r_[shunt["step"], steps])
+            node, steps = (
+                grid.bus_node[[net.bus.index.get_loc(shunt["bus"])]],
+                positions_of(control),
+            )
+            y = shunt_admittance(net, shunt, np.r_[shunt["step"], steps])
             if node[0] >= 0:
                 yield Adjustment(number, node, node, np.array([-1]), steps, (y[1:] - y[0])[:, None])
 
 
-def _positions(control: Control) -> FloatArray:
+def positions_of(control: Control) -> FloatArray:
     low = np.floor(control.low)
     return np.arange(low, max(np.ceil(control.high), low + 1) + 1)
 
 
-def _tabulated(
-    bare: PandapowerNet, rows: pd.DataFrame, table: str, taps: list[Control]
+def tabulated(
+    bare: PandapowerNet,
+    rows: pd.DataFrame,
+    table: str,
+    taps: list[Control],
+    by_sequence: bool = False,
 ) -> list[ComplexArray]:
-    """For each tap, (positions, 4, legs) of y_ff, y_ft, y_tf and y_tt.
+    """For each tap, (positions, 4, legs or sequences) of y_ff, y_ft, y_tf and y_tt.
 
     One net holds a transformer for every position, so pandapower compiles only once.
     """
-    positions = [_positions(tap) for tap in taps]
+    positions = [positions_of(tap) for tap in taps]
     sizes, net = list(map(len, positions)), copy.copy(bare)
     for name in (
         "line",
@@ -88,13 +100,12 @@ def _tabulated(
     net["bus"] = net.bus.assign(in_service=True)
     net["ext_grid"] = net.ext_grid.iloc[[0] * rows["hv_bus"].nunique()].reset_index(drop=True)
     net.ext_grid["bus"] = rows["hv_bus"].unique()
-    case = internal_case(net)
-    y_tt, y_ff, y_ft, y_tf = branch_vectors(case["branch"], len(case["branch"]))
-    y = case["baseMVA"] * np.array([y_ff, y_ft, y_tf, y_tt]).reshape(4, -1, len(rows))
+    cases = sequence_cases(net) if by_sequence else [internal_case(net)]
+    y = np.hstack([link_admittances(case) for case in cases]).reshape(4, -1, len(rows))
     return np.split(np.moveaxis(y, 2, 0), np.cumsum(sizes)[:-1])
 
 
-def _shunt_admittance(net: PandapowerNet, shunt: pd.Series, steps: FloatArray) -> ComplexArray:
+def shunt_admittance(net: PandapowerNet, shunt: pd.Series, steps: FloatArray) -> ComplexArray:
     s_mva = (shunt["p_mw"] + 1j * shunt["q_mvar"]) * steps
     if pd.notna(tabled := shunt.get("step_dependency_table")) and tabled:
         table = net.shunt_characteristic_table

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
-from pandapower.pypower.makeYbus import branch_vectors
 
 from cosim.model.arrays import FloatArray, IntArray
-from cosim.model.assets import Generator, GridTie
+from cosim.model.assets import GridTie, Source
 from cosim.model.network import BRANCH_TABLES, PandapowerNet
 from cosim.model.system import System
 from cosim.powerflow.backends.pandapower.adjustments import adjustments, sensors
-from cosim.powerflow.backends.pandapower.internal_case import internal_case
+from cosim.powerflow.backends.pandapower.internal_case import internal_case, link_admittances
 from cosim.powerflow.backends.pandapower.switches import rated_switches
 from cosim.powerflow.nodal_model import NodalModel, Terminals
 
@@ -50,10 +49,11 @@ def unmodelled_features(net: PandapowerNet) -> list[str]:
 
 def compile_grid(system: System) -> NodalModel:
     """Let pandapower turn its element models into admittances."""
-    net = _bare_net(system)
+    assert system.network is not None
+    net = bare_net(system, system.network.net)
     ppci = internal_case(net)
-    base_mva, bus, branch = ppci["baseMVA"], ppci["bus"], ppci["branch"]
-    y_tt, y_ff, y_ft, y_tf = (base_mva * y for y in branch_vectors(branch, len(branch)))
+    bus, branch = ppci["bus"], ppci["branch"]
+    y_ff, y_ft, y_tf, y_tt = link_admittances(ppci)
     from_node = branch[:, idx_brch.F_BUS].real.astype(np.int64)
     to_node = branch[:, idx_brch.T_BUS].real.astype(np.int64)
 
@@ -64,7 +64,7 @@ def compile_grid(system: System) -> NodalModel:
     wards = ppci["gen"][np.setdiff1d(np.arange(len(ppci["gen"])), ppci["internal"]["ref_gens"])]
     wards = wards[bus[wards[:, idx_gen.GEN_BUS].astype(int), idx_bus.BUS_TYPE] == idx_bus.PV]
     end_kv = bus[np.r_[from_node, to_node], idx_bus.BASE_KV]
-    rated_end, percent_per_pu = _ratings(net, ppci["internal"]["branch_is"], end_kv)
+    rated_end, percent_per_pu = ratings(net, ppci["internal"]["branch_is"], end_kv)
     in_service = ppci["internal"]["branch_is"]
     link = np.where(in_service, np.cumsum(in_service) - 1, -1)
     spans = net._pd2ppc_lookups["branch"]
@@ -94,19 +94,24 @@ def compile_grid(system: System) -> NodalModel:
         sensed_node=nodes_of(sensed_bus),
         sensed_end=sensed_end,
         sensed_z=sensed_z,
-        terminals=_terminals(net, rated_end, end_kv),
+        terminals=branch_terminals(net, rated_end, end_kv),
     )
     return replace(grid, adjustments=tuple(adjustments(system, net, grid, legs)))
 
 
-def _bare_net(system: System) -> PandapowerNet:
+def can_be_slack(source: Source) -> bool:
+    if isinstance(source, GridTie) or source.grid_forming:
+        return True
+    return getattr(source, "control", None) == "slack"
+
+
+def bare_net(system: System, saved: PandapowerNet) -> PandapowerNet:
     """The net without its assets, sharing all other tables with the System's.
 
     The power left at the buses belongs to motors, wards and the like. An external grid marks
     each bus that can be a slack, so that pandapower finds what can be supplied.
     """
-    assert system.network is not None
-    net = copy.copy(system.network.net)
+    net = copy.copy(saved)
     for table in ("load", "sgen", "storage", "gen", "asymmetric_load", "asymmetric_sgen"):
         net[table] = net[table].iloc[:0]
     # These options and voltage setpoints have no bearing on the admittances.
@@ -121,13 +126,7 @@ def _bare_net(system: System) -> PandapowerNet:
     for table, setpoints in _VOLTAGE_SETPOINTS.items():
         if len(net.get(table, ())):
             net[table] = net[table].assign(**dict.fromkeys(setpoints, 1.0))
-    roots = {
-        source.bus
-        for source in system.sources
-        if isinstance(source, GridTie)
-        or source.grid_forming
-        or (isinstance(source, Generator) and source.control == "slack")
-    }
+    roots = {source.bus for source in system.sources if can_be_slack(source)}
     row = {"vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
     net["ext_grid"] = pd.DataFrame({"bus": np.array(sorted(roots), dtype=np.int64), **row})
     if "tap_pos" in net.trafo and pd.isna(net.trafo["tap_pos"].to_numpy()).all():
@@ -138,7 +137,7 @@ def _bare_net(system: System) -> PandapowerNet:
     return net
 
 
-def _ratings(
+def ratings(
     net: PandapowerNet, in_service: np.ndarray, end_kv: FloatArray
 ) -> tuple[IntArray, FloatArray]:
     """``rated_end`` and ``percent_per_pu``, by pandapower's definitions of loading."""
@@ -182,7 +181,7 @@ def _ratings(
     return end, 100 * ka_per_pu / np.where(ka > 0, ka, np.nan)
 
 
-def _terminals(net: PandapowerNet, rated_end: IntArray, end_kv: FloatArray) -> Terminals:
+def branch_terminals(net: PandapowerNet, rated_end: IntArray, end_kv: FloatArray) -> Terminals:
     counts = [len(net[table]) for table in BRANCH_TABLES]
     kind = np.r_[np.repeat(BRANCH_TABLES, counts), rated_switches(net)["et"].to_numpy(dtype=str)]
     power_end, current_end = rated_end.copy(), rated_end[:, :2].copy()

@@ -69,7 +69,7 @@ class PandapowerSimulator:
 
     def with_assets(self, system: System) -> "PandapowerSimulator":
         guide = self._guide and self._guide.with_assets(system)
-        return PandapowerSimulator(system, self.topology, self.notices, guide)
+        return type(self)(system, self.topology, self.notices, guide)
 
     def with_branch_flows(self, take: TakeFlows) -> "PandapowerSimulator":
         other = copy.copy(self)

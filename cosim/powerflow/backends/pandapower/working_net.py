@@ -12,12 +12,16 @@ from cosim.model.assets import Battery, Generator, GridTie
 from cosim.model.controls import FIELDS, ReactiveLimits
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
+from cosim.powerflow.backends.pandapower.three_phase.connections import saved_connection
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.shares import voltage_setpoints
 from cosim.powerflow.topology import Role
 
 STAND_IN = "cosim stand-in for "
 SETPOINT_TABLES = ("storage", "sgen", "load", "asymmetric_sgen", "asymmetric_load")
+PHASE_COLUMNS = [
+    f"{x}_{phase}_{unit}" for x, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc"
+]
 COPIED_TABLES = (
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "motor", "ward", "xward",
     "gen", "ext_grid", *SETPOINT_TABLES,
@@ -135,7 +139,8 @@ class WorkingNet:
             chosen = self._assets[table]
             columns = {"p_mw": p_mw[:, chosen], "q_mvar": q_mvar[:, chosen]}
             if table.startswith("asymmetric") and chosen:
-                columns = _by_phase(system, table, self.row[chosen], columns)
+                legs = self._by_phase(chosen, **columns)
+                columns = dict(zip(PHASE_COLUMNS, legs, strict=True))
             self.set(table, self.row[chosen], **columns, scaling=1.0)
         self.set("gen", self.row[at.generators], p_mw=p_mw[:, at.generators], scaling=1.0)
         for k, row in self.stand_in.items():
@@ -150,6 +155,12 @@ class WorkingNet:
                     q_mvar=q_mvar[:, [k]] * follows,
                     in_service=follows | adds,
                 )
+
+    def _by_phase(self, assets: list[int], p_mw: FloatArray, q_mvar: FloatArray) -> FloatArray:
+        """(``PHASE_COLUMNS``, copies, assets). Shares that vary count as in the first step."""
+        own = (saved_connection(self._system.assets[k]) for k in assets)
+        shares = np.transpose([np.r_[one.p_share[:, 0], one.q_share[:, 0]] for one in own])
+        return shares[:, None] * np.repeat([p_mw, q_mvar], 3, axis=0)
 
     def write(self, setpoints: Setpoints, vm_pu: FloatArray) -> None:
         """``vm_pu`` is (copies, sources)."""
@@ -180,23 +191,13 @@ class WorkingNet:
 
 
 def net_at(system: System, setpoints: Setpoints, soc_percent: list[float]) -> PandapowerNet:
-    """A new net with the setpoints of one step, ready for ``runpp``."""
-    working = WorkingNet(system, stand_ins_needed(system, setpoints))
-    working.write(setpoints, voltage_setpoints(system, setpoints.controls))
+    """A new net with the setpoints of one step, ready for ``runpp`` or for ``runpp_3ph``."""
+    if system.network is not None and system.network.phases is not None:
+        from cosim.powerflow.backends.pandapower.three_phase.working_net import phase_net_at
+
+        working: WorkingNet = phase_net_at(system, setpoints)
+    else:
+        working = WorkingNet(system, stand_ins_needed(system, setpoints))
+        working.write(setpoints, voltage_setpoints(system, setpoints.controls))
     working.set("storage", working.row[system.columns.batteries], soc_percent=soc_percent)
     return copy.deepcopy(working.net)
-
-
-def _by_phase(
-    system: System, table: str, rows: IntArray, totals: dict[str, FloatArray]
-) -> dict[str, FloatArray]:
-    """Each total in the shares that the element's phases have in the network."""
-    assert system.network is not None
-    columns: dict[str, FloatArray] = {}
-    for name, total in totals.items():
-        names = [name.replace("_", f"_{phase}_") for phase in "abc"]
-        saved = np.nan_to_num(system.network.net[table][names].to_numpy(dtype=float)[rows].T)
-        sums = saved.sum(axis=0)
-        shares = np.divide(saved, sums, out=np.full(saved.shape, 1 / 3), where=sums != 0)
-        columns |= dict(zip(names, shares[:, None] * total, strict=True))
-    return columns

@@ -1,0 +1,1 @@
+"""pandapower nets in three phases, as its ``runpp_3ph`` models them."""
