@@ -111,6 +111,11 @@ def _figures(result: Result) -> list[tuple[str, str]]:
             times = f"{s['i_e_percent'] / 100:.1f} times the usable capacity"
             indices = f"I_P {s['i_p_percent']:.1f} %, I_E {times}"
         rows.append(("Batteries", f"{mwh('charge_mwh')} in, {mwh('discharge_mwh')} out; {indices}"))
+    if s.get("battery_life_years"):
+        first = result.battery_life.loc[result.battery_life["life_years"].idxmin()]
+        whose = f" ({element_label(first.element, first['name'])})" * (len(result.battery_life) > 1)
+        use = f"at {first.cycles_per_year:,.0f} full cycles a year{whose}"
+        rows.append(("Battery life", f"{first.life_years:.1f} years, {use}"))
     if "dump" in kinds:
         rows.append(("Dumped", mwh("dumped_mwh")))
     if len(result.buses):

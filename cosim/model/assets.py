@@ -11,6 +11,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
+from cosim.model.ageing import Ageing
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, PerStep
 from cosim.model.capability import CapabilityCurve
 from cosim.model.cost_curve import CostCurve
@@ -270,6 +271,10 @@ class Battery(Inverter):
     discharge_cost_per_mwh: float = 0.0
     surplus_only: bool = False
     care: BatteryCare | None = None
+    max_cycles_per_day: float = inf
+    max_cycles_per_year: float = inf
+    """A cycle is charge plus discharge, over twice the capacity. A shorter study gets its share."""
+    ageing: Ageing | None = None
     grid_forming: bool = False
     """While no grid tie is connected, it holds its island with the other such units that run."""
     droop_percent: float = DROOP_PERCENT

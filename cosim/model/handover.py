@@ -28,5 +28,8 @@ class Handover:
     """For each generator."""
     controls: tuple[float, ...] = ()
     """For each control. Only the positions that the optimiser sets are aimed at."""
+    cycles_borrowed: tuple[float, ...] = ()
+    """For each battery: what it may take from the yearly budget of later steps, or if negative
+    must leave to them."""
     real_time: bool = False
     """The window is being played out, so reserve is spent before any load is shed."""

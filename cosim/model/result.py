@@ -68,6 +68,8 @@ class Result(Displayed):
         Each grid tie's import and export price in each step. Empty if no tie has a tariff.
     bill : pandas.DataFrame
         A row for each month and component of the cost, with the same cost without batteries.
+    battery_life, cycles : pandas.DataFrame
+        For each battery with ``ageing``: its use, fade and life, and its cycles by their depth.
     phase_vm_pu : pandas.DataFrame or None
         On three phases, each node's voltage, per unit. ``vm_pu`` then has each bus's phase that is
         furthest from the middle of its band, and ``loading_percent`` each branch's worst conductor.
@@ -109,6 +111,8 @@ class Result(Displayed):
     branch_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)
     bill: pd.DataFrame = field(default_factory=pd.DataFrame)
+    battery_life: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cycles: pd.DataFrame = field(default_factory=pd.DataFrame)
     phase_vm_pu: pd.DataFrame | None = None
     unbalance_percent: pd.DataFrame | None = None
     nodes: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -28,6 +28,9 @@ class BatteryState:
     discharge_starts: int = 0
     deep_steps: int = 0
     overcharge_steps: int = 0
+    cycles: float = 0.0
+    cycles_saved: float = 0.0
+    """Since the study began: the yearly budget's share of that time, less the cycles run."""
 
 
 @dataclass(frozen=True)

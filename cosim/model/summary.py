@@ -63,6 +63,7 @@ class Summary(TypedDict, total=False):
     i_p_percent: float | None
     i_e_percent: float | None
     fuel_l: float | None
+    battery_life_years: float | None
     vm_min_pu: float | None
     vm_max_pu: float | None
     loading_max_percent: float | None

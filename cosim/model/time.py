@@ -9,6 +9,8 @@ import pandas as pd
 
 from cosim.model.arrays import IntArray
 
+HOURS_PER_YEAR = 8760.0
+
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:

@@ -62,6 +62,8 @@ class Rule(StrEnum):
     DISCHARGE_STARTS = "daily count of discharge starts"
     DEEP_STEPS = "daily count of deep-discharge steps"
     OVERCHARGE_STEPS = "daily count of overcharge steps"
+    DAILY_CYCLES = "daily count of cycles"
+    CYCLES = "count of cycles"
     SURPLUS_CHARGING = "charging from surplus"
     POWER_SERVED = "power served"
     ENERGY_CHARGED = "energy charged"

@@ -9,9 +9,9 @@ from cosim.model.accounts import account
 from cosim.model.arrays import FloatArray, columns
 from cosim.model.schedule import Schedule
 from cosim.model.system import Objective, System
+from cosim.model.time import HOURS_PER_YEAR
 from cosim.planning.design import Component, Design, apply_design, factors, with_load
 from cosim.planning.economics.appraisal import (
-    HOURS_PER_YEAR,
     Appraisal,
     Finance,
     Operation,
@@ -19,6 +19,7 @@ from cosim.planning.economics.appraisal import (
     Value,
     appraise,
 )
+from cosim.planning.economics.battery_life import duty_of, fade_of, life_years
 from cosim.planning.settings import Goal
 
 FIGURES: dict[Goal, str] = {
@@ -125,7 +126,19 @@ def operation_of(system: System, schedule: Schedule, weight: float | None = None
         curtailed_mwh=total(accounts.curtailed_mwh),
         losses_mwh=total(step_h * schedule.p_mw @ system.signs) if system.network else 0.0,
         use=use,
+        faded=_faded(system, schedule) if weight is None else {},
     )
+
+
+def _faded(system: System, schedule: Schedule) -> dict[str, Value]:
+    found: dict[str, Value] = {}
+    if any(unit.ageing for unit in system.batteries):
+        levels = schedule.initial_energy_mwh, schedule.energy_mwh(system).T
+        for unit, initial_mwh, energy_mwh in zip(system.batteries, *levels, strict=True):
+            if unit.ageing and unit.max_e_mwh:
+                duty = duty_of(unit, initial_mwh, energy_mwh, system.time.step_h)
+                found[unit.key] = 1 / float(life_years(unit.ageing, fade_of(unit.ageing, duty)))
+    return found
 
 
 def design_row(

@@ -17,7 +17,7 @@ from cosim.model.violations import (
 from cosim.powerflow.topology import Topology
 from cosim.verification.requirements import Requirements
 
-_TOLERANCES = {"%": SOC_TOLERANCE_PERCENT, "h": 1e-6, "": 1e-6}
+_TOLERANCES = {"%": SOC_TOLERANCE_PERCENT, "h": 1e-6, "cycles": 1e-3, "": 1e-6}
 """Powers and energies have a tolerance that goes by the System's size."""
 
 

@@ -14,6 +14,7 @@ from cosim.model.arrays import BoolArray, FloatArray, PerStep
 from cosim.model.assets import Asset, Battery, BatteryCare, Generator, GridTie, Inverter, RatedAsset
 from cosim.model.schedule import Schedule
 from cosim.model.system import Reserve, System
+from cosim.model.time import HOURS_PER_YEAR
 from cosim.model.violations import SOC_TOLERANCE_PERCENT, Rule
 from cosim.powerflow.topology import Topology
 
@@ -131,6 +132,17 @@ class Requirements:
             yield Requirement(unit, Rule.FINAL_SOC, "%", self._at_the_end(soc[-1]), final, final)
         if unit.care is not None:
             yield from self._care(unit, unit.care, net_mw, soc)
+        if min(unit.max_cycles_per_day, unit.max_cycles_per_year) < inf:
+            day, moved_mwh = self.system.time.day, self.step_h * np.abs(np.nan_to_num(net_mw))
+            so_far = np.r_[0, np.cumsum(moved_mwh)] / (2 * unit.max_e_mwh)
+            today = so_far[1:] - so_far[np.searchsorted(day, day)]
+            yield Requirement(
+                unit, Rule.DAILY_CYCLES, "cycles", today, high=unit.max_cycles_per_day
+            )
+            budget = unit.max_cycles_per_year * self.step_h * len(day) / HOURS_PER_YEAR
+            yield Requirement(
+                unit, Rule.CYCLES, "cycles", self._at_the_end(so_far[-1]), high=budget
+            )
 
     def _care(
         self, unit: Battery, care: BatteryCare, net_mw: FloatArray, soc: FloatArray

@@ -140,6 +140,9 @@ def _rule_cause(system: System, schedule: Schedule, step: int, shed: BoolArray) 
     suspects = {
         "shedding is cheaper than supply": priced and system.objective.cost > 0,
         "too little power earlier in a car's stay": shed[system.columns.chargers].any(),
+        "a budget of cycles": any(
+            min(b.max_cycles_per_day, b.max_cycles_per_year) < np.inf for b in system.batteries
+        ),
         "the spinning reserve": system.reserve is not None,
         "the minimum renewable share": system.min_renewable_percent > 0,
         "a generator's minimum load or minimum time": not schedule.on[step].all(),

@@ -32,6 +32,7 @@ from cosim.verification.replay import replay
 from cosim.verification.shedding import explain_shedding
 from cosim.workflow.outside import as_dispatched_outside, attributed, connect
 from cosim.workflow.results import tables
+from cosim.workflow.results.battery_life import battery_life
 from cosim.workflow.results.battery_saving import with_battery_saving
 from cosim.workflow.results.bill import bill_table, price_table
 from cosim.workflow.results.branch_flows import branch_flow_table, branch_record
@@ -181,7 +182,8 @@ def evaluate(
     assets = tables.asset_table(system, schedule, accounts)
     buses, branches, links = network_tables(system, flow, record)
     shedding = explain_shedding(system, schedule, accounts, topology, simulator)
-    controls = control_table(system, schedule)
+    controls, life = control_table(system, schedule), battery_life(system, schedule)
+    notices += life.notices
     series = {
         "schedule": tables.schedule_table(system, schedule),
         "profiles": tables.profile_table(system),
@@ -203,6 +205,7 @@ def evaluate(
         **unbalance_figures(series.get("unbalance_percent")),
         **move_figures(controls),
         **extremes_hz,
+        **life.figures,
         "violations": len(violations),
         **how,
         "check_seconds": perf_counter() - started,
@@ -222,6 +225,8 @@ def evaluate(
         nodes=node_table(system.network),
         violations=violations,
         shedding=shedding,
+        battery_life=life.lives,
+        cycles=life.cycles,
         bill=bill_table(system, accounts),
         inputs=study.inputs,
         controls=controls,

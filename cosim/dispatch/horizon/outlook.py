@@ -1,7 +1,7 @@
 """A rough plan of the whole study, which tells each window what lies beyond its look-ahead.
 
 Left to itself, a month's first window would spend fuel and stored energy on shaving a peak that a
-later day exceeds anyway.
+later day exceeds anyway, and would spend a battery's cycles on the first days that offer any gain.
 """
 
 from collections import defaultdict
@@ -12,6 +12,7 @@ from time import monotonic
 import numpy as np
 
 from cosim.model.accounts import billed_peaks_mw
+from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery, Load, Renewable
 from cosim.model.system import System
 from cosim.model.tariff import PeakKey
@@ -24,6 +25,8 @@ from cosim.powerflow.topology import Topology
 class Outlook:
     peaks_mw: dict[PeakKey, float] = field(default_factory=dict)
     """Those that are worth paying for."""
+    cycles: dict[str, FloatArray] = field(default_factory=dict)
+    """By the key of each battery with a yearly budget: those that it runs in each step."""
 
 
 def outlook(system: System, time_limit_s: float) -> Outlook:
@@ -31,7 +34,9 @@ def outlook(system: System, time_limit_s: float) -> Outlook:
     on the low side, from where a window raises them at their true price."""
     # On a single bus, one tie would stand in for another that the network keeps apart.
     billed = system.objective.cost > 0 and (system.network is None or len(system.grids) == 1)
-    if not (billed and any(tie.demand_charges for tie in system.grids)):
+    billed &= any(tie.demand_charges for tie in system.grids)
+    budgeted = [unit for unit in system.batteries if unit.max_cycles_per_year < np.inf]
+    if not (billed or budgeted):
         return Outlook()
     pooled, program = _pooled(system), Program(system.scale_mw)
     program.deadline_s = monotonic() + time_limit_s
@@ -43,7 +48,15 @@ def outlook(system: System, time_limit_s: float) -> Outlook:
         solution = program.solve(relaxed=len(program.integers) > 0)
     except SolverError:
         return Outlook()
-    return Outlook(billed_peaks_mw(pooled, formulation.schedule(solution)))
+    cycles = {
+        _kind(unit): solution[terms.charge_mw + terms.discharge_mw]
+        * (pooled.time.step_h / (2 * unit.max_e_mwh or np.inf))
+        for unit, terms in zip(pooled.batteries, formulation.batteries, strict=True)
+    }
+    return Outlook(
+        billed_peaks_mw(pooled, formulation.schedule(solution)) if billed else {},
+        {unit.key: cycles[_kind(unit)] for unit in budgeted},
+    )
 
 
 def _pooled(system: System) -> System:
@@ -58,9 +71,7 @@ def _pooled(system: System) -> System:
         own = (x.cost_curve or x.min_p_mw) and x.key
         plants[x.curtailable, x.cost_per_mwh, x.curtailment_cost_per_mwh, own].append(x)
     for unit in system.batteries:
-        batteries[(*(getattr(unit, name) for name in _ALIKE), unit.cost_curve and unit.key)].append(
-            unit
-        )
+        batteries[_kind(unit)].append(unit)
     return replace(
         system,
         network=None,
@@ -85,7 +96,12 @@ def _pooled(system: System) -> System:
 _ALIKE = (
     "charge_efficiency", "discharge_efficiency", "self_discharge_percent_per_h", "soc_final",
     "charge_cost_per_mwh", "discharge_cost_per_mwh", "surplus_only",
+    "max_cycles_per_day", "max_cycles_per_year",
 )  # fmt: skip
+
+
+def _kind(unit: Battery) -> Hashable:
+    return *(getattr(unit, name) for name in _ALIKE), unit.cost_curve and unit.key
 
 
 def _one_battery(units: list[Battery]) -> Battery:

@@ -7,7 +7,7 @@ import numpy as np
 from cosim.dispatch.ample import with_ample_room
 from cosim.dispatch.horizon.droop import solve_with_droop
 from cosim.dispatch.horizon.rolling import automatic_windows, joined, roll
-from cosim.dispatch.horizon.windows import safe_ceiling_mwh, state_after, window_of
+from cosim.dispatch.horizon.windows import later_cycles, safe_ceiling_mwh, state_after, window_of
 from cosim.dispatch.options import Options, Plan, Rolling, Solve
 from cosim.dispatch.slp.search import slp
 from cosim.model.accounts import billed_peaks_mw
@@ -60,6 +60,8 @@ def play_out(
         energy_mwh = plan.schedule.energy_mwh(window)
         for step in range(foreseen, steps):
             handover = _keep_to_plan(window, plan.schedule, energy_mwh[step], step)
+            later = (later_cycles(actual, unit, start + step + 1) for unit in actual.batteries)
+            handover = replace(handover, cycles_borrowed=tuple(later))
             now = window_of(actual, state, start + step, start + step + 1, handover)
             now = _with_planned_charging(now, window, plan.schedule, step)
             planned_mw = plan.schedule.p_mw[step, window.columns.generators]

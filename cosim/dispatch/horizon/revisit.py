@@ -100,5 +100,8 @@ def _ready(system: System, state: State) -> State:
     return replace(
         state,
         generators=tuple(replace(unit, hours=inf, p_mw=None) for unit in state.generators),
-        batteries=tuple(BatteryState(b.energy_mwh(b.soc_max_percent)) for b in system.batteries),
+        batteries=tuple(
+            BatteryState(unit.energy_mwh(unit.soc_max_percent), cycles_saved=before.cycles_saved)
+            for unit, before in zip(system.batteries, state.batteries, strict=True)
+        ),
     )

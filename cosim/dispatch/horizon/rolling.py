@@ -10,6 +10,7 @@ import numpy as np
 from cosim.dispatch.horizon.outlook import Outlook, outlook
 from cosim.dispatch.horizon.revisit import Revisit, Window
 from cosim.dispatch.horizon.windows import (
+    later_cycles,
     safe_ceiling_mwh,
     state_after,
     window_of,
@@ -74,7 +75,7 @@ def roll(
     state, start, plans = State.initial(system).with_peaks(beyond.peaks_mw), 0, list[Plan]()
     while start < steps:
         stop = min(start + size + ahead, steps)
-        handover = None if stop == steps else handover_at(system, rolling, stop, pace)
+        handover = None if stop == steps else handover_at(system, rolling, stop, pace, beyond)
         window = window_of(system, state, start, stop, handover)
         plan = solve(window, state)
         if start == 0:
@@ -114,7 +115,11 @@ def joined(plans: Sequence[Plan]) -> Plan:
 
 
 def handover_at(
-    system: System, rolling: Rolling, stop: int, pace: tuple[FloatArray, bool] | None
+    system: System,
+    rolling: Rolling,
+    stop: int,
+    pace: tuple[FloatArray, bool] | None,
+    beyond: Outlook,
 ) -> Handover:
     aims = []
     for unit in system.batteries:
@@ -125,7 +130,22 @@ def handover_at(
         high = min(high, safe_ceiling_mwh(unit))
         aims.append(EndTarget(min(low, high), high))
     credit = None if pace is None else EndTarget(float(pace[0][stop - 1]), firm=pace[1])
-    return Handover(tuple(aims), credit)
+    borrowed = tuple(_cycles_borrowed(system, unit, stop, beyond) for unit in system.batteries)
+    return Handover(tuple(aims), credit, cycles_borrowed=borrowed)
+
+
+def _cycles_borrowed(system: System, unit: Battery, stop: int, beyond: Outlook) -> float:
+    """Later steps keep what the outlook spends there, and enough to reach the final SOC."""
+    if unit.max_cycles_per_year == inf:
+        return 0.0
+    kept = later = later_cycles(system, unit, stop)
+    if unit.key in beyond.cycles:
+        kept = float(beyond.cycles[unit.key][stop:].sum())
+    if unit.soc_final != "free":
+        final = unit.soc_initial_percent if isinstance(unit.soc_final, str) else unit.soc_final
+        up, down = final - unit.soc_min_percent, unit.soc_max_percent - final
+        kept = max(kept, max(up / unit.charge_efficiency, down) / 200)
+    return later - kept
 
 
 def _final_approach(system: System, unit: Battery, stop: int) -> tuple[float, float]:

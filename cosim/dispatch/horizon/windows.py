@@ -11,6 +11,7 @@ from cosim.model.handover import Handover
 from cosim.model.schedule import Schedule
 from cosim.model.state import BatteryState, ControlState, GeneratorState, State
 from cosim.model.system import System
+from cosim.model.time import HOURS_PER_YEAR
 from cosim.model.violations import SOC_TOLERANCE_PERCENT
 
 
@@ -53,6 +54,12 @@ def safe_ceiling_mwh(unit: Battery) -> float:
     return unit.energy_mwh(care.overcharge_soc_percent)
 
 
+def later_cycles(system: System, unit: Battery, stop: int) -> float:
+    """The share of a battery's yearly budget that belongs to the steps from ``stop`` on."""
+    hours = (system.steps - stop) * system.time.step_h
+    return unit.max_cycles_per_year * hours / HOURS_PER_YEAR if hours else 0.0
+
+
 def with_cycle_closed(system: System, initial_mwh: FloatArray) -> System:
     """Each cyclic battery tied to the level that has been chosen for it."""
     batteries = tuple(
@@ -77,7 +84,7 @@ def state_after(system: System, state: State, start: int, done: Schedule) -> Sta
     day = system.time.day
     same_day = day[start:stop] == day[min(stop, system.steps - 1)]
     batteries = tuple(
-        _battery_after(unit, before, terminal_mw, energy_mwh, same_day)
+        _battery_after(unit, before, terminal_mw, energy_mwh, same_day, step_h)
         for unit, before, terminal_mw, energy_mwh in zip(
             system.batteries,
             state.batteries,
@@ -119,11 +126,25 @@ def _generator_after(
 
 
 def _battery_after(
-    unit: Battery, before: BatteryState, p_mw: FloatArray, energy_mwh: FloatArray, today: BoolArray
+    unit: Battery,
+    before: BatteryState,
+    p_mw: FloatArray,
+    energy_mwh: FloatArray,
+    today: BoolArray,
+    step_h: float,
 ) -> BatteryState:
     """``today`` marks the steps that share their calendar day with the next one."""
+    after = BatteryState(float(energy_mwh[-1]))
+    if min(unit.max_cycles_per_day, unit.max_cycles_per_year) < np.inf:
+        cycles = step_h * np.abs(p_mw - unit.auxiliary_mw) / (2 * unit.max_e_mwh or np.inf)
+        earned = unit.max_cycles_per_year * step_h * len(cycles) / HOURS_PER_YEAR
+        after = replace(
+            after,
+            cycles=float(before.cycles * today[0] + cycles[today].sum()),
+            cycles_saved=before.cycles_saved + earned - float(cycles.sum()),
+        )
     if unit.care is None:
-        return BatteryState(float(energy_mwh[-1]))
+        return after
 
     def count(earlier: int, counted: BoolArray) -> int:
         return earlier * bool(today[0]) + int(counted[today].sum())
@@ -132,10 +153,10 @@ def _battery_after(
     starts = discharging & ~np.r_[before.discharging, discharging[:-1]]
     deep = energy_mwh < unit.energy_mwh(unit.care.deep_soc_percent - SOC_TOLERANCE_PERCENT)
     over = energy_mwh > unit.energy_mwh(unit.care.overcharge_soc_percent + SOC_TOLERANCE_PERCENT)
-    return BatteryState(
-        float(energy_mwh[-1]),
-        bool(discharging[-1]),
-        count(before.discharge_starts, starts),
-        count(before.deep_steps, deep),
-        count(before.overcharge_steps, over),
+    return replace(
+        after,
+        discharging=bool(discharging[-1]),
+        discharge_starts=count(before.discharge_starts, starts),
+        deep_steps=count(before.deep_steps, deep),
+        overcharge_steps=count(before.overcharge_steps, over),
     )

@@ -80,6 +80,11 @@ def _batteries(system: System) -> Iterator[str]:
         low, high = soc_window_percent(unit)
         if (low, high) != (unit.soc_min_percent, unit.soc_max_percent):
             yield f"To keep its care rules, {unit.label} is run between {low:g} and {high:g} %."
+        if min(unit.max_cycles_per_day, unit.max_cycles_per_year) < np.inf:
+            yield (
+                f"A rule does not count the cycles of {unit.label}; the check says whether there "
+                "were too many."
+            )
         if unit.care is not None and unit.care.max_discharge_starts is not None:
             yield (
                 f"A rule does not count the discharge starts of {unit.label}; the check says "

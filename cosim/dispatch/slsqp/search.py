@@ -72,6 +72,9 @@ def unsupported(system: System) -> list[str]:
         "yield tables": any(u.fuel and not isinstance(u.fuel, LinearFuel) for u in units),
         "a grid-forming battery": any(battery.grid_forming for battery in batteries),
         "battery care or surplus-only charging": any(b.care or b.surplus_only for b in batteries),
+        "a budget of cycles": any(
+            min(b.max_cycles_per_day, b.max_cycles_per_year) < np.inf for b in batteries
+        ),
         "a cyclic SOC": any(battery.soc_final == "cyclic" for battery in batteries),
     }
     return [

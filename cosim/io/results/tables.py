@@ -18,7 +18,7 @@ SERIES = {"schedule": 9, "profiles": 9, "balance": 9, "vm_pu": 7, "loading_perce
 OPTIONAL_SERIES = {"phase_vm_pu": 7, "unbalance_percent": 4, "branch_flows": 9, "prices": 9}
 """Written only if they have columns."""
 LISTS = ("assets", "buses", "branches", "links", "violations", "shedding")
-OPTIONAL_LISTS = ("controls", "curves", "bill", "nodes")
+OPTIONAL_LISTS = ("controls", "curves", "bill", "battery_life", "cycles", "nodes")
 """Written only if they have rows."""
 LAYOUTS = "tables.json"
 LARGE_CSV_BYTES = 300_000_000

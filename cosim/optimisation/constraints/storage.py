@@ -1,4 +1,4 @@
-"""Batteries: stored energy, the final SOC, charging from surplus, and the care rules."""
+"""Batteries: stored energy, the final SOC, charging from surplus, cycles and the care rules."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import Battery, BatteryCare
+from cosim.model.time import HOURS_PER_YEAR
 from cosim.optimisation.constraints.context import KEPT_ENERGY_RANK, Context
 from cosim.optimisation.constraints.costs import book_curve
 from cosim.optimisation.expressions import Expr
@@ -67,6 +68,7 @@ def battery(context: Context, number: int) -> BatteryTerms:
         )
     if unit.soc_final == "free" or system.handover is not None:
         context.book("tie_break_mwh", energy[-1], -KEPT_ENERGY_RANK)
+    cycle_budgets(context, number, charge + discharge)
     if unit.care is not None:
         care(context, number, unit.care, terms)
     if context.may_switch(unit):
@@ -90,6 +92,27 @@ def final_soc(context: Context, unit: Battery, terms: BatteryTerms) -> None:
     # Cheaper than other breaches: rather miss the level than overload the network to reach it.
     missed = context.breach(2, hours=0.3)
     context.program.equal(terms.energy_mwh[-1] + missed[0] - missed[1], target)
+
+
+def cycle_budgets(context: Context, number: int, moved_mw: Expr) -> None:
+    """``dt * sum(charge + discharge) <= 2 * capacity * cycles``, in each calendar day and over all
+    steps. A window has its share of the year's, with what was saved before and may be borrowed."""
+    system, before = context.system, context.state.batteries[number]
+    unit, day = system.batteries[number], system.time.day
+    if np.isfinite(unit.max_cycles_per_day):
+        for today in range(day[-1] + 1):
+            left = unit.max_cycles_per_day - before.cycles * (today == 0)
+            within_cycles(context, unit, context.step_h * moved_mw[day == today].sum(), left)
+    if np.isfinite(unit.max_cycles_per_year):
+        left = unit.max_cycles_per_year * context.step_h * context.steps / HOURS_PER_YEAR
+        if system.handover is not None and system.handover.cycles_borrowed:
+            left += system.handover.cycles_borrowed[number]
+        within_cycles(context, unit, context.step_h * moved_mw.sum(), left + before.cycles_saved)
+
+
+def within_cycles(context: Context, unit: Battery, moved_mwh: Expr, cycles: float) -> None:
+    allowed_mwh = 2 * unit.max_e_mwh * max(cycles, 0.0) * context.size(unit, "energy")
+    context.program.at_most(moved_mwh - context.breach(), allowed_mwh)
 
 
 def surplus_charging(

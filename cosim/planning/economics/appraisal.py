@@ -19,7 +19,6 @@ Value = float | FloatArray
 """One design's figure, or one for each of many designs."""
 Rate = Annotated[float, Field(gt=-50, le=100)]
 
-HOURS_PER_YEAR = 8760.0
 PROJECT = "project"
 """Stands for a component in the costs that belong to none."""
 
@@ -95,11 +94,18 @@ class UnitCosts:
     """Running hours of a generator, or full cycles of a battery."""
     co2_kg: float = 0.0
     """Emitted in making it, at each purchase."""
+    fades: Callable[[Value], Value] | None = None
+    """Of a battery that ages: about how many years it lasts at so many cycles a year."""
 
-    def life(self, use_per_year: Value) -> Value:
-        """Years until age or use wears it out."""
+    def life(self, use_per_year: Value, faded_per_year: Value | None = None) -> Value:
+        """Years until age or use wears it out. ``faded_per_year`` replaces the estimate."""
         with np.errstate(divide="ignore", over="ignore"):
-            return np.minimum(self.life_years, np.divide(self.life_use, use_per_year))
+            years = np.minimum(self.life_years, np.divide(self.life_use, use_per_year))
+            if self.fades is None:
+                return years
+            if faded_per_year is None:
+                return np.minimum(years, self.fades(use_per_year))
+            return np.minimum(years, np.divide(1.0, faded_per_year))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,6 +123,8 @@ class Operation:
     losses_mwh: Value = 0.0
     use: Mapping[str, Value] = field(default_factory=dict)
     """By asset key: a generator's running hours, or a battery's (charge + discharge) / 2 E."""
+    faded: Mapping[str, Value] = field(default_factory=dict)
+    """By the key of a battery that ages: one over its life, where its cycles have been counted."""
 
 
 def combined(operations: Sequence[Operation], combine: Callable[[list[Any]], Value]) -> Operation:
@@ -218,7 +226,8 @@ def appraise(
     life_years: dict[str, Value] = {}
     embodied_kg: dict[str, Value] = {PROJECT: finance.fixed_co2_kg}
     for bought in purchases:
-        life = life_years[bought.name] = bought.prices.life(mean.use.get(bought.asset, 0.0))
+        life = bought.prices.life(mean.use.get(bought.asset, 0.0), mean.faded.get(bought.asset))
+        life_years[bought.name] = life
         payments += ownership(bought, life, finance)
         made = 1 + replacements(life, finance.years)
         embodied_kg[bought.name] = made * bought.prices.co2_kg * bought.size

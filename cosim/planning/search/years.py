@@ -186,6 +186,10 @@ class _Totals:
         tolerance_mw = POWER_TOLERANCE * system.scale_mw
         breach_mwh = overall["breaches_mw"] * (self._overall["breach_mw"] > tolerance_mw)
         breach_mwh = breach_mwh + hours * reserve_missed_mw
+        for unit, run, own_mwh in zip(batteries, cycles, capacity_mwh, strict=True):
+            # The days are not kept apart, so only their mean is held to the daily budget.
+            budget = min(unit.max_cycles_per_year, 365 * unit.max_cycles_per_day)
+            breach_mwh = breach_mwh + 2 * own_mwh * np.maximum(run - budget - 1e-3 * scale, 0)
         if system.min_renewable_percent > 0:
             bought_mwh = total(generated_mwh) + total(amount["import_mw"])
             excess_mwh = bought_mwh - (1 - system.min_renewable_percent / 100) * served_mwh

@@ -131,6 +131,8 @@ def proved_value(model: SizingModel, found: SizingSolution) -> float | None:
     """Its bound, unless the model rules out what a run could do."""
     local = model.surplus is not None and model.surplus.depends_on_sizes
     restricted = local or FIXED_CHARGING in model.relaxed
+    # The model only estimates the life that a run counts.
+    restricted |= any(part.prices.fades for part in model.problem.components)
     return found.least_value if found.complete and not restricted else None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from cosim.model.assets import Battery, Generator
 from cosim.model.system import System
 from cosim.optimisation.constraints.context import SizeRanges, Sizes
+from cosim.optimisation.constraints.storage import within_cycles
 from cosim.optimisation.constraints.supply import renewable_share
 from cosim.optimisation.constraints.tariff import demand_charges
 from cosim.optimisation.expressions import Expr, concatenate, side_by_side
@@ -74,8 +75,10 @@ def year_blocks(
     ranges: SizeRanges | None = None,
 ) -> list[Period]:
     """One simulated year: the whole study, or its representative days."""
-    # The surplus depends on the sizes, and the share and the peaks span all blocks together.
-    batteries = [replace(unit, surplus_only=False) for unit in system.batteries]
+    # The surplus depends on the sizes, and the share, peaks and cycles span all blocks.
+    batteries = [
+        replace(b, surplus_only=False, max_cycles_per_year=np.inf) for b in system.batteries
+    ]
     if days is not None:
         batteries = [_daily(unit, linked=system.reserve is None) for unit in batteries]
     plain = replace(system, batteries=tuple(batteries), min_renewable_percent=0.0)
@@ -95,6 +98,15 @@ def year_blocks(
     if days is not None:
         for number, unit in enumerate(system.batteries):
             _link_days(blocks, days, number, unit)
+    for number, unit in enumerate(system.batteries):
+        if np.isfinite(unit.max_cycles_per_year):
+            terms = [block.formulation.batteries[number] for block in blocks]
+            moved = (
+                b.mwh(t.charge_mw + t.discharge_mw) for b, t in zip(blocks, terms, strict=True)
+            )
+            moved_mwh = sum(map(Expr.__mul__, moved, weights / weights[0]), Expr.of(0.0))
+            context = blocks[0].formulation.context
+            within_cycles(context, unit, moved_mwh, unit.max_cycles_per_year / weights[0])
     for number, tie in enumerate(system.grids):
         if tie.demand_charges:
             import_mw = concatenate([block.formulation.ties[number].import_mw for block in blocks])

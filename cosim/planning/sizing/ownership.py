@@ -6,10 +6,10 @@ from math import inf
 import numpy as np
 
 from cosim.model.arrays import FloatArray
+from cosim.model.time import HOURS_PER_YEAR
 from cosim.optimisation.expressions import Amount, Expr
 from cosim.optimisation.program import Program
 from cosim.planning.economics.appraisal import (
-    HOURS_PER_YEAR,
     Finance,
     UnitCosts,
     replacements,
@@ -40,7 +40,8 @@ def ownership_totals(
         use = HOURS_PER_YEAR if is_generator and part.asset not in duty else 0.0
         made_kg += size * prices.co2_kg * (1 + replacements(prices.life(use), finance.years))
         worn = part.asset in duty and (is_generator or part.rating == "energy")
-        if not worn or prices.life_use == inf or not (prices.capital or prices.replacement):
+        worn &= prices.life_use < inf or prices.fades is not None
+        if not worn or not (prices.capital or prices.replacement):
             cost += size * unit_cost(prices, use, finance)
             continue
         most = HOURS_PER_YEAR if is_generator else MOST_CYCLES_PER_YEAR
@@ -56,8 +57,8 @@ def ownership_totals(
 
 def wear_lines(prices: UnitCosts, finance: Finance, most_use: float) -> FloatArray:
     """Rows (a, b) of the convex envelope ``max(a + b * use)`` of a unit's present cost."""
-    calendar_use = min(prices.life_use / prices.life_years, most_use)
-    uses = np.unique(np.r_[0.0, np.linspace(calendar_use, most_use, 25)])
+    calendar_use = 0.0 if prices.fades else min(prices.life_use / prices.life_years, most_use)
+    uses = np.unique(np.r_[0.0, np.linspace(calendar_use, most_use, 61 if prices.fades else 25)])
     costs = np.array([unit_cost(prices, use, finance) for use in uses])
     lines, at = [], 0
     while at < len(uses) - 1:

@@ -23,6 +23,8 @@ FIGURES = {
     "fuel_l": Figure("Fuel", "L"),
     "generator_energy_mwh": Figure("Generators", "MWh"),
     "cost": Figure("Cost"),
+    "battery_life_years": Figure("Battery life", "years"),
+    "battery_saving": Figure("Battery saving"),
     "import_mwh": Figure("Import", "MWh"),
     "unserved_mwh": Figure("Unserved", "MWh"),
     "curtailed_mwh": Figure("Curtailed", "MWh"),

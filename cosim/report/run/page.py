@@ -11,6 +11,7 @@ from cosim.report.charts.description import Chart, NetworkMap
 from cosim.report.page import Block, Facts, Listing, Notice, Page, PageSection, PageTable
 from cosim.report.run import money, profile_charts
 from cosim.report.run import tables as run_tables
+from cosim.report.run.battery_life import life_tables
 from cosim.report.run.controls import CHARTS, control_tables
 from cosim.report.run.traces import branch_traces, bus_traces
 from cosim.report.run.verdict import describe_agreement, headline, verdict
@@ -46,11 +47,12 @@ def run_page(
     noted = [Notice("Notes", details=notes)] if notes else []
     on_top = len(notes) <= _MOST_NOTES_ON_TOP
     dispatch = drawn("dispatch", "availability", "mean_day", "monthly_energy", "reactive")
+    storage = present(charts.get("soc"), assets.pop("Batteries", None))
     sections = [
         PageSection("", [*verdict(view), headline(view), *(noted if on_top else [])]),
         PageSection("Dispatch", dispatch),
         PageSection("Cost", [*drawn(*money.CHARTS), *money.money_tables(view)]),
-        PageSection("Storage", present(charts.get("soc"), assets.pop("Batteries", None))),
+        PageSection("Storage", [*storage, *drawn("cycles"), *life_tables(view)]),
     ]
     network = charts.get("network")
     if isinstance(network, NetworkMap) and "voltage" in charts:

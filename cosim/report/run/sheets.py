@@ -20,6 +20,8 @@ _LISTS = (
     "controls",
     "curves",
     "bill",
+    "battery_life",
+    "cycles",
     "nodes",
 )
 _SERIES = (

@@ -6,6 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.model.ageing import Ageing
 from cosim.model.assets import (
     AsymmetricLoad,
     AsymmetricPlant,
@@ -161,6 +162,8 @@ def make_battery(draft: Draft) -> Battery:
     )
     if "care" in values:
         values["care"] = _care(values["care"])
+    if "ageing" in values:
+        values["ageing"] = _ageing(values["ageing"])
     unit = Battery(**values)
     final = unit.soc_min_percent if isinstance(unit.soc_final, str) else unit.soc_final
     _require(
@@ -196,6 +199,28 @@ def _care(given: dict[str, Any]) -> BatteryCare:
         ),
     )
     return care
+
+
+def _ageing(given: dict[str, Any]) -> Ageing:
+    needs = {
+        "temperature_c": "cell",
+        "cycle_depth_percent": "cycle_life",
+        "depth_exponent": "cycle_life",
+    }
+    by_data_sheet = bool({"calendar_life_years", "cycle_life"} & given.keys())
+    _require(
+        (
+            ("cell" in given) != by_data_sheet,
+            'ageing: give either cell, as "lfp" or "nmc", or a data sheet\'s calendar_life_years '
+            "and cycle_life.",
+        ),
+        *(
+            (other in given, f"ageing: {key} has no effect without {other}. Remove it.")
+            for key, other in needs.items()
+            if key in given
+        ),
+    )
+    return Ageing(**given)
 
 
 def make_renewable(draft: Draft, steps: int) -> Renewable:

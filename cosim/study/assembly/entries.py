@@ -182,8 +182,8 @@ def _set_values(draft: Draft, given: dict[str, Any]) -> None:
         values["mvar_per_mw"] = tan(acos(given.pop("power_factor")))
     if draft.table == "storage" and "max_p_mw" in given:
         values["max_charge_mw"] = values["max_discharge_mw"] = given.pop("max_p_mw")
-    if "care" in given:
-        given["care"] = {**values.get("care", {}), **given["care"].given()}
+    for table in {"care", "ageing"} & given.keys():
+        given[table] = {**values.get(table, {}), **given[table].given()}
     power = {"sgen": "available_mw", "load": "p_mw"}.get(draft.family, "")
     nominal = given.get("rated_mw" if draft.family == "sgen" else power)
     if isinstance(nominal, float):

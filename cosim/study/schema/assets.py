@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from cosim.io.sections import Count, NonNegative, Percent, Positive, Section, Share, expecting
+from cosim.model.ageing import CellName
 from cosim.study.schema.base import BusRef, Select, Series
 from cosim.study.schema.controls import (
     PowerFactor,
@@ -167,6 +168,16 @@ class CareSection(Section):
     max_overcharge_steps: Count | None = None
 
 
+class AgeingSection(Section):
+    cell: CellName | None = None
+    temperature_c: Annotated[float, Field(ge=-20, le=60)] | None = None
+    end_of_life_percent: Annotated[float, Field(ge=40, le=99)] | None = None
+    calendar_life_years: Annotated[float, Field(ge=1)] | None = None
+    cycle_life: Annotated[float, Field(ge=100)] | None = None
+    cycle_depth_percent: Annotated[float, Field(ge=10, le=100)] | None = None
+    depth_exponent: Annotated[float, Field(ge=0.5, le=5)] | None = None
+
+
 FinalSoc = Annotated[
     Literal["initial", "free", "cyclic"] | Percent,
     expecting('"initial", "free", "cyclic" or a percentage'),
@@ -190,6 +201,9 @@ class StorageEntry(InverterEntry):
     discharge_cost_per_mwh: NonNegative | None = None
     surplus_only: bool | None = None
     care: CareSection | None = None
+    max_cycles_per_day: NonNegative | None = None
+    max_cycles_per_year: NonNegative | None = None
+    ageing: AgeingSection | None = None
     grid_forming: bool | None = None
     droop_percent: Droop | None = None
     vm_pu: VoltageSetpoint | None = None

@@ -45,6 +45,9 @@ def cautions(operated: OperatedDesign) -> Iterator[str]:
     for part in problem.candidates:
         if part.low != part.high and not (part.prices.capital or part.prices.om_per_year):
             yield f"[component.{part.name}] has no price, so its size may be larger than needed."
+    priced = {part.asset for part in problem.components if part.prices.fades}
+    for battery in (b for b in system.batteries if b.ageing and b.key not in priced):
+        yield f"The ageing of {battery.label} costs nothing. Give it a [component] priced per kWh."
     if (percent := _from_initial_charge_percent(operated)) > MOST_INITIAL_CHARGE_PERCENT:
         yield (
             f"The batteries' initial charge covers {percent:.0f} % of the demand at no cost. "

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import inf, isfinite
 
 from cosim.errors import Faults, InputError, did_you_mean
@@ -10,6 +11,7 @@ from cosim.model.assets import Asset, Battery, Generator, GridTie, Renewable
 from cosim.model.system import System
 from cosim.planning.design import Component, Rating, rating_of
 from cosim.planning.economics.appraisal import PROJECT, UnitCosts
+from cosim.planning.economics.battery_life import estimated_life_years
 from cosim.planning.problem import FIGURES, Problem, least_cost
 from cosim.powerflow.topology import Topology
 from cosim.study.loading import Study
@@ -75,7 +77,7 @@ def _component(name: str, section: ComponentSection, system: System) -> Componen
         name=name,
         asset=asset.key,
         rating=rating,
-        prices=_prices(section),
+        prices=_prices(section, asset),
         given=given * (1 + section.margin_percent / 100),
         low=section.value("min_m{}") or 0.0,
         high=high,
@@ -147,22 +149,25 @@ def _no_rating(asset: Asset, rating: Rating) -> str:
     return f"{asset.label} needs a size above zero to be scaled from. Set its {key}."
 
 
-def _prices(section: ComponentSection) -> UnitCosts:
+def _prices(section: ComponentSection, asset: Asset) -> UnitCosts:
     def per_mw(stem: str, default: float = 0.0) -> float:
         value = section.value(stem)
         return default if value is None else 1e3 * value
 
-    capital = per_mw("capital_per_k{}")
+    capital, fades = per_mw("capital_per_k{}"), None
+    if isinstance(asset, Battery) and asset.ageing is not None and section.is_energy:
+        fades = partial(estimated_life_years, asset)
     return UnitCosts(
         capital=capital,
         installation_percent=section.installation_percent,
         grant_percent=section.grant_percent,
         om_per_year=per_mw("om_per_k{}_year") + capital * section.om_percent / 100,
         replacement=per_mw("replacement_per_k{}", capital),
-        salvage_percent=0.0 if _lasts(section) else section.salvage_percent,
+        salvage_percent=0.0 if _lasts(section) and not fades else section.salvage_percent,
         life_years=section.life_years or inf,
         life_use=section.life_running_hours or section.life_cycles or inf,
         co2_kg=per_mw("co2_kg_per_k{}"),
+        fades=fades,
     )
 
 
