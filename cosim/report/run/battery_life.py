@@ -31,7 +31,7 @@ def life_charts(view: RunView) -> dict[str, Chart]:
         f"{row.depth_above_percent} to {row.depth_to_percent} %" for row in own[0].itertuples()
     ]
     series = [Series(view.label(one["element"].iloc[0]), one["count_per_year"]) for one in own]
-    return {"cycles": Bars("Cycles by depth", bands, series, "Rainflow cycles a year")}
+    return {"cycles": Bars("Cycles by depth", bands, series, "Cycles a year, by depth")}
 
 
 def life_tables(view: RunView) -> list[Block]:
