@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from time import monotonic
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,7 @@ def _kind(unit: Battery) -> Hashable:
 
 def _one_battery(units: list[Battery]) -> Battery:
     ratings = "max_e_mwh", "max_charge_mw", "max_discharge_mw", "auxiliary_mw"
-    values = {name: sum(getattr(unit, name) for unit in units) for name in ratings}
+    values: dict[str, Any] = {name: sum(getattr(unit, name) for unit in units) for name in ratings}
     for name in ("soc_initial_percent", "soc_min_percent", "soc_max_percent"):
         stored = sum(getattr(unit, name) * unit.max_e_mwh for unit in units)
         values[name] = stored / (values["max_e_mwh"] or 1.0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.dispatch.ample import with_ample_room
+from cosim.dispatch.horizon.outlook import Outlook, outlook
 from cosim.dispatch.horizon.rolling import handover_at, share_pace
 from cosim.dispatch.horizon.windows import state_after, window_of, with_cycle_closed
 from cosim.dispatch.methods import METHODS
@@ -31,7 +32,8 @@ class RecedingHorizon:
         self._system, self._options, self._simulator = system, options, simulator
         self._ahead, self._kept = ahead, kept
         self._pace = share_pace(system) if system.min_renewable_percent > 0 else None
-        self._state, self._step = State.initial(system), -1
+        self._beyond = outlook(system, options.outlook_s) if ahead < system.steps else Outlook()
+        self._state, self._step = State.initial(system).with_peaks(self._beyond.peaks_mw), -1
         self._start = 0
         self.plans: list[Plan] = []
         """Each is cut to the steps that are carried out."""
@@ -78,7 +80,9 @@ class RecedingHorizon:
         system, options = self._system, self._options
         stop, handover = min(step + self._ahead, system.steps), None
         if stop < system.steps:
-            handover = handover_at(system, options.rolling or Rolling(), stop, self._pace)
+            handover = handover_at(
+                system, options.rolling or Rolling(), stop, self._pace, self._beyond
+            )
         window = _with_present(window_of(system, self._state, step, stop, handover), profiles)
         solve = with_ample_room(
             lambda cut, state: METHODS[options.method](cut, options, self._simulator, state)

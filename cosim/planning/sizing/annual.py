@@ -83,7 +83,7 @@ class CopperPlate:
         """The bound of the full year's LP, for a design that was found on representative days."""
         limits = {**objective.limits, **limits_of(self.problem)}
         found = self.year.solve(replace(objective, limits=limits))
-        return found and proved_value(self.year.model, found)
+        return None if found is None else proved_value(self.year.model, found)
 
     def best_with(self, fixed: dict[str, float]) -> SizingSolution:
         """The least-cost design with some sizes held, on the full year and under no limit."""
