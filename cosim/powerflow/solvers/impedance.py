@@ -17,6 +17,7 @@ MOST_NEIGHBOURS = 4
 """Eliminating a node with more would add more entries than it removes."""
 PIVOT_SHARE = 0.1
 """A node waits while its diagonal is below this share of its row, as beside a series capacitor."""
+DIAGONAL_PIVOT_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,16 @@ class Impedance:
             left = left[rest]
         self.order = np.concatenate([*(p[0] for p in self._parts), left, np.flatnonzero(~is_free)])
         self._core = slice(self.free - len(left), self.free)
-        self._z = np.linalg.inv(y.toarray()) if len(left) <= max(DENSE_NODES, 1) else None
-        if self._z is None:
-            self._lu = splu(y.tocsc(), permc_spec="MMD_AT_PLUS_A")
+        self._z: ComplexArray | None = None
+        if len(left) <= (max(DENSE_NODES, 1) if phases == 1 else 1):
+            self._z = np.linalg.inv(y.toarray())
+        else:
+            # Only millionths of its admittances hold a part without an earth. Pivots from other
+            # rows would swamp those with rounding, and move its potential by 1e-4 pu.
+            threshold = 1.0 if phases == 1 else DIAGONAL_PIVOT_SHARE
+            self._lu = splu(y.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=threshold)
+            if len(left) <= DENSE_NODES:
+                self._z = self._lu.solve(np.eye(len(left), dtype=y.dtype))
 
     def _levels(self, transposed: bool) -> list[_Level]:
         place, levels, start = np.argsort(self.order), [], 0
