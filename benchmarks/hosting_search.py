@@ -115,7 +115,12 @@ def three_phase_case(seed: int) -> tuple:
             time={"start": "2025-06-01", "steps": 8, "step_minutes": 180},
         )
     network = study.system.network
-    index = int(rng.choice([load.bus for load in study.system.loads]))
+    # A plant is connected to earth, and beside a neutral that is earthed through a resistance its
+    # load flow has several solutions.
+    buses = [load.bus for load in study.system.loads]
+    rows = list(network.quantities[Kind.VOLTAGE].element)
+    four_wire = [k for k in buses if rows.count(f"bus.{k}") == 4]
+    index = int(rng.choice([k for k in buses if k not in four_wire]))
     phase = f".{rng.choice(network.phases.of_bus[index])}" * bool(rng.integers(2))
     bus = network.elements["bus"][index].name + phase * (index not in network.phases.floating)
     return compared(study, bus, str(rng.choice(["pv", "pv", "load"])), rng.random(8))

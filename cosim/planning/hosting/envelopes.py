@@ -4,6 +4,7 @@ The limits are fitted to a few usages, and then tried at many more. Those that b
 the few, until a whole round of corners and fresh random draws finds nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +25,7 @@ from cosim.planning.hosting.trials import Trials
 from cosim.verification.replay import AGREEMENT
 
 MOST_ROUNDS = 30
+GREATEST_ROUNDS = 4
 CLIMBED_LIMITS = 3
 STRIDES = (1.0, 0.5, 0.25, 0.125)
 RATING = "rating"
@@ -103,27 +105,33 @@ class _Fit:
         which mostly imports, and its worst draw."""
 
     def settle(self) -> None:
-        k = np.arange(len(self._steps))
+        sharing = self._question.sharing
+        self._fit(lambda allocation, _: allocation.by_level(by_rating=sharing == "rating"))
+        if sharing == "total":
+            # It is a local search, so it starts from equal shares and keeps them if they win.
+            equal_mw = self.envelope_mw.copy()
+            self._fit(Allocation.greatest, GREATEST_ROUNDS)
+            if len(k := np.flatnonzero((self.envelope_mw - equal_mw).sum(axis=(1, 2)) < 0)):
+                self.envelope_mw[k] = equal_mw[k]
+                self._fit(Allocation.scaled, k=k)
+
+    def _fit(
+        self,
+        share: Callable[[Allocation, FloatArray], FloatArray],
+        rounds: int = MOST_ROUNDS // 2,
+        k: IntArray | None = None,
+    ) -> None:
+        """Each new sharing may bring another corner near, so after ``rounds`` it only shrinks."""
+        k = np.arange(len(self._steps)) if k is None else k
         for number in range(MOST_ROUNDS):
-            self._share_out(k, last_rounds=number >= MOST_ROUNDS // 2)
+            steps, known_mw = self._steps[k], self.envelope_mw[k]
+            allocation = Allocation(self.trials, steps, self._usages[:, k], self._ratings_mw[k])
+            if number < rounds:
+                self.envelope_mw[k] = share(allocation, known_mw)
+            else:
+                self.envelope_mw[k] = 0.999 * allocation.scaled(known_mw)
             if not len(k := self._probe(k)):
                 break
-
-    def _share_out(self, k: IntArray, last_rounds: bool) -> None:
-        allocation = Allocation(
-            self.trials, self._steps[k], self._usages[:, k], self._ratings_mw[k]
-        )
-        sharing, known_mw = self._question.sharing, self.envelope_mw[k]
-        if last_rounds:
-            # Each new sharing may bring another corner near; shrinking cannot.
-            self.envelope_mw[k] = 0.999 * allocation.scaled(known_mw)
-        elif sharing != "total":
-            self.envelope_mw[k] = allocation.by_level(by_rating=sharing == "rating")
-        else:
-            equal_mw = allocation.by_level(by_rating=False)
-            most_mw = allocation.greatest(known_mw if known_mw.any() else equal_mw)
-            better = most_mw.sum(axis=(1, 2)) > equal_mw.sum(axis=(1, 2))
-            self.envelope_mw[k] = np.where(better[:, None, None], most_mw, equal_mw)
 
     def _probe(self, k: IntArray) -> IntArray:
         """Try corners and draws in these steps. Returns those in which one broke a limit."""

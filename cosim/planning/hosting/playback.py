@@ -19,9 +19,9 @@ SHRINK = 0.95
 PATIENCE = 5
 """After a step has failed this often, the steps before it give way too."""
 AIMED_RUNS = 24
-PARKED_RUNS, PARKED_TRIES = 8, 40
+PARKED_ROUNDS, PARKED_RUNS, PARKED_TRIES = 20, 8, 40
 PARKED_MARGIN = 0.03
-"""Of the envelope, for what that search leaves undiscovered."""
+"""Of the room to a limit, for what that search leaves undiscovered."""
 
 
 class Playback:
@@ -42,10 +42,16 @@ class Playback:
     def settle(self, usages: Sequence[FloatArray], count: int) -> BoolArray:
         """Returns the steps that still fail. ``count`` is the number of random usages."""
         kept = list(usages)
-        self._play_until_safe(kept, ())
-        seen = self._rng.permutation(self._seen)
-        for number in range(PARKED_RUNS):
-            self._park(seen[number % len(seen)])
+        for _ in range(PARKED_ROUNDS):
+            # A smaller envelope moves the taps less far, so it shrinks a little at a time.
+            self._seen = self._seen[:0]
+            self._play_until_safe(kept, ())
+            seen, blamed = self._rng.permutation(self._seen), np.zeros((len(self._steps), 2), bool)
+            for number in range(PARKED_RUNS):
+                blamed |= self._park(seen[number % len(seen)])
+            if not blamed.any():
+                break
+            self.envelope_mw *= np.where(blamed, SHRINK**3, 1.0)[:, :, None]
         return self._play_until_safe(kept, range(count))
 
     def controls(self, usage: FloatArray) -> FloatArray:
@@ -95,9 +101,9 @@ class Playback:
         part, depth = self._rng.uniform(0, 1.3, (2, count, 1))
         return rows, corner_of(held[rows] + part * answer[rows]) * np.minimum(0.5 + depth, 1)
 
-    def _park(self, positions: FloatArray) -> None:
+    def _park(self, positions: FloatArray) -> BoolArray:
         """Search each step for the worst usage under which the regulators would stay at these
-        positions, and shrink the step until that one holds."""
+        positions. Returns the (steps, 2) limits that it shows to be too wide."""
         trials, steps, rng = self._trials, self._steps, self._rng
         regulated, controls = trials.system.regulated, trials.baseline.setpoints.controls[steps]
         own = controls[:, regulated]
@@ -113,11 +119,11 @@ class Playback:
             astray = (np.fmax(outside, 0) / np.maximum(high - low, 1e-3)).sum(axis=1)
             return trials.excess(steps[k], setpoints, flow=flow), astray
 
-        best = self._aimed(len(steps))[1]
+        best, blamed = self._aimed(len(steps))[1], np.zeros((len(steps), 2), dtype=bool)
         idle = solved(np.arange(len(steps)), 0 * best)[0]
         # Positions that break a limit by themselves are no fault of this step's envelope.
         if not len(k := np.flatnonzero((idle.max(axis=1) < 0) & (own != positions).any(axis=1))):
-            return
+            return blamed
         best, idle, score = best[k], idle[k], np.full(len(k), -np.inf)
         for number in range(PARKED_TRIES):
             usage = self._aimed(len(k))[1]
@@ -127,15 +133,8 @@ class Playback:
             excess, astray = solved(k, usage)
             found = np.where(astray > 0, -astray, room_used(excess, idle).max(axis=1))
             best[found > score], score = usage[found > score], np.maximum(found, score)
-        k, best = k[score > 1 - PARKED_MARGIN], best[score > 1 - PARKED_MARGIN]
-        for _ in range(MOST_ROUNDS):
-            if (
-                not len(k)
-                or not (broken := solved(k, best / (1 - PARKED_MARGIN))[0].max(1) > 0).any()
-            ):
-                break
-            k, best = k[broken], best[broken]
-            self.envelope_mw[k] *= np.where(_sides(best), SHRINK, 1.0)[:, :, None]
+        blamed[k] = _sides(best) & (score > 1 - PARKED_MARGIN)[:, None]
+        return blamed
 
 
 def _sides(usage: FloatArray) -> BoolArray:

@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
 
     @property
     def fails(self) -> bool:
-        return bool((self.agrees & (self.excess > 0)).all())
+        return bool((self.excess > 0).all())
 
 
 class Referee:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import combinations
 from math import acos, copysign, inf, tan
 
 import numpy as np
@@ -207,19 +208,28 @@ def _on_phases(site: Site, phases: tuple[int, ...], network: Network) -> Site:
             f"buses: {site.name or site.element} has no phase {min(missing)}. "
             f"It has {', '.join(map(str, own)) or 'none'}."
         )
+    if len(phases) == 1 and site.bus in network.phases.floating:
+        raise InputError(
+            f"buses: no winding earths {site.name or site.element}, so no current returns from "
+            f'one phase. Name two, as in "{site.name}.1.2", or the bus alone.'
+        )
     suffix = "".join(f".{phase}" for phase in phases)
     return Site(site.bus, site.element + suffix, site.name and site.name + suffix, phases)
 
 
 def _by_phase(sites: tuple[Site, ...], network: Network) -> tuple[Site, ...]:
+    """Each phase of each bus that was named whole. Without an earth, each pair of phases."""
     if network.phases is None:
         raise InputError("each_phase: the network is solved as balanced. Remove the key.")
-    whole = {bus: Site(bus, f"bus.{bus}", one.name) for bus, one in network.elements["bus"].items()}
-    return tuple(
-        _on_phases(whole[site.bus], (phase,), network)
-        for site in sites
-        for phase in site.phases or network.phases.of_bus.get(site.bus, ())
-    )
+    found = []
+    for site in sites:
+        own, size = (
+            network.phases.of_bus.get(site.bus, ()),
+            1 + (site.bus in network.phases.floating),
+        )
+        parts = [] if site.phases else list(combinations(own, size))
+        found += [_on_phases(site, part, network) for part in parts] or [site]
+    return tuple(dict.fromkeys(found))
 
 
 def _envelope_question(section: EnvelopeSection, system: System) -> EnvelopeQuestion:

@@ -12,6 +12,7 @@ from cosim.io.networks.elements import listed
 from cosim.model.hosting_result import HostingResult
 from cosim.model.progress import Progress, silent
 from cosim.model.quantities import Kind
+from cosim.model.violations import Rule
 from cosim.planning.hosting.baseline import Baseline
 from cosim.planning.hosting.batteries import dispatchable
 from cosim.planning.hosting.questions import HostingQuestion, Site
@@ -25,6 +26,7 @@ from cosim.workflow.hosting.common import (
     check_solvable,
     limit_columns,
     shared_out,
+    site_notices,
     summary_of,
     violation_table,
 )
@@ -175,6 +177,12 @@ def _summary(
     good = f"Each figure holds in {referee}'s load flow, and fails just above"
     summary = {"kind": "hosting study", **summary_of(study, hosting.baseline, unproved, good)}
     summary["notices"] += _notices(study, hosting.question, hosting.baseline)
+    stops = zip(hosting.question.sites, firm, strict=True)
+    if lost := [s.element for s, f in stops if f.binding and f.binding.quantity == Rule.LOAD_FLOW]:
+        summary["notices"].append(
+            f"At {listed(lost)} the load flow stops converging before any limit is reached. "
+            "Such a figure depends on the solver, and leaves no margin."
+        )
     sizes_mw = [one.size_mw for one in firm if one.is_finite]
     figures = np.percentile(sizes_mw, (0, 50, 100)).tolist() if sizes_mw else [None] * 3
     return summary | {
@@ -187,6 +195,7 @@ def _summary(
 
 def _notices(study: Study, question: HostingQuestion, baseline: Baseline) -> Iterator[str]:
     shape_pu, system = question.shape_pu, study.system
+    yield from site_notices(system, question.sites)
     if question.kind in ("pv", "wind") and system.steps > 1 and not np.ptp(shape_pu):
         yield (
             "The new plant gives the same power in every step, day and night. For a real one, "

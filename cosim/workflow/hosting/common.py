@@ -10,11 +10,14 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.io.networks.elements import listed
 from cosim.model.progress import Progress
+from cosim.model.quantities import Kind
 from cosim.model.result import FORMAT
+from cosim.model.system import System
 from cosim.model.time import TimeAxis
 from cosim.model.verdict import qualified
 from cosim.planning.hosting.baseline import Baseline
 from cosim.planning.hosting.limits import Binding
+from cosim.planning.hosting.questions import Site
 from cosim.report.text import counted
 from cosim.study.loading import Study
 from cosim.workflow.parallel import Workers
@@ -120,6 +123,21 @@ def summary_of(study: Study, baseline: Baseline, unproved: str, good: str) -> di
         "diverged_steps_before": diverged,
         "notices": [*study.notices, *baseline.notices, *_left_aside(study)],
     }
+
+
+def site_notices(system: System, sites: Sequence[Site]) -> Iterator[str]:
+    network = system.network
+    if network is None or network.phases is None:
+        return
+    voltages = network.quantities[Kind.VOLTAGE]
+    has_neutral = set(voltages.element[np.isinf(voltages.high)])
+    new = (site for site in sites if site.load is None and site.bus not in network.phases.floating)
+    if four_wire := [site.name or site.element for site in new if f"bus.{site.bus}" in has_neutral]:
+        yield (
+            "New power is connected between phase and earth, also at buses that have a neutral "
+            f"conductor: {listed(four_wire)}. Unless that is solidly earthed, a plant between "
+            "phase and neutral can be much larger."
+        )
 
 
 def _left_aside(study: Study) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Operating envelopes, from a study to their tables."""
 
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from cosim.workflow.hosting.common import (
     check_solvable,
     limit_columns,
     shared_out,
+    site_notices,
     summary_of,
     violation_table,
 )
@@ -111,7 +113,7 @@ def envelopes(
     good = "The envelopes hold at every corner and random draw that was tried"
     offered_mwh = envelope_mw.sum(axis=(0, 2)) * time.step_h
     rated_mwh = question.ratings_mw.sum(axis=1) * len(time) * time.step_h
-    summary = {
+    summary: dict[str, Any] = {
         "kind": "study of operating envelopes",
         **summary_of(study, baseline, unproved, good),
         "sharing": question.sharing,
@@ -127,6 +129,7 @@ def envelopes(
         "referee_cases": int(solved.sum()),
         "seconds": perf_counter() - started,
     }
+    summary["notices"] += site_notices(study.system, question.sites)
     export_mw, import_mw = (pd.DataFrame(envelope_mw[:, k], time.index, keys) for k in (0, 1))
     violations = violation_table(baseline)
     return EnvelopeResult(summary, export_mw, import_mw, points, limits, violations, study.inputs)
