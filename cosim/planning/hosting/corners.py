@@ -4,14 +4,16 @@ A usage gives each site a number from -1, its whole import limit, to 1, its whol
 An envelope is (steps, 2, sites): the export limits and then the import limits, both positive.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from cosim.model.arrays import FloatArray, IntArray
 from cosim.model.quantities import Kind
+from cosim.planning.hosting.baseline import blocks
 from cosim.planning.hosting.limits import FAR
 from cosim.planning.hosting.trials import Trials
 
@@ -32,26 +34,42 @@ def injected_mw(usage: FloatArray, envelope_mw: FloatArray) -> FloatArray:
     return usage * np.where(usage > 0, envelope_mw[..., 0, :], envelope_mw[..., 1, :])
 
 
-def excess_of(
-    trials: Trials, steps: IntArray, usage: FloatArray, envelope_mw: FloatArray
-) -> FloatArray:
-    return trials.excess(steps, trials.held(steps, injected_mw(usage, envelope_mw)))
+def each_excess(
+    trials: Trials, steps: IntArray, usages: FloatArray, envelope_mw: FloatArray
+) -> Iterator[tuple[int, IntArray, FloatArray]]:
+    """A usage's number, some places in ``steps``, and their excess, until all have come.
+
+    ``usages`` is (any, steps, sites). A step that has fewer than the others holds NaN.
+    """
+    numbers, places = np.nonzero(np.isfinite(usages[:, :, 0]))
+    for block in blocks(len(places), len(trials.system.quantities)):
+        number, k = numbers[block], places[block]
+        setpoints = trials.held(steps[k], injected_mw(usages[number, k], envelope_mw[k]))
+        excess, starts = trials.excess(steps[k], setpoints), np.flatnonzero(np.diff(number)) + 1
+        for start, stop in pairwise([0, *starts, len(k)]):
+            yield number[start], k[start:stop], excess[start:stop]
 
 
 def worst_of(trials: Trials, steps: IntArray, usages: FloatArray, envelope_mw: FloatArray) -> Worst:
-    """``usages`` is (any, steps, sites). A step that has fewer than the others holds NaN."""
     shape = len(steps), len(trials.baseline.limits)
     worst = Worst(np.full(shape, -FAR), np.zeros(shape, dtype=np.int64))
-    for number, usage in enumerate(usages):
-        if len(k := np.flatnonzero(np.isfinite(usage[:, 0]))):
-            excess = excess_of(trials, steps[k], usage[k], envelope_mw[k])
-            worst.usage[k] = np.where(excess > worst.excess[k], number, worst.usage[k])
-            worst.excess[k] = np.maximum(excess, worst.excess[k])
+    for number, k, excess in each_excess(trials, steps, usages, envelope_mw):
+        worst.usage[k] = np.where(excess > worst.excess[k], number, worst.usage[k])
+        worst.excess[k] = np.maximum(excess, worst.excess[k])
     return worst
 
 
 def all_corners(sites: int) -> FloatArray:
-    return np.array(list(product((1.0, -1.0), repeat=sites)))
+    """All exporting and all importing come first."""
+    found = np.array(list(product((1.0, -1.0), repeat=sites)))
+    return np.r_[found[:1], found[:0:-1]]
+
+
+def count_corners(usages: FloatArray) -> IntArray:
+    """(steps,): the distinct corners among (any, steps, sites) usages."""
+    codes = usages @ np.sqrt(np.arange(usages.shape[2]) + np.pi)
+    codes = np.sort(np.where((np.abs(usages) == 1).all(axis=2), codes.round(9), np.nan), axis=0)
+    return np.isfinite(codes[0]) + (np.diff(codes, axis=0) > 0).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,23 +137,6 @@ def _differences(trials: Trials, step: int, power_mw: FloatArray, nudge_mw: floa
         sensed = np.nan_to_num(sensed[1:] - sensed[0])
         answer = -sensed[:sites] @ np.linalg.pinv(sensed[sites:], 1e-3) @ change[sites:]
     return np.array([change[:sites], answer]) / nudge_mw
-
-
-def slopes_at(
-    trials: Trials,
-    steps: IntArray,
-    usages: FloatArray,
-    envelope_mw: FloatArray,
-    worst: Worst,
-    cells: tuple[IntArray, IntArray],
-) -> tuple[FloatArray, FloatArray]:
-    """For these (place in ``steps``, column) pairs, the (pairs, sites) powers of their worst
-    usages, and their slopes there."""
-    place, column = cells
-    cases, case = np.unique(worst.usage[cells] * len(steps) + place, return_inverse=True)
-    number, k = np.divmod(cases, len(steps))
-    power_mw = injected_mw(usages[number, k], envelope_mw[k])
-    return power_mw[case], trials.slopes(trials.held(steps[k], power_mw), case, column)
 
 
 def draws(rng: np.random.Generator, count: int, steps: int, sites: int) -> FloatArray:

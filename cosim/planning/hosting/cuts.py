@@ -1,4 +1,4 @@
-"""What the successive linear programs share."""
+"""What the linear programs share."""
 
 import numpy as np
 
@@ -6,24 +6,10 @@ from cosim.model.arrays import BoolArray, FloatArray
 from cosim.optimisation.expressions import Expr
 from cosim.optimisation.program import Program
 
-MOST_ITERATIONS = 40
 MARGIN = 0.02
 """The excess by which a cut stays inside its limit, so that the load flow comes to hold."""
 BREACH_PRICE = 1e3
 """For each MW by which a cut is missed, where a MW of capacity is worth 1."""
-
-
-class MoveLimits:
-    """How far each variable may move. One that turns round gets half the room."""
-
-    def __init__(self, room: FloatArray) -> None:
-        self.room, self._last = room.astype(float), np.zeros(room.shape)
-
-    def moved(self, move: FloatArray) -> None:
-        turned, at_limit = move * self._last < 0, np.abs(move) >= 0.99 * self.room
-        self.room[turned] = np.abs(move[turned]) / 2
-        self.room[at_limit & (move * self._last > 0)] *= 1.5
-        self._last = move
 
 
 def add_cuts(program: Program, excess: Expr, slopes: FloatArray) -> Expr:

@@ -15,6 +15,7 @@ from cosim.planning.hosting import corners
 from cosim.planning.hosting.baseline import Baseline
 from cosim.planning.hosting.capacity import JUST_ABOVE
 from cosim.planning.hosting.cuts import room_used
+from cosim.planning.hosting.greatest import greatest
 from cosim.planning.hosting.limits import Binding
 from cosim.planning.hosting.playback import Playback
 from cosim.planning.hosting.proof import Cases, Referee
@@ -25,7 +26,7 @@ from cosim.planning.hosting.trials import Trials
 from cosim.verification.replay import AGREEMENT
 
 MOST_ROUNDS = 30
-GREATEST_ROUNDS = 4
+GREATEST_ROUNDS = 2
 CLIMBED_LIMITS = 3
 STRIDES = (1.0, 0.5, 0.25, 0.125)
 RATING = "rating"
@@ -110,7 +111,10 @@ class _Fit:
         if sharing == "total":
             # It is a local search, so it starts from equal shares and keeps them if they win.
             equal_mw = self.envelope_mw.copy()
-            self._fit(Allocation.greatest, GREATEST_ROUNDS)
+            self._usages = np.concatenate(
+                [self._usages, self._corners(np.arange(len(equal_mw)))[2:]]
+            )
+            self._fit(greatest, GREATEST_ROUNDS)
             if len(k := np.flatnonzero((self.envelope_mw - equal_mw).sum(axis=(1, 2)) < 0)):
                 self.envelope_mw[k] = equal_mw[k]
                 self._fit(Allocation.scaled, k=k)
@@ -133,18 +137,20 @@ class _Fit:
             if not len(k := self._probe(k)):
                 break
 
+    def _corners(self, k: IntArray) -> FloatArray:
+        """(corners, steps, sites), starting with all exporting and all importing."""
+        if (sites := len(self._question.sites)) > corners.ALL_CORNERS_SITES:
+            arguments = self.trials, self._steps[k], self.envelope_mw[k], self._rng
+            common = corners.Sensitivities.of(*arguments).critical_corners()
+        else:
+            common = corners.all_corners(sites)
+        return np.broadcast_to(common[:, None], (len(common), len(k), sites))
+
     def _probe(self, k: IntArray) -> IntArray:
         """Try corners and draws in these steps. Returns those in which one broke a limit."""
         trials, steps, envelope_mw = self.trials, self._steps[k], self.envelope_mw[k]
         sites, each = envelope_mw.shape[2], np.arange(len(k))
-        if sites > corners.ALL_CORNERS_SITES:
-            common = corners.Sensitivities.of(
-                trials, steps, envelope_mw, self._rng
-            ).critical_corners()
-        else:
-            common = corners.all_corners(sites)
-        usages = np.broadcast_to(common[:, None], (len(common), len(k), sites))
-        usages = np.concatenate([usages, self._usages[2:, k]])
+        usages = np.concatenate([self._corners(k), self._usages[2:, k]])
         worst = corners.worst_of(trials, steps, usages, envelope_mw)
         for stride in STRIDES:
             # The slopes of the nearest limits point to a corner, on the way to which it may be
@@ -152,15 +158,16 @@ class _Fit:
             used = room_used(worst.excess, self._idle[k])[:, :-1]
             nearest = np.argsort(-used, axis=1)[:, :CLIMBED_LIMITS].T
             cells = np.tile(each, len(nearest)), nearest.ravel()
-            slopes = corners.slopes_at(trials, steps, usages, envelope_mw, worst, cells)[1]
-            start = usages[worst.usage[cells], cells[0]]
+            start, at = usages[worst.usage[cells], cells[0]], steps[cells[0]]
+            setpoints = trials.held(at, corners.injected_mw(start, envelope_mw[cells[0]]))
+            slopes = trials.linearised(at, setpoints, np.arange(len(at)), cells[1])[1]
             aim = np.where(slopes == 0, start, np.sign(slopes))
             climbed = (start + stride * (aim - start)).reshape(len(nearest), len(k), sites)
             for usage in climbed:
                 usage[(usages == usage).all(axis=2).any(axis=0)] = np.nan
                 usages = np.concatenate([usages, usage[None]])
             worst = _merged(worst, corners.worst_of(trials, steps, climbed, envelope_mw), usages)
-        self.corners[k] = (np.abs(usages) == 1).all(axis=2).sum(axis=0)
+        self.corners[k] = corners.count_corners(usages)
         drawn = corners.draws(self._rng, self._question.draws, len(k), sites)
         by_draws = corners.worst_of(trials, steps, drawn, envelope_mw)
         usages = np.concatenate([usages, drawn])

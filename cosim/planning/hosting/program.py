@@ -15,8 +15,6 @@ from cosim.planning.hosting.batteries import BatteryTerms, keep_their_rules
 from cosim.planning.hosting.capacity import Capacity, Growth, Search
 from cosim.planning.hosting.cuts import (
     BREACH_PRICE,
-    MOST_ITERATIONS,
-    MoveLimits,
     add_cuts,
     highest,
     room_used,
@@ -24,11 +22,25 @@ from cosim.planning.hosting.cuts import (
 from cosim.planning.hosting.limits import FAR
 from cosim.planning.hosting.trials import Trials
 
+MOST_ITERATIONS = 40
 SETTLED = 2e-4
 """The change in total size, as a share of it, at which the search ends."""
 STEADINESS = 1e-4
 """The price of moving a battery by a MW in all steps. Without it, the many schedules that
 are equally good would each bring other limits near."""
+
+
+class MoveLimits:
+    """How far each variable may move. One that turns round gets half the room."""
+
+    def __init__(self, room: FloatArray) -> None:
+        self.room, self._last = room.astype(float), np.zeros(room.shape)
+
+    def moved(self, move: FloatArray) -> None:
+        turned, at_limit = move * self._last < 0, np.abs(move) >= 0.99 * self.room
+        self.room[turned] = np.abs(move[turned]) / 2
+        self.room[at_limit & (move * self._last > 0)] *= 1.5
+        self._last = move
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +147,7 @@ class SizeProgram:
         for block in blocks(len(cells), len(system.quantities)):
             steps, case = np.unique(at := step[block], return_inverse=True)
             setpoints = trials.held(steps, now.injected_mw[steps], controls[steps])
-            slopes = trials.slopes(setpoints, case, column[block])
-            at_rest = trials.excess(steps, setpoints)[case, column[block]]
+            at_rest, slopes = trials.linearised(steps, setpoints, case, column[block])
             at_rest -= (slopes * now.injected_mw[at]).sum(axis=1)
             added = (plants_mw[at] * slopes[:, :sites]).sum(axis=1)
             excess = added + stored.effect(at, slopes[:, sites:]) + at_rest

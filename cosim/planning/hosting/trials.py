@@ -200,14 +200,18 @@ class Trials:
             np.concatenate(worst), np.concatenate(column), np.max(peak, axis=0), np.vstack(controls)
         )
 
-    def slopes(self, setpoints: Setpoints, cases: IntArray, columns: IntArray) -> FloatArray:
-        """(pairs, given assets): the excess that one more MW injected makes, for each pair of a
-        row of ``setpoints`` and a column of the limits."""
+    def linearised(
+        self, steps: IntArray, setpoints: Setpoints, cases: IntArray, columns: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """For each pair of a row of ``setpoints`` and a column of the limits, the excess, and the
+        (pairs, given assets) excess that one more MW injected makes."""
         limits, given = self.baseline.limits, self.columns
-        by_p, by_q = self.simulator.linearise(setpoints)[1](cases, limits.row[columns])
+        flow, gradients = self.simulator.linearise(setpoints)
+        by_p, by_q = gradients(cases, limits.row[columns])
         new = (given >= self.added.start) & (given < self.added.stop)
         by_mw = by_p[:, given] * self.system.signs[given] + self.mvar_per_mw * new * by_q[:, given]
-        return np.nan_to_num(by_mw * limits.per_unit[columns, None])
+        excess = self.excess(steps, setpoints, flow=flow)[cases, columns]
+        return excess, np.nan_to_num(by_mw * limits.per_unit[columns, None])
 
     def as_found(self, setpoints: Setpoints, assets: Sequence[int]) -> Setpoints:
         """With those of these assets that follow curves at the powers that their curves give."""
