@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim.model.arrays import BoolArray, FloatArray
+from cosim.model.quantities import Kind
 from cosim.optimisation.expressions import Expr
 from cosim.optimisation.formulation import Formulation, breach_price, energy_price
 from cosim.optimisation.network_terms import NetworkTerms
@@ -15,6 +16,9 @@ ROWS_PER_KIND = 3
 """New limits of each kind that a step takes on in one round. Neighbours tend to follow."""
 EXACT_SHARE = 0.1
 """Rows that give the load flow's value to this share of the tolerance need no further one."""
+FAR_SHARE = 0.02
+"""Of a limit on unbalance, which is less convex than a current. A cut that was made further beyond
+the limit may reach into what the limit allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,10 @@ class Linearisation:
         self._equation = np.zeros(self._excess_col.shape, dtype=bool)
         self._roles = np.full((system.steps, sources), -1)
         self._row, self._step, self._item = np.empty((3, 0), dtype=np.int64)
+        self._is_far = np.empty(0, dtype=bool)
+        unbalance = np.flatnonzero(system.quantities.kind == Kind.UNBALANCE)
+        is_bent = np.isin(self._limits.quantity, unbalance)
+        self._far_from = np.where(is_bent, (1 + FAR_SHARE) * self._limits.bound, np.inf)
 
     def _residuals(self, x: FloatArray | None, setpoints: Setpoints, flow: LoadFlow) -> FloatArray:
         """(steps, items): each row's left side by the load flow; NaN where it does not apply."""
@@ -122,7 +130,7 @@ class Linearisation:
             wanted[:, is_balance] |= self._enforce_wasteful_balances(believed, residual)
         # A balance must never be left without a row.
         wanted |= self._cells(stale) & applies & is_balance
-        self._drop(stale | self._superseded(wanted))
+        self._drop(stale | self._superseded(wanted, flow))
         self._add(wanted, setpoints, flow, gradients)
 
     def _cells(self, rows: BoolArray) -> BoolArray:
@@ -146,10 +154,14 @@ class Linearisation:
         self._equation[:, balance] |= newly
         return newly
 
-    def _superseded(self, wanted: BoolArray) -> BoolArray:
-        """The rows that a new one replaces: only a convex inequality stays valid as a cut."""
-        cells = self._step, self._item
-        return wanted[cells] & (self._equation[cells] | ~self._limits.convex[self._item])
+    def _superseded(self, wanted: BoolArray, flow: LoadFlow) -> BoolArray:
+        """The rows that a new one replaces: only a convex inequality stays valid as a cut. Where a
+        far cut crosses the true limit, no load flow contradicts it, and the search would end."""
+        cells, outdated = (self._step, self._item), self._is_far.copy()
+        if outdated.any():
+            value = flow.quantities()[self._step, self._limits.quantity[self._item]]
+            outdated &= value <= self._far_from[self._item]
+        return wanted[cells] & (self._equation[cells] | ~self._limits.convex[self._item] | outdated)
 
     def spread(
         self, solution: Solution, setpoints: Setpoints, flow: LoadFlow, gradients: Gradients
@@ -181,6 +193,7 @@ class Linearisation:
             self._row, self._step, self._item = (
                 kept[~dropped] for kept in (self._row, self._step, self._item)
             )
+            self._is_far = self._is_far[~dropped]
 
     def _add(self, wanted: BoolArray, at: Setpoints, flow: LoadFlow, gradients: Gradients) -> None:
         step, item = np.nonzero(wanted)
@@ -189,7 +202,8 @@ class Linearisation:
         terms, program = self._terms, self._program
         moved = terms.inputs[step] - terms.values(at)[step]
         change = (moved * terms.slopes(gradients, step, item)).sum(axis=1)
-        estimate = change + flow.quantities()[step, self._limits.quantity[item]]
+        value = flow.quantities()[step, self._limits.quantity[item]]
+        estimate = change + value
 
         steepest = np.zeros(len(self._limits))
         np.maximum.at(steepest, item, np.abs(change.coefs).max(axis=1, initial=0.0))
@@ -214,3 +228,4 @@ class Linearisation:
         self._row = np.concatenate([self._row, rows])
         self._step = np.concatenate([self._step, step])
         self._item = np.concatenate([self._item, item])
+        self._is_far = np.concatenate([self._is_far, value > self._far_from[item]])
