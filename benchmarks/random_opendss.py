@@ -88,7 +88,8 @@ class _Feeder:
         self.main: list[Bus] = []
         self.primary: list[Bus] = []
         self.spans: list[tuple[str, Bus]] = []
-        self.inverters: list[str] = []
+        self.inverters: dict[str, str] = {}
+        """Each one's "phases=N"."""
         self.phase_kw = dict.fromkeys(ABC, 0.0)
         self.span_km = min(0.5, 60 / nodes + 0.02)
         self.customer_kw = PEAK_KW / max(12, nodes / (5 if self.services() else 2.6))
@@ -294,7 +295,7 @@ class _Feeder:
         )
         # The engine measures a lone phase to earth, and volt-var hunts beside a fixed power factor.
         if not any(word in connection + details for word in ("delta", "kv=0.24", "pf=")):
-            self.inverters.append(f"PVSystem.{name}")
+            self.inverters[f"PVSystem.{name}"] = connection.split()[1]
 
     def three_phase_service(self, primary: Bus, kw: float) -> None:
         low, rating = self.bus("s", ABC, primary), f"kvas=({2 * kw:.4g} {2 * kw:.4g})"
@@ -416,8 +417,10 @@ class _Feeder:
             "yarray=(0.44 0.44 0 0 -0.44 -0.44)",
             "New XYCurve.volt_watt npts=4 xarray=(0.5 1.02 1.1 1.5) yarray=(1 1 0.2 0.2)",
         ]
+        # A control takes its bus from its first unit, and its number of phases from its last.
+        order = sorted(self.inverters, key=self.inverters.__getitem__)[::-1]
         for index, mode in enumerate(chosen):
-            if names := self.inverters[::-1][index :: len(chosen) + 1]:
+            if names := order[index :: len(chosen) + 1]:
                 self.new(
                     "InvControl",
                     f"derlist=({' '.join(names)}) {mode} voltage_curvex_ref=rated "

@@ -281,6 +281,7 @@ def test_notes(text, note):
         ("New Loadshape.s npts=3", "m.dss: loadshape.s has a number of points but no values"),
         ("New LineGeometry.g cond=1 x=1", "line 6: a geometry needs nconds"),
         ("New InvControl.i derlist=(lost)", "invcontrol.i lists lost, which is not defined"),
+        ("New PVSystem.p enabled=no\nNew InvControl.i derlist=(p)", "line 7: p is disabled"),
         ("Set mode=week", 'line 6: "week" is not a mode'),
         ("\nNew Line.x linecode=lost", "m.dss, line 7: OpenDSS refuses this line: .*lost"),
         ("Redirect lost.dss", "line 6: there is no file lost.dss"),

@@ -7,6 +7,7 @@ pytest.importorskip("dss")
 
 from benchmarks.opendss_agreement import compare, moved, run_directly, simulated
 from benchmarks.random_opendss import FEATURES, PASSIVE, SOURCES, random_feeder
+from cosim import InputError
 
 FEEDER = """
 New Circuit.c basekv=12.47 pu=1.02 mvasc3=100 mvasc1=80 bus1=a
@@ -95,3 +96,14 @@ def test_rounding_in_a_part_without_earth_is_no_divergence(tmp_path):
     loose = run_directly(path, 6, settings="tolerance=1e-3 miniterations=50")
     vm_pu = simulated(path, 6).phase_vm_pu["b.1"].to_numpy()
     assert vm_pu == pytest.approx(loose.vm_pu[:, loose.nodes.index("b.1")], abs=1e-6)
+
+
+def test_a_control_that_would_spoil_the_engines_matrix_is_refused(tmp_path):
+    units = (
+        "New Line.c phases=1 bus1=b.3 bus2=c.3\n"
+        f"New PVSystem.one phases=1 bus1=c.3 kv=7.2 pmpp=50 kva=60\n{PV}{VOLT_VAR}"
+    )
+    with pytest.raises(InputError, match=r"invcontrol\.i makes OpenDSS add the node c\.2"):
+        simulated(saved(tmp_path, FEEDER.format(units)), None)
+    path = saved(tmp_path, FEEDER.format(f"{units} derlist=(pvsystem.p pvsystem.one)"))
+    assert compare(simulated(path, 6), run_directly(path, 6)).vm_error_pu < 1e-6

@@ -62,6 +62,8 @@ class Properties:
         self._files, self._defined, self._note = files, defined, note
         self._curves: dict[tuple[str, str], _Curve] = {}
         self._geometries_with_size: set[str] = set()
+        self._disabled: set[str] = set()
+        """With their class, in lower case."""
         self._controlled: dict[str, list[str]] = {}
 
     def check_complete(self) -> None:
@@ -86,6 +88,8 @@ class Properties:
             value = given.value
             if name in _LARGEST:
                 _check_count(name, given)
+            if name == "enabled":
+                self.switch(kind, element, value.lower().startswith(("y", "t")))
             if kind in _FILE_COLUMNS:
                 self._follow(kind, curve, name, given)
             elif kind == "linegeometry":
@@ -106,7 +110,7 @@ class Properties:
                     if element.lower() != "default" and (kind, element.lower()) in self._defined:
                         kept += self._counted(kind, curve, name, len(split(value)))
                 elif name in ("derlist", "pvsystemlist"):
-                    self._controlled[f"{kind}.{element}"] = [item.value for item in split(value)]
+                    self._take_units(f"{kind}.{element}", [item.value for item in split(value)])
                 kept.append(f"{name}={written(value, given.quoted)}")
         return " ".join(kept)
 
@@ -125,6 +129,17 @@ class Properties:
         if as_names:
             return self._element_names(file)
         return data.text_columns(file, range(column - 1, column), most, self._note, header)[0]
+
+    def switch(self, kind: str, element: str, enabled: bool) -> None:
+        (self._disabled.discard if enabled else self._disabled.add)(f"{kind}.{element}".lower())
+
+    def _take_units(self, control: str, units: list[str]) -> None:
+        self._controlled[control] = units
+        for unit in units:
+            if {unit.lower(), f"pvsystem.{unit.lower()}"} & self._disabled:
+                raise InputError(
+                    f"{unit:.80} is disabled, which would crash OpenDSS here. Take it off the list."
+                )
 
     def _counted(self, kind: str, curve: _Curve, name: str, values: int) -> list[str]:
         self._note("a curve's values come before its npts. OpenDSS drops them; cosim counts them.")

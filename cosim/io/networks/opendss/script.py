@@ -253,6 +253,8 @@ class _Reader:
             if kind == "circuit":
                 return
             self._kind, self._active = kind, (kind, name)
+            if verb in ("enable", "disable"):
+                self.properties.switch(kind, name, verb == "enable")
             rest = [Parameter("", f"{kind}.{name}"), *rest[1:]]
         pairs = (f"{written(p.name)}=" * bool(p.name) + written(p.value, p.quoted) for p in rest)
         self._add(" ".join([verb, *pairs]))

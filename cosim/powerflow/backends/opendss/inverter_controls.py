@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim.errors import InputError
 from cosim.model.inverter_curves import Curve, InverterCurves
-from cosim.powerflow.backends.opendss.access import Settings, extrapolated, xy_curve
+from cosim.powerflow.backends.opendss.access import Settings, extrapolated, names_of, xy_curve
 from cosim.powerflow.backends.opendss.engine import Engine
 from cosim.powerflow.backends.opendss.feeder import Device
 from cosim.powerflow.backends.opendss.plants import Panel
@@ -17,6 +18,30 @@ SPAN_PU = (0.5, 1.5)
 
 def controlled(control: Settings) -> list[str]:
     return [name if "." in name else f"pvsystem.{name}" for name in control.words("derlist")]
+
+
+def check_own_nodes(engine: Engine) -> None:
+    """A control takes its bus from its first unit and its number of phases from its last. That can
+    add a node that nothing joins, and the engine then gives wrong voltages without a word."""
+    circuit, element = engine.ActiveCircuit, engine.ActiveCircuit.ActiveCktElement
+    for name in names_of(engine, "invcontrol"):
+        circuit.SetActiveElement(name)
+        if not element.Enabled or "." not in (bus := element.BusNames[0]):
+            continue
+        bus, *given = bus.split(".")
+        added = set(range(len(given) + 1, element.NumPhases + 1))
+        if not added or circuit.SetActiveBus(bus) < 0:
+            continue
+        for other in filter(None, circuit.ActiveBus.AllPDEatBus):
+            circuit.SetActiveElement(other)
+            ends = np.reshape(element.NodeOrder, (element.NumTerminals, -1))
+            for connection, nodes in zip(element.BusNames, ends.tolist(), strict=True):
+                added -= set(nodes) if connection.partition(".")[0] == bus else set()
+        if added:
+            raise InputError(
+                f"{name} makes OpenDSS add the node {bus}.{min(added)}, which nothing joins, and "
+                "its load flows then fail. Start its DERList with a unit that has the most phases."
+            )
 
 
 def with_curves(

@@ -14,7 +14,11 @@ from cosim.powerflow.backends.opendss import plants
 from cosim.powerflow.backends.opendss.access import Settings, as_complex, each
 from cosim.powerflow.backends.opendss.engine import Engine, Script, compiled
 from cosim.powerflow.backends.opendss.feeder import Device, Feeder, Nodes, Remark, SavedRegulator
-from cosim.powerflow.backends.opendss.inverter_controls import controlled, with_curves
+from cosim.powerflow.backends.opendss.inverter_controls import (
+    check_own_nodes,
+    controlled,
+    with_curves,
+)
 from cosim.powerflow.backends.opendss.loads import growth_factor, read_loads
 from cosim.powerflow.backends.opendss.passives import CLASSES, Passives
 from cosim.powerflow.backends.opendss.regulators import NotRunError, RegulatorReader
@@ -51,6 +55,7 @@ def read_feeder(script: Script) -> Feeder:
     solution.ControlMode, solution.LoadModel = CONTROLS_OFF, 1
     if not (is_solved := solve(engine)):
         solution.SolveDirect()
+    check_own_nodes(engine)
     nodes, shapes = _nodes(engine, remarks), Shapes(engine, script.shape_mode)
     readers = read_loads, plants.read_generators, plants.read_pv_systems, plants.read_storage
     found = [*plants.read_sources(engine, nodes, shapes)]
