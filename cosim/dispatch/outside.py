@@ -12,7 +12,7 @@ from cosim.model.state import State
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
 from cosim.powerflow.backends.external.calibration import NEAR
-from cosim.powerflow.backends.external.simulator import ExternalSimulator
+from cosim.powerflow.backends.external.simulator import ExternalSimulator, MisledError
 from cosim.powerflow.flow import LoadFlow
 from cosim.powerflow.reactive_sharing import group_range_mvar
 from cosim.powerflow.topology import Topology
@@ -26,15 +26,16 @@ def against_outside(
     Load that a network limit sheds calls for it too. Its price is so far above that of fuel that
     an error of a few percent in a slope outweighs any saving.
     """
-    calibration = simulator.calibration
-    calibration.misleading = False
-    plan = search(system, options, simulator, state)
-    if simulator.slopes != "auto" or not calibration.differs:
+    try:
+        plan = search(system, options, simulator.until_misled(), state)
+    except MisledError:
+        return search(system, options, simulator.by_differences(), state)
+    if simulator.slopes != "auto" or not simulator.calibration.differs:
         return plan
     first = Outcome.of(system, plan, simulator, state)
     held_back = first.unserved and _at_a_limit(system, simulator.topology, plan, first.flow)
     broken = first.excess and first.flow.converged.all()
-    if not (calibration.misleading or ROUND_LIMIT in plan.notices or broken or held_back):
+    if not (ROUND_LIMIT in plan.notices or broken or held_back):
         return plan
     try:
         if options.watch.due:

@@ -2,6 +2,7 @@
 
 Two answers for one time give a secant in each network, at no cost in load flows. Their ratio
 scales each quantity's slopes, and what that leaves unexplained shows where they are of no use.
+Voltages are nearly linear, so a trial of one setpoint also mends their slopes by that setpoint.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ LIMIT_ERROR = 0.25
 """The same for a quantity at its limit, as a share of its change."""
 NEAR = 10.0
 """In the check's tolerances, how close to its limit a quantity is at it."""
+MOST_MENDED = 1.0
+"""Of a voltage's steepest slope. A trial that is further off has met noise, or moved a tap."""
 KEPT_VALUES = 4_000_000
 
 
@@ -43,9 +46,13 @@ def deciding_powers(at: Setpoints) -> FloatArray:
 
 
 class Calibration:
-    def __init__(self, system: System, topology: Topology) -> None:
+    def __init__(self, system: System, topology: Topology, alike: IntArray) -> None:
+        """``alike`` gives for each asset the first that acts as it does."""
         self._system, self._topology, index = system, topology, system.quantities
-        self._products, self._squares = np.zeros((2, len(index)))
+        self._site, self._voltages = np.r_[alike, len(alike) + alike], index.rows(Kind.VOLTAGE)
+        self._trials: dict[bytes, dict[int, FloatArray]] = {}
+        """By roles and setpoint, the (2, voltages) slopes in their network and in ours."""
+        self._products, self._squares, self._count = *np.zeros((2, len(index))), 0
         self._tolerance = np.array(
             [TOLERANCES.get(kind, POWER_TOLERANCE * system.scale_mw) for kind in Kind]
         )[index.kind]
@@ -64,6 +71,7 @@ class Calibration:
     def scaled(self, gradients: Gradients, roles: IntArray) -> Gradients:
         """Of a source's power, only the part that is losses is scaled."""
         gain = self._gain
+        mends = self._mends(gain)
 
         def slopes(steps: IntArray, quantities: IntArray) -> Slopes:
             factor = gain[quantities, None]
@@ -72,9 +80,28 @@ class Calibration:
             )
             k, sources = self._system.quantities.locate(quantities, Kind.SOURCE_P)
             by_p[k] += (1 - factor[k]) * self._lossless_slopes(roles[steps[k]], sources)
+            k, voltages = self._system.quantities.locate(quantities, Kind.VOLTAGE)
+            for key, (table, column) in mends.items():
+                same = (roles[steps[k]] == np.frombuffer(key, roles.dtype)).all(axis=1)
+                more_p, more_q = np.hsplit(table[voltages[same]][:, column], 2)
+                by_p[k[same]] += more_p
+                by_q[k[same]] += more_q
             return by_p, by_q, by_control
 
         return Gradients(slopes)
+
+    def _mends(self, gain: FloatArray) -> dict[bytes, tuple[FloatArray, IntArray]]:
+        """By roles: what the scaled slopes of the voltages lack, and each P's and Q's column."""
+        mends = {}
+        for key, trials in self._trials.items():
+            theirs, ours = np.transpose(list(trials.values()), (1, 2, 0))
+            ours = gain[self._voltages, None] * ours
+            most = MOST_MENDED * np.abs(ours).max(axis=1, keepdims=True)
+            lack = np.where(np.abs(theirs - ours) <= most, theirs - ours, 0.0)
+            column = np.full(len(self._site), -1)
+            column[list(trials)] = range(len(trials))
+            mends[key] = np.c_[lack, np.zeros(len(lack))], column[self._site]
+        return mends
 
     def _lossless_slopes(self, roles: IntArray, sources: IntArray) -> FloatArray:
         """(pairs, assets): of these sources' power, in a network without losses."""
@@ -101,22 +128,37 @@ class Calibration:
             key = int(at.time_ns[row]), at.roles[row].tobytes() + at.controls[row].tobytes()
             now = _Answer(*(part[row] for part in found))
             before = self._last.setdefault(key, now)
-            move_mva = np.abs(now.given - before.given).sum()
+            move_mva = np.abs(move := now.given - before.given).sum()
             if move_mva < LEAST_MOVE * self._system.scale_mw:
                 continue
             changes = np.nan_to_num([now.theirs - before.theirs, now.ours - before.ours])
             changes *= np.isfinite(now.theirs + before.theirs)
             self._products += changes[0] * changes[1] / move_mva**2
             self._squares += (changes[1] / move_mva) ** 2
+            self._count += 1
             if not trial:
                 self._last[key] = now
-                secants.append((move_mva, changes, now.theirs))
+                secants.append((at.roles[row].tobytes(), move, changes, now.theirs))
+            elif len(moved := np.flatnonzero(move)) == 1:
+                trials = self._trials.setdefault(at.roles[row].tobytes(), {})
+                trials[int(self._site[moved[0]])] = changes[:, self._voltages] / move[moved[0]]
         while len(self._last) * sum(part.shape[1] for part in found) > KEPT_VALUES:
             del self._last[next(iter(self._last))]
+        self._judge(secants)
+
+    def _judge(self, secants: list[tuple[bytes, FloatArray, FloatArray, FloatArray]]) -> None:
         gain, index = self._gain, self._system.quantities
-        for move_mva, (change, own_change), values in secants:
+        mends = self._mends(gain) if secants else {}
+        for roles, move, (change, own_change), values in secants:
+            expected = gain * own_change
+            if roles in mends:
+                table, column = mends[roles]
+                width = table.shape[1]
+                expected[self._voltages] += table @ np.bincount(column % width, move, width)
             room = np.fmin(values - index.low, index.high - values) / self._tolerance
-            allowed = np.where(room < NEAR, LIMIT_ERROR * np.abs(change), np.inf)
-            allowed[index.rows(Kind.SOURCE_P)] = LOSS_ERROR * move_mva
-            error = np.abs(change - gain * own_change)
+            # A search moves along a limit, so the change there says little of the slopes' size.
+            usual = gain * np.sqrt(self._squares / self._count) * np.abs(move).sum()
+            allowed = np.where(room < NEAR, LIMIT_ERROR * np.fmax(np.abs(change), usual), np.inf)
+            allowed[index.rows(Kind.SOURCE_P)] = LOSS_ERROR * np.abs(move).sum()
+            error = np.abs(change - expected)
             self.misleading |= bool((error > allowed + self._tolerance).any())

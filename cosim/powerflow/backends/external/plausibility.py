@@ -15,11 +15,11 @@ from cosim.powerflow.topology import Role, Topology
 
 Run = Callable[[Setpoints], LoadFlow]
 
-MOVE = 5e-3
+MOVE = 1e-2
 """Of the peak demand: far above a load flow's tolerance."""
-LONGER_MOVE = 10
+LONGER_MOVE = 5
 """A tap that the simulator moves by itself can hide a short move, so a doubt gets a second one."""
-MOST_TRIALS = 100
+MOST_TRIALS = 500
 """Beyond this many assets, several are moved at once."""
 LEAST_RESPONSE, MOST_RESPONSE = 0.1, 30.0
 """What a slack gives for a MW more of load is near 1 in any network that is not collapsing."""

@@ -12,6 +12,8 @@ from cosim.model.system import System, power_range_mw
 from cosim.powerflow.backends.external.calibration import Calibration, deciding_powers
 from cosim.powerflow.backends.external.connection import Connection, Outside, some
 from cosim.powerflow.backends.external.plausibility import (
+    MOST_TRIALS,
+    MOVE,
     check_response,
     check_units,
     control_moves,
@@ -26,6 +28,10 @@ SlopeSource = Literal["auto", "network", "differences"]
 DELTA_RANGE = 1e-4, 1e-2
 """Of the peak demand. An outside load flow is seldom solved to many digits, so a difference is
 long. Within this range it is the power of the assets moved, which their bus is built for."""
+
+
+class MisledError(Exception):
+    """Stops a search whose borrowed slopes have proved far off."""
 
 
 @dataclass(eq=False)
@@ -52,8 +58,9 @@ class ExternalSimulator:
             raise InputError(*faults)
         self._system, self.own, self.topology, self.slopes = system, own, own.topology, slopes
         self.name, self.tables = self.connection.name, Tables(system, own, self.connection)
-        self.calibration, self._shared = Calibration(system, own.topology), _Shared()
-        self._alike = _alike(system, own.topology)
+        self._stops_if_misled = False
+        self._alike, self._shared = _alike(system, own.topology), _Shared()
+        self.calibration = Calibration(system, own.topology, self._alike)
         peak_mw = np.abs([power_range_mw(asset) for asset in system.assets]).max(axis=1)
         together_mw = np.bincount(self._alike, peak_mw, len(peak_mw)).astype(float)
         self._delta_mw: FloatArray = np.clip(
@@ -69,6 +76,12 @@ class ExternalSimulator:
         other.own = self.own.with_assets(system)
         return other
 
+    def until_misled(self) -> "ExternalSimulator":
+        """One whose ``linearise`` raises MisledError, if differences may take over."""
+        other, self.calibration.misleading = copy(self), False
+        other._stops_if_misled = self.slopes == "auto"
+        return other
+
     def by_differences(self) -> "ExternalSimulator":
         other = copy(self)
         other.slopes = "differences"
@@ -82,7 +95,20 @@ class ExternalSimulator:
             check_units(self.connection, solved, ours := self.own.run(at))
             self.calibration.learn(at, solved, ours, trial=True)
             check_response(self._system, self.topology, self._try, self.connection, at, solved)
+            if self.slopes != "differences":
+                self._try_reactive_powers(at)
         return flow
+
+    def _try_reactive_powers(self, at: Setpoints) -> None:
+        """Of each site where the optimiser can move it, for the slopes of the voltages."""
+        system, kinds = self._system, self._system.columns
+        moves = np.zeros(len(system.assets), dtype=bool)
+        moves[kinds.loads] = at.q_mvar[:, kinds.loads].any(axis=0)
+        moves[kinds.batteries.start : kinds.renewables.stop] = system.reactive_dispatch
+        if 0 < len(sites := np.unique(self._alike[moves])) <= MOST_TRIALS:
+            cases = at[np.arange(len(sites)) % len(at)]
+            cases.q_mvar[np.arange(len(sites)), sites] -= MOVE * system.scale_mw
+            self._try(cases)
 
     def _solve(self, setpoints: Setpoints, together: bool = False) -> LoadFlow:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)
@@ -130,6 +156,8 @@ class ExternalSimulator:
             return flow, measured
         ours, gradients = self.own.linearise(setpoints)
         self.calibration.learn(setpoints, flow, ours)
+        if self.calibration.misleading and self._stops_if_misled:
+            raise MisledError
         lent = self.calibration.scaled(gradients, setpoints.roles)
 
         def slopes(steps: IntArray, quantities: IntArray) -> Slopes:
