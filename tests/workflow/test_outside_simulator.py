@@ -12,6 +12,11 @@ from dss import DSS
 import cosim
 from benchmarks.outside_simulators import OpenDss, PowerGridModel
 from cosim.io.networks.empty import empty_net
+from cosim.model.quantities import Kind
+from cosim.model.schedule import Schedule
+from cosim.powerflow.backends.external.simulator import ExternalSimulator
+from cosim.powerflow.flow import Setpoints
+from cosim.powerflow.simulators import make_simulator
 from tests.builders import feeder, hourly
 
 LOAD_MW, SUN_MW = [1.0, 0.5, 2.0], [0.0, 1.5, 0.2]
@@ -85,6 +90,19 @@ def test_on_longer_lines_the_schedule_holds_and_is_the_best(longer_lines, tool, 
     np.testing.assert_allclose(again["gen.0.p_mw"], result.schedule["gen.0.p_mw"], atol=1e-5)
     np.testing.assert_allclose(again.filter(like="vm_pu"), result.vm_pu, atol=1e-6)
     assert result.vm_pu.min().min() > 0.95 - 1e-4
+
+
+def test_borrowed_voltage_slopes_become_those_of_the_simulators_network(longer_lines):
+    """Behind the transformer alone they are as they were, and along the feeder 30 % steeper."""
+    study, net, _ = longer_lines
+    system, own = study.system, make_simulator(study.system)
+    true = make_simulator(replace(system, network=replace(system.network, net=net)))
+    outside = ExternalSimulator(system, own, PowerGridModel(net))
+    at = Setpoints.of(system, Schedule.from_profiles(system), own.topology)
+    pairs = np.arange(24), np.full(24, system.quantities.rows(Kind.VOLTAGE).start + 11)
+    ours, mended, theirs = (one.linearise(at)[1](*pairs)[0] for one in (own, outside, true))
+    np.testing.assert_allclose(mended, theirs, rtol=0.02, atol=1e-5)
+    assert np.abs(ours - theirs).max() > 0.2 * np.abs(theirs).max()
 
 
 def test_slopes_of_another_topology_give_way_to_differences():

@@ -83,15 +83,18 @@ class Calibration:
             k, voltages = self._system.quantities.locate(quantities, Kind.VOLTAGE)
             for key, (table, column) in mends.items():
                 same = (roles[steps[k]] == np.frombuffer(key, roles.dtype)).all(axis=1)
-                more_p, more_q = np.hsplit(table[voltages[same]][:, column], 2)
-                by_p[k[same]] += more_p
-                by_q[k[same]] += more_q
+                lack, tried = table[:, voltages[same]][:, :, column]
+                now = np.hstack([by_p[k[same]], by_q[k[same]]])
+                # What they lack grows with the slopes themselves, from one case to another.
+                growth = np.divide(now, tried, out=np.ones_like(now), where=tried != 0)
+                by_p[k[same]], by_q[k[same]] = np.hsplit(now + lack * growth.clip(0.5, 2), 2)
             return by_p, by_q, by_control
 
         return Gradients(slopes)
 
     def _mends(self, gain: FloatArray) -> dict[bytes, tuple[FloatArray, IntArray]]:
-        """By roles: what the scaled slopes of the voltages lack, and each P's and Q's column."""
+        """By roles: (2, voltages, trials) of what the scaled slopes lack and of those slopes, and
+        the trial of each asset's P and then Q. The last is a trial of zeros, for the untried."""
         mends = {}
         for key, trials in self._trials.items():
             theirs, ours = np.transpose(list(trials.values()), (1, 2, 0))
@@ -100,7 +103,7 @@ class Calibration:
             lack = np.where(np.abs(theirs - ours) <= most, theirs - ours, 0.0)
             column = np.full(len(self._site), -1)
             column[list(trials)] = range(len(trials))
-            mends[key] = np.c_[lack, np.zeros(len(lack))], column[self._site]
+            mends[key] = np.pad([lack, ours], ((0, 0), (0, 0), (0, 1))), column[self._site]
         return mends
 
     def _lossless_slopes(self, roles: IntArray, sources: IntArray) -> FloatArray:
@@ -153,8 +156,8 @@ class Calibration:
             expected = gain * own_change
             if roles in mends:
                 table, column = mends[roles]
-                width = table.shape[1]
-                expected[self._voltages] += table @ np.bincount(column % width, move, width)
+                width = table.shape[2]
+                expected[self._voltages] += table[0] @ np.bincount(column % width, move, width)
             room = np.fmin(values - index.low, index.high - values) / self._tolerance
             # A search moves along a limit, so the change there says little of the slopes' size.
             usual = gain * np.sqrt(self._squares / self._count) * np.abs(move).sum()
