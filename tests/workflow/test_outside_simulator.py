@@ -92,17 +92,17 @@ def test_on_longer_lines_the_schedule_holds_and_is_the_best(longer_lines, tool, 
     assert result.vm_pu.min().min() > 0.95 - 1e-4
 
 
-def test_borrowed_voltage_slopes_become_those_of_the_simulators_network(longer_lines):
-    """Behind the transformer alone they are as they were, and along the feeder 30 % steeper."""
-    study, net, _ = longer_lines
+def test_borrowed_voltage_slopes_come_near_those_of_the_simulators_network(longer_lines):
+    """Only the last line to bus 11 differs, so no common factor on its slopes would do."""
+    study, net = longer_lines[0], copy.deepcopy(longer_lines[0].system.network.net)
+    net.line.loc[(net.line["from_bus"] == 10) & (net.line["to_bus"] == 11), "length_km"] *= 10
     system, own = study.system, make_simulator(study.system)
     true = make_simulator(replace(system, network=replace(system.network, net=net)))
     outside = ExternalSimulator(system, own, PowerGridModel(net))
     at = Setpoints.of(system, Schedule.from_profiles(system), own.topology)
     pairs = np.arange(24), np.full(24, system.quantities.rows(Kind.VOLTAGE).start + 11)
     ours, mended, theirs = (one.linearise(at)[1](*pairs)[0] for one in (own, outside, true))
-    np.testing.assert_allclose(mended, theirs, rtol=0.02, atol=1e-5)
-    assert np.abs(ours - theirs).max() > 0.2 * np.abs(theirs).max()
+    assert np.abs(mended - theirs).max() < np.abs(ours - theirs).max() / 3
 
 
 def test_slopes_of_another_topology_give_way_to_differences():
@@ -387,8 +387,8 @@ calcvoltagebases
 
 
 class Farm:
-    def __init__(self, km):
-        self.engine = DSS.NewContext()
+    def __init__(self, km, field="phase_vm_pu"):
+        self.engine, self.field = DSS.NewContext(), field
         self.engine.Text.Commands(THREE_PHASES.format(km=km))
 
     def load_flow(self, setpoints):
@@ -401,19 +401,20 @@ class Farm:
             amperes = circuit.ActiveCktElement.CurrentsMagAng[::2].max()
             rows.append([*-1e-3 * circuit.TotalPower, amperes, *circuit.AllBusVmagPu])
         columns = ["ext_grid.0.p_mw", "ext_grid.0.q_mvar", "line.0.loading_percent"]
-        columns += [f"{node}.vm_pu" for node in circuit.AllNodeNames]
+        columns += [f"{node}.{self.field}" for node in circuit.AllNodeNames]
         return pd.DataFrame(rows, setpoints.index, columns)
 
 
 @pytest.mark.parametrize(
-    ("km", "key", "limit"), [(0.4, "vm_min_pu", 0.95), (0.1, "loading_max_percent", 100)]
+    ("km", "field", "key", "limit"),
+    [(0.4, "phase_vm_pu", "vm_min_pu", 0.95), (0.1, "vm_pu", "loading_max_percent", 100)],
 )
-def test_on_three_phases_only_the_phase_at_its_limit_sheds(tmp_path, km, key, limit):
+def test_on_three_phases_only_the_phase_at_its_limit_sheds(tmp_path, km, field, key, limit):
     (tmp_path / "farm.dss").write_text(THREE_PHASES.format(km=km / 1.3), encoding="utf-8")
     study = cosim.build_study(network={"file": str(tmp_path / "farm.dss")})
-    result = cosim.run(study, simulator=Farm(km))
+    result = cosim.run(study, simulator=Farm(km, field))
     assert result.summary["verdict"] == "Within all limits."
     assert result.summary[key] == pytest.approx(limit, rel=1e-4)
     assert result.schedule["load.0.p_mw"].item() == pytest.approx(0.005)
     again = Farm(km).load_flow(result.schedule)
-    assert result.phase_vm_pu["farm.2"].item() == pytest.approx(again["farm.2.vm_pu"].item())
+    assert result.phase_vm_pu["farm.2"].item() == pytest.approx(again["farm.2.phase_vm_pu"].item())

@@ -39,8 +39,9 @@ class Gaps:
 def monitored_columns(system: System, kind: Kind) -> list[str]:
     """For each row of this kind. On three phases, a branch's conductors share their column."""
     phases = system.network and system.network.phases
-    by_node = phases and kind == Kind.VOLTAGE and phases.node_names
-    return [f"{name}.{FIELDS[kind]}" for name in by_node or system.quantities[kind].element]
+    if phases and kind == Kind.VOLTAGE:
+        return [f"{node}.phase_vm_pu" for node in phases.node_names]
+    return [f"{element}.{FIELDS[kind]}" for element in system.quantities[kind].element]
 
 
 class Tables:
@@ -52,6 +53,9 @@ class Tables:
         self._monitored = {kind: monitored_columns(system, kind) for kind in FIELDS}
         self._known = {name for names in self._monitored.values() for name in names}
         self._known |= {control.key for control in system.controls}
+        self._known |= {f"{bus}.vm_pu" for bus in system.quantities[Kind.VOLTAGE].element}
+        nodes = system.network.phases.node_names if system.network.phases else ()
+        self._short_names = {f"{node}.vm_pu": f"{node}.phase_vm_pu" for node in nodes}
         self._powers = [
             f"{table}.{index}.{name}"
             for table in _ASSET_TABLES
@@ -99,6 +103,8 @@ class Tables:
         flow, sources = LoadFlow.unsolved(len(answer), system.quantities), len(system.sources)
         if answer.isna().to_numpy().all():
             return flow
+        if self._short_names:
+            answer = answer.rename(columns=self._short_names)
         self._require(answer, roles)
         p_mw, q_mvar = numbers(answer, self._p), numbers(answer, self._q)
         values = {kind: numbers(answer, names) for kind, names in self._monitored.items()}
