@@ -145,12 +145,12 @@ class Trials:
             return replace(proposal, gap=None)
         least = min(least, value)
         gap = (value - least) / max(abs(value), 1e-9)
-        claim = f"No design can do more than {100 * gap + 0.005:.2f} % better."
+        claim = f"No design that holds can do more than {100 * gap + 0.005:.2f} % better."
         if first.objective.weights == SizingObjective().weights:
             npc = least / self._problem.finance.capital_recovery
             # Where earnings nearly cancel the costs, a share of their sum says nothing.
             share = f" (gap {100 * gap:.2f} %)" * (gap < 1)
-            claim = f"No design has a net present cost below {npc // 1:,.0f}{share}."
+            claim = f"No design that holds has a net present cost below {npc // 1:,.0f}{share}."
         self.notices.append(claim if gap <= CLOSE_GAP else f"{claim} {self._why_wide(gap)}")
         return replace(proposal, gap=gap)
 
