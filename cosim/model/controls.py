@@ -40,6 +40,8 @@ class Reverse:
     """It regulates the other side, or the same side to these settings, or goes to neutral."""
     neutral: float
     """The position at which the ratio is 1."""
+    is_saved: bool = False
+    """The power has turned round in the saved state."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from cosim.model.arrays import BoolArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.model.controls import ReactiveLimits
 from cosim.model.inverter_curves import InverterCurves
 from cosim.model.progress import Progress, silent
@@ -27,6 +27,7 @@ REPLAY_ALL_STEPS = 300
 SAMPLE_STEPS = 48
 AGREEMENT = 0.1
 """Two load flows agree if they differ by no more than this share of the check's tolerances."""
+FLOATING_LOOSENESS = 1_000.0
 
 
 @dataclass(frozen=True)
@@ -195,11 +196,22 @@ def compare(system: System, flow: LoadFlow, steps: IntArray, replayed: LoadFlow)
             # A branch that is cut off carries nothing, whether a solver writes 0 or no value.
             ours, theirs = np.nan_to_num(ours), np.nan_to_num(theirs)
         difference = np.where(np.isnan(ours) & np.isnan(theirs), 0.0, np.abs(ours - theirs))
-        differs |= ~(difference <= AGREEMENT * tolerance).all(axis=1)
+        allowed = AGREEMENT * tolerance * (_looseness(system) if kind == Kind.VOLTAGE else 1)
+        differs |= ~(difference <= allowed).all(axis=1)
         comparable = both.any() and not np.isnan(difference).any()
         worst.append(float(difference.max(initial=0.0)) if comparable else None)
     only = int((replayed.converged & ~solved).sum()), int((solved & ~replayed.converged).sum())
     return Agreement(len(steps), worst[0], worst[1], worst[2], *only, int(differs.sum()))
+
+
+def _looseness(system: System) -> FloatArray | float:
+    """For each voltage row. Where nothing earths a bus, rounding alone moves its potential. No
+    limit applies to that, and the voltages between its phases are compared as closely as any."""
+    if system.network is None or not (phases := system.network.phases) or not phases.floating:
+        return 1.0
+    rows = system.quantities[Kind.VOLTAGE]
+    is_floating = np.isin(rows.element, [f"bus.{bus}" for bus in phases.floating])
+    return np.where(is_floating & np.isinf(rows.high), FLOATING_LOOSENESS, 1.0)
 
 
 def _solve(

@@ -44,7 +44,7 @@ def regulate(
     setpoints: Setpoints,
     before: FloatArray | None = None,
     expected: FloatArray | None = None,
-    reversed_before: Reversed = NONE_REVERSED,
+    reversed_before: Reversed | None = None,
 ) -> Regulated:
     """``setpoints`` are consecutive steps. ``before`` holds each control's setting before the
     first of them, and defaults to the saved ones. ``expected`` is the result for setpoints much
@@ -56,7 +56,7 @@ def regulate(
     start = (saved if before is None else before)[columns].astype(float)
     values = len(system.assets if hasattr(simulator, "sense") else system.quantities)
     size = min(max(96, BLOCK_VALUES // values), BLOCK_STEPS)
-    reverse = [reversed_before]
+    reverse = [saved_reversed(system) if reversed_before is None else reversed_before]
     for first in range(0, len(setpoints), size):
         block = slice(first, first + size)
         regulators = _Regulators(system, simulator, setpoints[block], start)
@@ -72,6 +72,13 @@ def regulate(
         controls[block, columns], hunting[block, columns] = found
         start = found[0][-1]
     return Regulated(controls, hunting, reverse[-1])
+
+
+def saved_reversed(system: System) -> Reversed:
+    """By their places among ``system.regulated``."""
+    rules = (system.controls[k].regulator for k in system.regulated)
+    backs = (rule and rule.timing and rule.timing.reverse for rule in rules)
+    return Reversed(k for k, back in enumerate(backs) if back and back.is_saved)
 
 
 class _Regulators:

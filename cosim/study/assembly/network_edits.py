@@ -132,7 +132,10 @@ def load_network(
     else:
         reading = open_network(section.file, files)
         net = reading.net
-        notices += [f"{section.file}: {note}" for note in reading.notes]
+        notices += [
+            note if note.startswith(f"{section.file}, line") else f"{section.file}: {note}"
+            for note in reading.notes
+        ]
     check_references(net, section.file or "net")
     apply_edits(net, section, notices)
     _avoid_pure_resistance(net)

@@ -20,6 +20,7 @@ from cosim.model.state import State
 from cosim.model.system import System
 from cosim.model.violations import POWER_TOLERANCE
 from cosim.powerflow import flow
+from cosim.powerflow.controls.regulators import saved_reversed
 from cosim.powerflow.simulators import make_simulator, with_held_voltages
 from cosim.study.assembly.scheduled_control import following
 from cosim.study.loading import Study
@@ -210,6 +211,10 @@ class Simulation:
         asked = self._reader.asked(self._step, given, switched, self._controls(plant.system, held))
         if last and last.outcome.reversed_keys:
             asked = asked._replace(reversed_keys=last.outcome.reversed_keys)
+        elif not last:
+            keys = [plant.system.controls[k].key for k in plant.system.regulated]
+            turned = frozenset(keys[k] for k in saved_reversed(plant.system))
+            asked = asked._replace(reversed_keys=turned)
         energy_mwh = last.outcome.energy_mwh if last else self._reader.unset.initial_energy_mwh
         outcome = plant.solve(self._step, asked, energy_mwh, lasts)
         rest = partial(plant.frequencies_hz, self._step, asked, outcome)

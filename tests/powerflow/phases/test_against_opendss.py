@@ -5,6 +5,7 @@ import pytest
 
 pytest.importorskip("dss")
 
+import cosim
 from benchmarks.opendss_agreement import compare, moved, run_directly, simulated
 from benchmarks.random_opendss import FEATURES, PASSIVE, SOURCES, random_feeder
 from cosim import InputError
@@ -38,6 +39,13 @@ CASES = {
     "volt-watt at a clipped power factor": f"{PV} pf=0.9{VOLT_WATT}",
     "load without a voltage": "New Load.z bus1=b kw=500 model=2",
     "generator that holds its voltage": f"{HOLDER} bus1=b",
+    "regulator that is saved in reverse": (
+        "Edit Line.ab bus2=r\n"
+        "New Transformer.r buses=(r b) kvs=(12.47 12.47) kvas=(5000 5000) xhl=0.1\n"
+        "New RegControl.r transformer=r winding=2 vreg=124 cogen=yes revvreg=118\n"
+        "~ revthreshold=1000\n"
+        f"{PV} pmpp=4000 kva=4000"
+    ),
     "source with a shape": SOURCE_SHAPE,
     "source with a shape, solved by OpenDSS": f"{SOURCE_SHAPE}\n{PV} limitcurrent=yes",
     "source in kV": "New Loadshape.v npts=2 mult=(7 7.4) useactual=yes\nVsource.source.yearly=v",
@@ -107,3 +115,11 @@ def test_a_control_that_would_spoil_the_engines_matrix_is_refused(tmp_path):
         simulated(saved(tmp_path, FEEDER.format(units)), None)
     path = saved(tmp_path, FEEDER.format(f"{units} derlist=(pvsystem.p pvsystem.one)"))
     assert compare(simulated(path, 6), run_directly(path, 6)).vm_error_pu < 1e-6
+
+
+def test_stepping_starts_with_the_saved_direction_too(tmp_path):
+    path = saved(tmp_path, FEEDER.format(CASES["regulator that is saved in reverse"]))
+    time = {"start": "2025-01-01", "steps": 6, "step_minutes": 60}
+    study = cosim.build_study(network={"file": str(path)}, time=time)
+    stepped = cosim.simulate(study, controller=lambda _: {})
+    assert compare(stepped, run_directly(path, 6)).same_positions == 6

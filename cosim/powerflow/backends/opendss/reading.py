@@ -51,6 +51,7 @@ def read_feeder(script: Script) -> Feeder:
     if solution.ControlMode == CONTROLS_TIMED:
         note = "ControlMode=Time is not used: the controls settle within each step, in the order "
         remarks.append(Remark(f"{note}of their delays."))
+    has_acted = solution.ControlIterations > 0
     controls_act, f_hz = solution.ControlMode != CONTROLS_OFF, solution.Frequency
     solution.ControlMode, solution.LoadModel = CONTROLS_OFF, 1
     if not (is_solved := solve(engine)):
@@ -70,7 +71,8 @@ def read_feeder(script: Script) -> Feeder:
         del devices[name]
     foreign = _follow_curves(engine, on_controls if controls_act else [], devices, live)
     passives = Passives(engine, nodes)
-    regulators = _regulators(engine, nodes, passives, remarks) if controls_act else {}
+    reader = RegulatorReader(engine, nodes, passives, has_acted)
+    regulators = _regulators(engine, reader, remarks) if controls_act else {}
     if not controls_act and (on_controls or {"regcontrol", "capcontrol"} & live.keys()):
         remarks.append(Remark("The model sets ControlMode=Off, so its controls stay as saved."))
     remarks += _not_run(live, controls_act)
@@ -183,9 +185,9 @@ def _follow_curves(
 
 
 def _regulators(
-    engine: Engine, nodes: Nodes, passives: Passives, remarks: list[Remark]
+    engine: Engine, reader: RegulatorReader, remarks: list[Remark]
 ) -> dict[str, SavedRegulator]:
-    reader, found = RegulatorReader(engine, nodes, passives), dict[str, SavedRegulator]()
+    found: dict[str, SavedRegulator] = {}
     for kind, element_of, read in (
         ("regcontrol", reader.transformer_of, reader.tap_changer),
         ("capcontrol", reader.bank_of, reader.bank_switch),

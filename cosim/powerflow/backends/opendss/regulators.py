@@ -23,7 +23,8 @@ class NotRunError(Exception):
 
 
 class RegulatorReader:
-    def __init__(self, engine: Engine, nodes: Nodes, passives: Passives) -> None:
+    def __init__(self, engine: Engine, nodes: Nodes, passives: Passives, has_acted: bool) -> None:
+        self._has_acted = has_acted
         self._engine, self._nodes, self._passives = engine, nodes, passives
         self.by_name = {one.name: one for one in passives.elements}
         self._width = len(nodes.names) + len(passives.conductor_node)
@@ -49,6 +50,11 @@ class RegulatorReader:
         return Sensor(
             kind, sp.vstack([self._voltages(self._at(ends)), sign * self._currents(ends)], "csr")
         )
+
+    def _taken_kw(self, unit: Passive, winding: int) -> float:
+        ends, v = unit.conductors[winding], self._nodes.solved_pu
+        currents = self._passives.y_conductor[ends] @ v
+        return float(1e3 * (np.r_[v, 0][self._at(ends.tolist())] @ currents.conj()).real)
 
     def transformer_of(self, own: Settings) -> Passive:
         name = own.text("transformer").rpartition(".")[2]
@@ -99,6 +105,8 @@ class RegulatorReader:
                 if own.flag("cogen")
                 else "source side",
                 neutral=(1 - taps.neutral_pu) / taps.step_pu,
+                # The engine does not tell, but a solution leaves it so wherever the power is.
+                is_saved=self._has_acted and self._taken_kw(unit, winding) > own["revthreshold"],
             )
         # It moves only for an error that rounds to a whole position.
         half_pu = max(own["band"] * pu_per_volt, taps.step_pu) / 2
