@@ -30,6 +30,7 @@ def control_moves(system: System, controls: FloatArray) -> FloatArray:
     """(steps, controls): a whole position, as a tool may round it, towards the middle."""
     size = np.array([VOLTAGE_MOVE_PU if one.is_voltage else 1.0 for one in system.controls])
     size[[bool(one.phase) for one in system.controls]] = 1e-2 * system.scale_mw
+    size[[bool(one.phase) for one in system.controls]] = MOVE * system.scale_mw
     middle = np.array([0.0 if one.phase else (one.low + one.high) / 2 for one in system.controls])
     return np.where(controls > middle, -size, size)
 
@@ -146,6 +147,7 @@ def _check_controls(
         change[: system.quantities.rows(Kind.VOLTAGE).start] /= system.scale_mw
         if found.converged.all() and change.max() < 1e-3 * VM_TOLERANCE_PU:
             cure = "hold it at one value" if control.is_voltage else 'give it control = "fixed"'
+            cure = "remove separate_phases" if control.phase else cure
             raise connection.fault(
                 f"gives the same answer whatever is set in {control.key}. Apply that column, or "
                 f"{cure} in the study."
