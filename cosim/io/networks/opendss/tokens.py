@@ -7,13 +7,14 @@ from cosim.errors import InputError
 
 _CLOSING = {"(": ")", '"': '"', "'": "'", "[": "]", "{": "}"}
 # A quote that is never closed runs to the end of the line. Quotes do not nest.
+# The groups are atomic, as Python 3.11.2 gets a possessive repeat with a lookahead wrong.
 _TOKEN = re.compile(
     r"""(?: (\([^)]*)\)? | ("[^"]*)"? | ('[^']*)'? | (\[[^\]]*)\]? | (\{[^}]*)\}?
-          | ((?:[^ \t,=!/]+|/(?!/))*+) ((?:!|//).*)? )
+          | ((?>(?:[^ \t,=!/]+|/(?!/))*)) ((?:!|//).*)? )
         [ \t]* ([,=]?) [ \t]*""",
     re.VERBOSE | re.DOTALL,
 )
-_BARE = re.compile(r"""(?!["'(\[{])(?:[^ \t,=!/]+|/(?!/))++""")
+_BARE = re.compile(r"""(?!["'(\[{])(?>(?:[^ \t,=!/]+|/(?!/))+)""")
 
 
 class Parameter(NamedTuple):
