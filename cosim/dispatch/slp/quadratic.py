@@ -41,6 +41,8 @@ UNSEEN = 0.004
 """Before its first row, a limit is taken as this hard to move, of the most that it can be."""
 SHEDDING_ATTEMPTS = 2
 """Solves after which loads may be shed in all steps."""
+MANY_LOADS, SINGLE_ATTEMPTS = 400, 4
+"""Among so many loads, a limit mostly concerns a few. So the first solves free only those."""
 
 
 def suits_interior_point(system: System) -> bool:
@@ -144,7 +146,7 @@ class QuadraticSearch:
     def _solve(self, first_gap: float, last_gap: float) -> Answer:
         """Loads may be shed in a step only once its prices come near that of shedding."""
         model, step = self._model, self._model.shedding_step
-        for attempt in count():
+        for attempt in count(-SINGLE_ATTEMPTS * (len(self._system.loads) >= MANY_LOADS)):
             held = self._unshed | self._directions.forbidden
             ceiling = np.full(self._system.steps, np.inf)
             np.minimum.at(ceiling, step[self._unshed], 10 * model.form.cost[self._unshed])
@@ -152,8 +154,9 @@ class QuadraticSearch:
             answer = model.solve(self._rows, self._at, self._weight, held, stops)
             if answer.finished and not (self._unshed & (answer.reduced < 0)).any():
                 break
-            dear = step[self._unshed & (answer.reduced < 0.99 * model.form.cost)]
-            self._unshed &= ~np.isin(step, dear) & (attempt < SHEDDING_ATTEMPTS)
+            dear = self._unshed & (answer.reduced < 0.99 * model.form.cost)
+            freed = dear if attempt < 0 else np.isin(step, step[dear])
+            self._unshed &= ~freed & (attempt < SHEDDING_ATTEMPTS)
             first_gap = self._system.steps * min(model.form.cost[step >= 0].min(), 100.0)
             model.forget()
         return answer
