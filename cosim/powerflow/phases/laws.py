@@ -73,6 +73,7 @@ class _Group:
 
     def multiples(self, m_squared: FloatArray) -> list[FloatArray]:
         found = []
+        log_m_squared = np.log(m_squared) if any(terms[3] for terms in self._terms) else m_squared
         for part, (power, current, impedance, raised) in zip(
             self._parts, self._terms, strict=False
         ):
@@ -82,7 +83,7 @@ class _Group:
             if impedance:
                 value += part.impedance
             if raised:
-                value += part.raised * np.exp((part.exponent / 2 - 1) * np.log(m_squared))
+                value += part.raised * np.exp((part.exponent / 2 - 1) * log_m_squared)
             found.append(value)
         if self._banded:
             above, below = m_squared > self._high, m_squared <= self._low
