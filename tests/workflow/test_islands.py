@@ -298,12 +298,23 @@ def test_a_far_unit_is_started_to_hold_up_the_voltage():
 
 def test_sizing_may_leave_out_a_former_only_if_another_stays():
     units = [{**BIG, "bus": 0, "name": "Big"}, {**SMALL, "bus": 2, "name": "Small"}]
-    parts = {"Big": {"max_mw": 1.0, "capital_per_kw": 500}}
+    parts = {"Big": {"max_mw": 1.0, "capital_per_kw": 5000}}
     units = [{**unit, "fuel_price_per_l": 1} for unit in units]
     sized = cosim.size(on_feeder([0.15, 0.25], [0.0] * 2, units, component=parts))
     assert sized.summary["sizes"] == {"Big.size_mw": near(0)}
     with pytest.raises(cosim.InputError, match="must stay"):
         cosim.size(on_feeder([0.15], [0.0], units, component={**parts, "Small": parts["Big"]}))
+
+
+def test_a_unit_that_is_sized_for_a_light_load_can_carry_its_losses_too():
+    # At 0.15 MW the big unit idles on 4.5 l/h, and the small one on 8. For half of 25 years, that
+    # saves 216,000 at 5 %, and costs 75,000. The line loses 0.2 kW besides.
+    units = [{**BIG, "bus": 0, "name": "Big"}, {**SMALL, "bus": 2, "name": "Small"}]
+    units = [{**unit, "fuel_price_per_l": 1} for unit in units]
+    parts = {"Big": {"max_mw": 1.0, "capital_per_kw": 500}}
+    sized = cosim.size(on_feeder([0.15, 0.25], [0.0] * 2, units, component=parts))
+    assert 0.1502 < sized.summary["sizes"]["Big.size_mw"] < 0.151
+    assert running(sized.run) == [[1, 0], [0, 1]]
 
 
 def test_in_a_search_each_design_is_held_by_what_it_installs():

@@ -50,13 +50,17 @@ def typical_days(problem: Problem) -> int | None:
     return count if years * system.steps > WHOLE_STEPS and count + 1 < count_days(system) else None
 
 
-def size_exactly(plate: CopperPlate, first: SizingProposal) -> SizingProposal | None:
-    """None if the MILP finds no design in its time, or would be no help."""
+def size_exactly(
+    plate: CopperPlate, first: SizingProposal, load_margin: float = 0.0
+) -> SizingProposal | None:
+    """None if the MILP finds no design in its time, or would be no help. ``load_margin`` is a
+    share that is added to the load."""
     if (count := typical_days(plate.problem)) is not None:
+        plate.feedback.load_margin = max(plate.feedback.load_margin, load_margin)
         # For directions alone, the LP of all days is nearer than a MILP of a few.
         return _on_days(plate, first, count) if set(MIXED_RULES) & set(first.left_out) else None
     limits = {**first.objective.limits, **limits_of(plate.problem)}
-    model, found = _solved(plate, first, replace(first.objective, limits=limits), None)
+    model, found = _solved(plate, first, replace(first.objective, limits=limits), None, load_margin)
     if found is None:
         return None
     proposal, least = plate.proposal(found, [], model), proved_value(model, found)
@@ -79,7 +83,7 @@ def _on_days(plate: CopperPlate, first: SizingProposal, count: int) -> SizingPro
             break
     for _ in range(plate.settings.max_rounds):
         days = pick_days(system, count, feedback.critical)
-        model, found = _solved(plate, first, objective, days)
+        model, found = _solved(plate, first, objective, days, feedback.load_margin)
         if found is None:
             break
         sized = replace(
@@ -146,14 +150,18 @@ def _sizes(problem: Problem, proposal: SizingProposal) -> FloatArray:
 
 
 def _solved(
-    plate: CopperPlate, first: SizingProposal, objective: SizingObjective, days: Days | None
+    plate: CopperPlate,
+    first: SizingProposal,
+    objective: SizingObjective,
+    days: Days | None,
+    load_margin: float,
 ) -> tuple[SizingModel, SizingSolution | None]:
     model = SizingModel(
         plate.problem,
         plate.topology,
         days=days,
         uncontrolled=plate.settings.cascade,
-        load_margin=0.0 if days is None else plate.feedback.load_margin,
+        load_margin=load_margin,
         exact=True,
     )
     start = _sizes(plate.problem, first)

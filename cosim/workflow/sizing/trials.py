@@ -8,6 +8,7 @@ from cosim.planning.design import Design
 from cosim.planning.problem import least_cost
 from cosim.planning.sizing.annual import CopperPlate
 from cosim.planning.sizing.exact import lp_may_mislead, size_exactly, size_for_pattern, typical_days
+from cosim.planning.sizing.fronts import yearly_totals
 from cosim.planning.sizing.proposal import SizingProposal
 from cosim.planning.sizing.solver import SizingObjective
 from cosim.study.loading import Study
@@ -16,6 +17,8 @@ from cosim.workflow.sizing.proof import best_of, corrected, value_of
 from cosim.workflow.sizing.tables import Stage
 
 CLOSE_GAP = 0.02
+LOSS_QUANTILE = 0.9
+"""Of the steps' losses over their load. The last tenth may have hardly any load."""
 
 
 class Trials:
@@ -55,7 +58,7 @@ class Trials:
         if self._problem.system.network is None:
             self._on_one_bus(first, last)
         else:
-            self._on_the_network(last)
+            self._on_the_network(first, last)
 
         chosen = best_of(self.tried, last.objective)
         self.stages[:] = [replace(s, chosen=s.appraisal is chosen.appraisal) for s in self.stages]
@@ -63,11 +66,30 @@ class Trials:
         self.notices[:0] = proposal.notices
         return chosen, self._with_gap(first, proposal, chosen) if self._doubtful else proposal
 
-    def _on_the_network(self, proposal: SizingProposal) -> None:
+    def _on_the_network(self, first: SizingProposal, proposal: SizingProposal) -> None:
         self._try(proposal, self._run_name(0))
         resized = corrected(self._study, proposal, self.tried[0], self._progress, self.notices)
         for number, operated in enumerate(resized, 1):
             self._record(proposal, operated, self._run_name(number))
+        if proposal is first or self._is_near(proposal):
+            return
+        # A unit that the MILP sized to carry a load exactly cannot carry the losses too.
+        balance = self.tried[0].results[self.tried[0].peak_load_year].balance
+        served_mw = balance["served_mw"].where(balance["served_mw"] > 0)
+        if (share := (balance["losses_mw"] / served_mw).quantile(LOSS_QUANTILE)) > 0:
+            resized_exactly = size_exactly(self._plate, first, load_margin=float(share))
+            if resized_exactly is not None and resized_exactly.design != proposal.design:
+                self._try(resized_exactly, "AC network, MILP with the losses")
+        if first.design != proposal.design and not self._is_near(proposal):
+            self._try(first, "AC network, the LP's design")
+
+    def _is_near(self, proposal: SizingProposal) -> bool:
+        """Whether a design that holds does about as well as the model promised."""
+        best, weights = best_of(self.tried, proposal.objective), proposal.objective.weights
+        totals = yearly_totals(proposal.appraisal)
+        promised = sum(weight * totals[name] for name, weight in weights.items())
+        excess = value_of(best, proposal.objective) - promised
+        return not best.faults and excess <= CLOSE_GAP / 2 * abs(promised)
 
     def _on_one_bus(self, first: SizingProposal, last: SizingProposal) -> None:
         alike, long = self._dispatches_as_the_model(), typical_days(self._problem) is not None
