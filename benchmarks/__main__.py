@@ -36,6 +36,7 @@ NAMES = (
     "scenarios",
     "sizing",
     "designs",
+    "hosting",
 )
 LIBRARIES = ("numpy", "highspy", "pandapower", "power-grid-model", "casadi", "pypsa", "microgrids")
 

@@ -102,6 +102,9 @@ class PowerGridModelYear:
             array[name] = values
         self._input[component] = array
 
+    def set_last_plant(self, p_mw: float) -> None:
+        self._update[ComponentType.sym_gen]["p_specified"][:, -1] = 1e6 * p_mw
+
     def fastest_method(self) -> CalculationMethod:
         return min(METHODS, key=lambda method: best_of(2, lambda: self.solve(method, 400))[0])
 
