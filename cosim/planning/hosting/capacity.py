@@ -18,8 +18,8 @@ UNLIMITED_MW = 1e5
 JUST_ABOVE = 1.0018
 """Where the referee must find a limit broken, as a factor on the size. The search's own bracket
 may be narrower than two load flows agree."""
-SHORT_STEPS = 200
-"""Up to this many steps, each size is tried on all of them."""
+SHORT_STEPS, SHORT_VALUES = 200, 100_000
+"""Up to this many steps, and steps times quantities, each size is tried on all of them."""
 SEED_STEPS = 16
 SEED_DAYS = 2
 SCANNED_SIZES = 12
@@ -97,7 +97,8 @@ class Search:
     def largest(self, growth: Growth, first_mw: float = 0.0, start_mw: float = 0.0) -> Capacity:
         """``start_mw`` is known to hold in all steps, and ``first_mw`` is tried first."""
         baseline, every = self.baseline, self.steps
-        working = every if len(every) <= SHORT_STEPS else self._around(self.seeds)
+        short = min(SHORT_STEPS, SHORT_VALUES // len(baseline.system.quantities))
+        working = every if len(every) <= max(short, SEED_STEPS) else self._around(self.seeds)
         first_mw = first_mw or 0.05 * baseline.system.scale_mw
         history, solved = baseline.setpoints.controls, len(every)
         while True:
