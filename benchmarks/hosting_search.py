@@ -1,7 +1,8 @@
 """Hosting capacity on seeded random feeders, against a plain search with the referee.
 
 Usage: python -m benchmarks.hosting_search [FEEDERS]. The search shares no code with
-``cosim.host``: it adds the plant as a study does, and solves every step at every size.
+``cosim.host``: it adds the plant as a study does, and solves every step at every size. Two sets of
+envelopes are then tried with many more random usages than their own search takes.
 """
 
 import sys
@@ -19,6 +20,9 @@ from cosim.model.controllable import with_plants_as_saved
 from cosim.model.quantities import Kind
 from cosim.model.schedule import Schedule
 from cosim.model.violations import POWER_TOLERANCE, TOLERANCES
+from cosim.planning.hosting.baseline import Baseline
+from cosim.planning.hosting.corners import draws, injected_mw
+from cosim.planning.hosting.trials import Trials
 from cosim.powerflow.controls.regulators import regulate
 from cosim.powerflow.flow import Setpoints
 from cosim.powerflow.simulators import backend_of, make_simulator
@@ -126,6 +130,23 @@ def three_phase_case(seed: int) -> tuple:
     return compared(study, bus, str(rng.choice(["pv", "pv", "load"])), rng.random(8))
 
 
+def escapes(sharing: str, runs: int = 400) -> str:
+    """Envelopes under automatic taps, played with random usages that the search never saw."""
+    points = {"loads": list(range(0, 140, 7)), "max_export_mw": 2, "max_import_mw": 1.5}
+    changes = {"renewable.Solar park.rated_mw": 3, "envelopes": points | {"sharing": sharing}}
+    study = cosim.load_study("oberrhein-taps", changes)
+    result, sites = cosim.envelopes(study), study.envelopes.sites
+    trials = Trials.at(Baseline.of(study.system, idle=[site.load for site in sites]), sites)
+    envelope_mw = np.stack([result.export_mw, result.import_mw], axis=1)
+    steps = np.arange(len(envelope_mw))
+    usages = draws(np.random.default_rng(99), runs, len(steps), len(sites))
+    excess = np.array([trials.outcome(steps, injected_mw(u, envelope_mw)).worst for u in usages])
+    return (
+        f"Envelopes, {sharing}: {(excess > 0).sum()} of {excess.size:,} steps break a limit. "
+        f"The worst is at {excess.max():.1f} times the check's tolerance."
+    )
+
+
 def main(feeders: int) -> None:
     for case in (balanced_case, three_phase_case):
         errors = []
@@ -136,6 +157,7 @@ def main(feeders: int) -> None:
             sizes = f"{row.hosting_mw:10.5g} {plain_mw:10.5g} MW {errors[-1]:6.2f} %"
             print(f"{seed:3} {sizes}  {', '.join([row.limit, *marks])}", flush=True)
         print(f"{case.__name__}: the largest difference is {max(errors):.2f} %.")
+    print(escapes("equal"), escapes("total"), sep="\n")
 
 
 if __name__ == "__main__":

@@ -68,7 +68,9 @@ class Baseline:
         )
         limits = Limits(system, topology, setpoints.roles, change or VoltageChange())
         steps, rows = np.arange(system.steps), len(system.quantities)
-        values = np.empty((len(steps), rows), storage_dtype(len(steps) * rows), order="F")
+        values: FloatArray = np.empty(
+            (len(steps), rows), storage_dtype(len(steps) * rows), order="F"
+        )
         converged, worst = np.empty(len(steps), dtype=bool), np.empty(len(steps))
         peak, peak_step = np.full(len(limits) - 1, -FAR), np.zeros(len(limits) - 1, np.int64)
         for block in blocks(len(steps), rows):

@@ -198,7 +198,7 @@ class _Fit:
             wider_mw = np.minimum(wider_mw, self._ratings_mw)
             excess = corners.worst_of(trials, self._steps, self._usages, wider_mw).excess
             column = ((excess - now) / np.maximum(-now, 0.05)).argmax(axis=1)
-            rated = (self.envelope_mw >= (1 - 1e-9) * self._ratings_mw)[:, side].all(axis=1)
+            rated = map(np.all, (self.envelope_mw >= (1 - 1e-9) * self._ratings_mw)[:, side])
             found.append(
                 [
                     Binding(int(step), RATING) if full else baseline.binding(step, one)
@@ -214,7 +214,7 @@ class _Fit:
         self.holds &= ~playback.settle(usages, self._question.draws)
         self.nearest += [(usage, playback.controls(usage)) for usage in usages[:2]]
         before_mw, self.envelope_mw = self.envelope_mw, playback.envelope_mw
-        return (self.envelope_mw < before_mw).any(axis=2)
+        return np.asarray((self.envelope_mw < before_mw).any(axis=2))
 
 
 def _merged(

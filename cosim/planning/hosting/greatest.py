@@ -43,7 +43,7 @@ class _Cuts(NamedTuple):
         return _Cuts(*(part[chosen] for part in self))
 
     def plus(self, other: "_Cuts") -> "_Cuts":
-        return _Cuts(*map(np.concatenate, zip(self, other, strict=True)))
+        return _Cuts._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
 
 
 def greatest(allocation: Allocation, start_mw: FloatArray) -> FloatArray:

@@ -80,7 +80,7 @@ class Playback:
                 earlier = slice(max(k - 2 ** min(failures[k] - PATIENCE - 1, 20), 0), k)
                 factor[earlier] = np.minimum(factor[earlier], SHRINK**4)
             self.envelope_mw *= factor[:, :, None]
-        return broken
+        return np.asarray(broken)
 
     def _fresh(self, drawn: Sequence[int]) -> Iterator[FloatArray]:
         steps, sites = len(self._steps), self.envelope_mw.shape[2]

@@ -86,7 +86,7 @@ class Hosting:
         question = self.question
         trials = Trials.at(self.baseline, [question.sites[k] for k in places], question.mvar_per_mw)
         found = list[dict[str, Capacity]]()
-        for k, supplied in enumerate(trials.supplied().any(axis=0)):
+        for k, supplied in enumerate(map(np.any, trials.supplied().T)):
             site, firm = trials.only(k), Capacity(0.0, binding=Binding(-1, NO_SUPPLY))
             if supplied:
                 firm = self._while_running.largest(self._growth(site, Flexibility()))

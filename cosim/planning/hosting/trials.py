@@ -180,7 +180,7 @@ class Trials:
         """The excess and the controls, block by block, with the regulators live. After a gap in
         the steps, they start from ``history``: the controls in all steps of a similar run."""
         history = self.baseline.setpoints.controls if history is None else history
-        gaps = np.flatnonzero(np.diff(steps) != 1) + 1 if self.system.regulated else []
+        gaps = np.flatnonzero((np.diff(steps) != 1) & bool(self.system.regulated)) + 1
         for run, run_mw in zip(np.split(steps, gaps), np.split(injected_mw, gaps), strict=True):
             before = history[run[0] - 1] if run[0] else None
             for block in blocks(len(run), len(self.system.quantities)):

@@ -1,7 +1,6 @@
 """What [hosting] and [envelopes] ask of a System."""
 
 import re
-from dataclasses import replace
 from itertools import combinations
 from math import acos, copysign, inf, tan
 
@@ -51,9 +50,9 @@ def questions_of(
 ) -> tuple[HostingQuestion | None, EnvelopeQuestion | None]:
     faults, hosting, envelopes = Faults(), None, None
     with faults.catch("[hosting]"):
-        hosting = spec.hosting and hosting_question(spec.hosting, system, profiles)
+        hosting = hosting_question(spec.hosting, system, profiles) if spec.hosting else None
     with faults.catch("[envelopes]"):
-        envelopes = spec.envelopes and _envelope_question(spec.envelopes, system)
+        envelopes = _envelope_question(spec.envelopes, system) if spec.envelopes else None
     faults.raise_any()
     return hosting, envelopes
 
@@ -121,8 +120,8 @@ def _shape(
 
 def _shape_like(name: str, system: System) -> tuple[FloatArray, PlantKind]:
     """Per unit of a plant's rating, a load's peak, or a car park's peak of charging on arrival."""
-    assets = (*system.renewables, *system.loads)
-    found: list[Renewable | Load | Charger] = [a for a in assets if name in (a.name, a.key)]
+    assets: list[Renewable | Load | Charger] = [*system.renewables, *system.loads]
+    found = [a for a in assets if name in (a.name, a.key)]
     if len(found) > 1:
         keys = ", ".join(asset.key for asset in found[:5])
         raise InputError(f'like: {keys} are all called "{name}". Give one of those keys.')
@@ -150,11 +149,13 @@ def _shape_like(name: str, system: System) -> tuple[FloatArray, PlantKind]:
 
 
 def _flexibility(section: FlexibleSection, system: System) -> Flexibility:
-    given = {key: value for key in REACTIVE_KEYS if (value := getattr(section, key)) is not None}
+    volt_var, watt_var, cos_phi = (
+        curve_of(getattr(section, key) or "off") for key in REACTIVE_KEYS
+    )
     # Active power goes first, so that reactive control hides no curtailment.
-    curves = replace(
-        InverterCurves(priority="active"), **{k: curve_of(v) for k, v in given.items()}
-    )  # type: ignore[arg-type]
+    curves = InverterCurves(
+        volt_var=volt_var, watt_var=watt_var, power_factor=cos_phi, priority="active"
+    )
     if section.batteries and not system.batteries:
         raise InputError("flexible.batteries: the study has none. Add a [[storage]].")
     if section.batteries and (size := system.steps * len(system.batteries)) > MOST_BATTERY_STEPS:

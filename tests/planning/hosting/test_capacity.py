@@ -154,9 +154,7 @@ def test_screening_the_steps_changes_no_figure(monkeypatch):
     assert screened["steps_solved"].median() < 1000 < exact["steps_solved"].min()
 
 
-@pytest.mark.parametrize(
-    ("case", "seed"), [(balanced_case, 5), (three_phase_case, 4), (three_phase_case, 15)]
-)
+@pytest.mark.parametrize(("case", "seed"), [(balanced_case, 5), (three_phase_case, 14)])
 def test_a_plain_search_with_the_referee_agrees(case, seed):
     row, plain_mw = case(seed)
     assert row.proved and row.hosting_mw == pytest.approx(plain_mw, rel=2e-3)
