@@ -41,6 +41,7 @@ class Agreement(NamedTuple):
     vm_error_pu: float
     """The largest, over the steps with the same positions."""
     simulator: str
+    """Whose figures the result has."""
 
 
 def run_directly(
@@ -84,7 +85,9 @@ def compare(result: "cosim.Result", direct: Direct) -> Agreement:
     vm_pu = np.nan_to_num(result.phase_vm_pu[direct.nodes].to_numpy())
     error_pu = np.abs(vm_pu - direct.vm_pu)[same].max(initial=0)
     counts = len(direct.nodes), int(direct.solved.sum()), int(same.sum())
-    return Agreement(*counts, float(error_pu), result.summary["simulator"])
+    overruled = (result.summary["referee"] or {}).get("differing_steps")
+    simulator = "opendss" if overruled else result.summary["simulator"]
+    return Agreement(*counts, float(error_pu), simulator)
 
 
 def moved(result: "cosim.Result") -> dict[str, np.ndarray]:

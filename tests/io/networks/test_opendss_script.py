@@ -282,6 +282,7 @@ def test_notes(text, note):
         ("New LineGeometry.g cond=1 x=1", "line 6: a geometry needs nconds"),
         ("New InvControl.i derlist=(lost)", "invcontrol.i lists lost, which is not defined"),
         ("New PVSystem.p enabled=no\nNew InvControl.i derlist=(p)", "line 7: p is disabled"),
+        ("Open Load.house 1 2", "cannot open one phase of a load"),
         ("Set mode=week", 'line 6: "week" is not a mode'),
         ("\nNew Line.x linecode=lost", "m.dss, line 7: OpenDSS refuses this line: .*lost"),
         ("Redirect lost.dss", "line 6: there is no file lost.dss"),

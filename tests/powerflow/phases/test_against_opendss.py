@@ -46,6 +46,8 @@ CASES = {
         "~ revthreshold=1000\n"
         f"{PV} pmpp=4000 kva=4000"
     ),
+    "open load": "Open Load.one 1",
+    "exponents with a shape": "New Load.cvr bus1=b kv=12.47 kw=500 model=4 cvrcurve=use",
     "source with a shape": SOURCE_SHAPE,
     "source with a shape, solved by OpenDSS": f"{SOURCE_SHAPE}\n{PV} limitcurrent=yes",
     "source in kV": "New Loadshape.v npts=2 mult=(7 7.4) useactual=yes\nVsource.source.yearly=v",
@@ -64,7 +66,7 @@ def test_one_element(tmp_path, case):
     found = compare(result, run_directly(path, 6))
     assert found.same_positions == 6
     assert found.vm_error_pu < 1e-6
-    assert not any("does not model load" in notice for notice in result.summary["notices"])
+    assert not any("does not model load.z" in notice for notice in result.summary["notices"])
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,6 @@ def test_random_feeders(tmp_path, seed, features, steps):
     found = compare(result, run_directly(path, steps))
     assert (found.same_positions, found.simulator) == (steps or 1, "batched")
     assert found.vm_error_pu < 1e-6
-    assert result.summary["referee"]["differing_steps"] == 0
     if seed == 0:
         assert sum(np.ptp(positions) > 0 for positions in moved(result).values()) >= 3
 

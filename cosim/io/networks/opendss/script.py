@@ -31,6 +31,7 @@ _UNSEEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\xa0\u200b\u202f\ufeff]")
 _REPEATED_GROUP = re.compile(r"\)[*+{]")
 _SHAPE_MODES = {"da": "daily", "y": "yearly", "du": "dutycycle"}
 _MODE = re.compile(r"s|d[aiuy]|y|m[123f]|ld|p|h|t|f|a")
+_ONE_TERMINAL = ("load", "generator", "pvsystem", "storage")
 _BUS_PLACE = allowed.Names(["bus", "x", "y"])
 _EDITING_COMMANDS = {
     "reconductor": ("line", "line1 line2 linecode geometry editstring nphases"),
@@ -253,6 +254,11 @@ class _Reader:
             if kind == "circuit":
                 return
             self._kind, self._active = kind, (kind, name)
+            if verb in ("open", "close") and kind in _ONE_TERMINAL:
+                # The engine solves such an element wrongly, or crashes, while it is open.
+                if rest[2:] and whole_number(rest[2]):
+                    raise InputError(f"OpenDSS cannot open one phase of a {kind}. Open its line.")
+                verb, rest = "disable" if verb == "open" else "enable", rest[:1]
             if verb in ("enable", "disable"):
                 self.properties.switch(kind, name, verb == "enable")
             rest = [Parameter("", f"{kind}.{name}"), *rest[1:]]

@@ -106,6 +106,8 @@ def read_loads(engine: Engine, nodes: Nodes, shapes: Shapes) -> Iterator[Device]
             given = given or json.loads(circuit.ActiveClass.ToJSON())
             if {"kv", "phases", "conn", "like"}.isdisjoint(map(str.lower, given[number])):
                 own["kv"] = UNSET_KV
+        if own["model"] == 4 and own["cvrcurve"]:
+            continue  # Its exponents change with time, so it is left to OpenDSS.
         yield _load(own, nodes, shapes, multiplier, growth)
 
 
