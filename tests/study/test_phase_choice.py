@@ -99,7 +99,8 @@ def test_each_oddity_of_runpp_3ph_is_as_the_notice_says():
         pp.create_impedance(one, 4, 5, 0.01, 0.01, 0.1, **zero)
         pp.create_asymmetric_load(one, 5, p_c_mw=0.005)
     pp.create_switch(net, 3, 4, "b", z_ohm=0.03 * 5**0.5)
-    ohm = {"r": 0.02, "r0": 0.02, "x": 0.01, "x0": 0.01}
+    net.user_pf_options["switch_rx_ratio"] = 0.5
+    ohm = {"r": 0.01, "r0": 0.01, "x": 0.02, "x0": 0.02}
     values = {f"{key}_ohm_per_km": value for key, value in ohm.items()}
     pp.create_line_from_parameters(
         twin, 3, 4, 1.0, c_nf_per_km=0, c0_nf_per_km=0, max_i_ka=1, **values

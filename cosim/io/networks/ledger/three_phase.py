@@ -138,8 +138,8 @@ def _sources(net: PandapowerNet, system: System) -> Iterator[Omission]:
             holding.append(source.label)
     if ideal:
         yield Omission(
-            f"As the slack, {listed(ideal, 3)} holds balanced voltages against earth at its bus. A "
-            "real source has an impedance, which adds to the unbalance."
+            f"Taken for ideal sources of balanced voltages, while the slack: {listed(ideal, 3)}. "
+            "A real source has an impedance, which adds to the unbalance."
         )
     if holding:
         yield Omission(

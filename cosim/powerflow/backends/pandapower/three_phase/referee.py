@@ -24,7 +24,7 @@ from cosim.powerflow.topology import Role, Topology
 
 ACCURACY_PU = 1e-7
 """Of the voltages that such powers depend on."""
-ROUNDING = 1e-14
+ROUNDING = 3e-15
 """In a power, as a share of the largest admittance."""
 
 

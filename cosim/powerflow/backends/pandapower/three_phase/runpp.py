@@ -62,12 +62,15 @@ def solve(net: PandapowerNet, tolerance_mva: float) -> bool:
         "_current_from_voltage_results": _currents,
     }
     run = FunctionType(original.__code__, names, None, original.__defaults__, original.__closure__)
+    # It passes over this one of the saved options.
+    options = {"switch_rx_ratio": net.user_pf_options.get("switch_rx_ratio", 2.0)}
+    options["max_iteration"] = MAX_ROUNDS
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             # pandapower takes its tolerance per unit of sn_mva, whatever the argument's name.
             tolerance = tolerance_mva / net.sn_mva
             # Its default start gives NaN if a line ends at a bus that is out of service.
-            run(net, init="flat", numba=False, max_iteration=MAX_ROUNDS, tolerance_mva=tolerance)
+            run(net, init="flat", numba=False, tolerance_mva=tolerance, **options)
     except pp.LoadflowNotConverged:
         return False
     except (UserWarning, ValueError, LookupError, NotImplementedError, ArithmeticError) as error:
