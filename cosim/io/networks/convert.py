@@ -85,7 +85,8 @@ def _compare(
     reading: NetworkReading, vm_pu: pd.Series, findings: list[str], warnings: list[str]
 ) -> None:
     net, solved = reading.net, reading.solved_vm_pu
-    findings.append(f"Its load flow gives {vm_pu.min():.5f} to {vm_pu.max():.5f} pu.")
+    kind = "balanced " * bool(len(net.asymmetric_load) + len(net.asymmetric_sgen))
+    findings.append(f"Its {kind}load flow gives {vm_pu.min():.5f} to {vm_pu.max():.5f} pu.")
     if unsupplied := int(net.bus["in_service"].sum()) - len(vm_pu):
         findings.append(f"{unsupplied} buses are unsupplied.")
     if solved is None:

@@ -13,6 +13,7 @@ from cosim.study.loading import Study
 from cosim.study.starter.repairs import StudyBlock, rounded_up
 
 PROFILE_FILE = "profiles.csv"
+_PHASE_POWERS = ["p_a_mw", "p_b_mw", "p_c_mw"]
 
 
 def _value(value: Any) -> str:
@@ -71,7 +72,9 @@ def _choice(table: pd.DataFrame, index: int) -> int | str:
 
 def _suggestions(net: PandapowerNet, needs_profiles: bool) -> list[StudyBlock]:
     """Next steps, with this network's own names and sizes."""
-    loads = net.load[net.load["in_service"]]
+    uneven = net.asymmetric_load.assign(p_mw=net.asymmetric_load[_PHASE_POWERS].sum(axis=1))
+    loads = pd.concat([f for f in (net.load, uneven) if len(f)] or [net.load], ignore_index=True)
+    loads = loads[loads["in_service"]]
     load_mw = (loads["p_mw"] * loads["scaling"]).fillna(0.0).abs()
     size_mw = rounded_up(0.2 * (load_mw.max() if load_mw.any() else 0.05))
     bus = _choice(net.bus, loads.at[load_mw.idxmax(), "bus"] if len(loads) else net.bus.index[0])
@@ -145,6 +148,13 @@ def profile_template(study: Study) -> bytes:
         f"{table}.{index}.p_mw": p_mw
         for table in ("load", "sgen")
         for index, p_mw in net[table]["p_mw"][net[table]["in_service"]].items()
+    }
+    powers_mw |= {
+        f"{table}.{index}.{column}": p_mw
+        for table in ("asymmetric_load", "asymmetric_sgen")
+        for index, row in net[table].loc[net[table]["in_service"], _PHASE_POWERS].iterrows()
+        for column, p_mw in row.dropna().items()
+        if p_mw
     }
     hours = pd.date_range("2025-01-01", periods=24, freq="h", name="time")
     return pd.DataFrame(powers_mw, hours).to_csv(date_format="%Y-%m-%d %H:%M").encode("utf-8")

@@ -200,6 +200,16 @@ def test_a_battery_holds_an_island_through_the_outage():
     assert result.schedule["storage.0.p_mw"].iloc[1] == pytest.approx(-demand_mw)
 
 
+def test_n_minus_1_can_leave_the_grid_without_any_branch():
+    net, limits = street(), {"vm_min_pu": 0.9}
+    cable(net, 1, 3, 0.4)
+    study = cosim.build_study(net, network=limits, n_minus_1={"line": 2})
+    table = cosim.run_scenarios(study).set_index("outage")
+    assert table.at["trafo.0", "unserved_mwh"] == pytest.approx(0.042)
+    lowest_pu = phase_vm_pu(by_pandapower(street())).min()
+    assert table.at["line.2", "vm_min_pu"] == pytest.approx(lowest_pu, abs=1e-6)
+
+
 def test_a_generator_holds_the_mean_voltage():
     net, twin = street(), street()
     pp.create_gen(net, 3, 0.01, vm_pu=1.0, max_p_mw=0.1)

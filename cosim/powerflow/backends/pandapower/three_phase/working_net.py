@@ -43,6 +43,15 @@ def _append(net: PandapowerNet, table: str, **columns: object) -> IntArray:
     return np.arange(len(frame), len(frame) + len(rows))
 
 
+def _add_stubs(net: PandapowerNet, buses: IntArray, admittance_mva: float) -> IntArray:
+    """A new bus behind each of these."""
+    vn_kv = net.bus["vn_kv"][buses].to_numpy()
+    rows = _append(net, "bus", name=STAND_IN + "a part of a bus", vn_kv=vn_kv, type="n")
+    stubs, z_ohm = net.bus.index[rows].to_numpy(), vn_kv**2 / admittance_mva
+    _append(net, "switch", bus=buses, element=stubs, et="b", closed=True, z_ohm=z_ohm)
+    return stubs
+
+
 class PhaseNet(WorkingNet):
     """Powers are (assets, legs, copies), as injected."""
 
@@ -139,19 +148,14 @@ class PhaseNet(WorkingNet):
         """pandapower lets a shunt and an external grid at one node overwrite each other's
         admittance. So such a shunt gets a bus of its own, behind a trace of impedance."""
         node_of = self._network.node_of
-        held = node_of([system.sources[k].bus for k in self._source_row])
+        sources = np.array([system.sources[k].bus for k in self._source_row], dtype=np.int64)
         for table in ("shunt", "ward"):
             buses = net[table]["bus"].to_numpy(dtype=np.int64, copy=True)
-            if not (beside := np.isin(node_of(buses), held)).any():
-                continue
-            vn_kv, first = net.bus["vn_kv"][buses[beside]].to_numpy(), buses[beside]
-            rows = _append(net, "bus", name=STAND_IN + f"a {table}'s bus", vn_kv=vn_kv, type="n")
-            buses[beside] = net.bus.index[rows]
-            z_ohm = SHUNT_DROP_PU * vn_kv**2 / system.scale_mw
-            _append(
-                net, "switch", bus=first, element=buses[beside], et="b", closed=True, z_ohm=z_ohm
-            )
-            net[table] = net[table].assign(bus=buses)
+            if (beside := np.isin(node_of(buses), node_of(sources))).any():
+                buses[beside] = _add_stubs(net, buses[beside], system.scale_mw / SHUNT_DROP_PU)
+                net[table] = net[table].assign(bus=buses)
+        # It also fails on a source without any branch.
+        _add_stubs(net, sources[~np.isin(node_of(sources), self._network.end_node)], system.scale_mw)
 
     def by_legs(self, given_mva: ComplexArray, setpoints: Setpoints) -> ComplexArray:
         """From what each asset injects in all, which is (assets, copies)."""
