@@ -39,6 +39,8 @@ class Phases:
     """Each bus's phases. Neutrals, and conductors that no source reaches, are not among them."""
     floating: frozenset[int] = frozenset()
     """The buses without an earth, where voltages count between the phases."""
+    charged: frozenset[int] = frozenset()
+    """Those of them whose lines' capacitance returns the current of a net's own wye elements."""
 
 
 @dataclass(frozen=True, eq=False)

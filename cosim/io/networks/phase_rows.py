@@ -40,7 +40,10 @@ def quantities_by_phase(
 
 
 def in_three_phases(
-    network: Network, floating: frozenset[int], max_unbalance_percent: float | None
+    network: Network,
+    floating: frozenset[int],
+    charged: frozenset[int],
+    max_unbalance_percent: float | None,
 ) -> Network:
     """Of a pandapower net, in which every bus and branch has the phases 1, 2 and 3."""
     buses, own = network.quantities[Kind.VOLTAGE], (1, 2, 3)
@@ -51,5 +54,5 @@ def in_three_phases(
         network, voltages, conductors, range(len(buses)), max_unbalance_percent
     )
     nodes = tuple(f"{key}.{n}" for key in buses.element for n in own)
-    phases = Phases(nodes, dict.fromkeys(network.bus.index.tolist(), own), floating)
+    phases = Phases(nodes, dict.fromkeys(network.bus.index.tolist(), own), floating, charged)
     return replace(network, quantities=quantities, phases=phases)

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cosim.io.networks.connectivity import joined_buses, positions
 from cosim.io.networks.elements import labels, listed, numbers
-from cosim.model.arrays import BoolArray, IntArray
+from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.model.network import PandapowerNet
 from cosim.powerflow.backends.pandapower.three_phase.sequence_net import (
     EARTHED_SIDES,
@@ -108,3 +108,13 @@ def earthing_zones(net: PandapowerNet) -> tuple[IntArray, BoolArray]:
             if (index, net.bus.index[at[side][row]]) not in cut:
                 earthed.append(zone[at[side][row]])
     return zone, np.isin(zone, earthed)
+
+
+def charging_mvar(net: PandapowerNet) -> FloatArray:
+    """For each bus, that of the zero-sequence capacitance of the lines that start there."""
+    at, line = positions(net, "line", "from_bus"), net.line
+    nf = numbers(line, "c0_nf_per_km") * numbers(line, "length_km") * numbers(line, "parallel")
+    opened = net.switch["element"][(net.switch["et"] == "l") & ~net.switch["closed"].astype(bool)]
+    nf = np.where(line["in_service"].to_numpy(dtype=bool) & ~line.index.isin(opened), nf, 0.0)
+    siemens = 2e-9 * np.pi * net.f_hz * np.bincount(at, nf, len(net.bus))
+    return np.asarray(siemens * numbers(net.bus, "vn_kv") ** 2)

@@ -221,8 +221,10 @@ def _on_phases(site: Site, phases: tuple[int, ...], network: Network) -> Site:
 def _by_phase(sites: tuple[Site, ...], network: Network) -> tuple[Site, ...]:
     """Each phase of each bus that was named whole. Without an earth, each pair of phases."""
     if network.phases is None:
-        raise InputError("each_phase: the network is solved as balanced. Remove the key, or set phases = 3 "
-            "under [network].")
+        raise InputError(
+            "each_phase: the network is solved as balanced. Remove the key, or set phases = 3 "
+            "under [network]."
+        )
     found = []
     for site in sites:
         own, size = (

@@ -9,16 +9,25 @@ from cosim.errors import InputError
 from cosim.io.networks.controls.objects import controller_objects
 from cosim.io.networks.elements import listed
 from cosim.io.networks.phase_rows import in_three_phases
-from cosim.io.networks.zero_sequence import earthing_zones, missing_data, unmodelled_parts
+from cosim.io.networks.zero_sequence import (
+    charging_mvar,
+    earthing_zones,
+    missing_data,
+    unmodelled_parts,
+)
 from cosim.model.assets import Asymmetric
-from cosim.model.system import System
+from cosim.model.system import System, power_range_mw
 from cosim.powerflow.backends.pandapower.three_phase.connections import (
-    is_saved_as_delta,
     saved_connection,
+    saved_wiring,
 )
 from cosim.powerflow.topology import Topology
 from cosim.study.assembly.drafts import Drafts
 from cosim.study.schema.network import NetworkSection
+
+WYE_PER_MVAR = 4.0, 0.25
+"""The most power in wye, and the most of it that is uneven, for each Mvar of charging. Beyond
+these, the star point of an unearthed network drifts too far for a load flow to settle."""
 
 
 def with_chosen_phases(
@@ -38,9 +47,11 @@ def with_chosen_phases(
         return system
     net = network.net
     ties = [tie.index for tie in system.grids]
-    reasons, floating = [*missing_data(net, ties), *unmodelled_parts(net)], frozenset[int]()
+    reasons = [*missing_data(net, ties), *unmodelled_parts(net)]
+    floating = charged = frozenset[int]()
     if not reasons:
-        reasons = list(_without_return(system, floating := _floating_buses(system)))
+        charged = _charged_buses(system, floating := _floating_buses(system))
+        reasons = list(_without_return(system, floating - charged))
     if reasons and asker:
         raise InputError(
             f"{asker} needs a load flow in three phases, but {'; '.join(reasons)}. "
@@ -49,7 +60,7 @@ def with_chosen_phases(
     if not (reasons or asker or section.freeze_controls) and controller_objects(network):
         reasons = ["its own controllers read a balanced load flow (phases = 3 leaves them out)"]
     if not reasons:
-        network = in_three_phases(network, floating, section.max_unbalance_percent)
+        network = in_three_phases(network, floating, charged, section.max_unbalance_percent)
         return replace(system, network=network)
     if not all(saved_connection(asset).is_even for asset in asymmetric):
         notices.append(
@@ -86,13 +97,28 @@ def _floating_buses(system: System) -> frozenset[int]:
     return frozenset(bus.index[floating & ~earthed].tolist())
 
 
+def _charged_buses(system: System, floating: frozenset[int]) -> frozenset[int]:
+    """Where ``runpp_3ph`` can take a floating bus's wye elements as they are saved."""
+    if (network := system.network) is None or not floating:
+        return frozenset()
+    zone, wye_mw = earthing_zones(network.net)[0], np.zeros((2, len(network.bus)))
+    for asset in system.assets:
+        if asset.bus in floating and not asset.phases and saved_wiring(network, asset) == "wye":
+            uneven = np.ptp(saved_connection(asset).p_share, axis=0).max()
+            peak_mw = np.abs(power_range_mw(asset)).max()
+            wye_mw[:, zone[network.bus.index.get_loc(asset.bus)]] += peak_mw, peak_mw * uneven
+    most_mw = np.outer(WYE_PER_MVAR, np.bincount(zone, charging_mvar(network.net), len(zone)))
+    carries = (wye_mw[0] > 0) & (wye_mw <= most_mw).all(axis=0)
+    return frozenset(network.bus.index[carries[zone]].tolist())
+
+
 def _without_return(system: System, floating: frozenset[int]) -> Iterator[str]:
     assert system.network is not None
     if uneven := [
         asset.label
         for asset in system.assets
         if isinstance(asset, Asymmetric) and asset.bus in floating and not asset.phases
-        if not is_saved_as_delta(system.network, asset)
+        if saved_wiring(system.network, asset) != "delta"
         if not saved_connection(asset).is_even
     ]:
         yield (

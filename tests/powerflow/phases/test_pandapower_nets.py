@@ -119,6 +119,18 @@ def test_a_winding_without_a_star_point_feeds_its_loads_between_the_phases():
     assert any("No star point earths" in text for text in result.summary["notices"])
 
 
+@pytest.mark.parametrize("wye", [True, False])
+def test_cables_earth_a_network_behind_a_delta_winding(wye):
+    net = street()
+    top, station = pp.create_bus(net, 110.0), pp.create_bus(net, 20.0)
+    net.ext_grid["bus"] = top
+    transformer(net, top, station, "Yd", 16)
+    cable(net, station, 0, 20.0)
+    pp.create_load(net, 0, 1.0, 0.2, in_service=wye)
+    pp.create_asymmetric_load(net, 0, p_b_mw=0.01, in_service=wye)
+    same_as(simulated(net), net)
+
+
 def test_rows_out_of_service_need_no_data_and_a_clock_number_is_passed_over():
     net = street()
     pp.create_line(net, 1, 3, 0.1, "NAYY 4x50 SE", in_service=False)

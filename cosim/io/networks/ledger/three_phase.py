@@ -146,7 +146,13 @@ def _sources(net: PandapowerNet, system: System) -> Iterator[Omission]:
             f"The mean of the three phases' voltages is held by {listed(holding, 3)}, with the "
             "same power on each. runpp_3ph by itself would hold the positive sequence."
         )
-    if floating := sorted(system.network.phases.floating):
+    if charged := system.network.phases.charged:
+        yield Omission(
+            f"No star point earths {labels(net, 'bus', sorted(charged), 3)}. The current of loads "
+            'and plants of the type "wye" returns through the capacitance of the lines, which '
+            'shifts the voltages to earth. If they have three wires, set the type "delta".'
+        )
+    if floating := sorted(system.network.phases.floating - charged):
         yield Omission(
             f"No star point earths {labels(net, 'bus', floating, 3)}. Loads and plants there lie "
             "between the phases, and voltages count from the phases' centre."

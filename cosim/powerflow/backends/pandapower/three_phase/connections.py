@@ -42,14 +42,17 @@ def connections(system: System) -> list[Connection]:
         if asset.phases:
             found.append(_on_phases(asset.phases, asset.bus in floating))
             continue
-        is_delta = asset.bus in floating or is_saved_as_delta(system.network, asset)
+        wired = saved_wiring(system.network, asset)
+        stays_wye = wired == "wye" and asset.bus in system.network.phases.charged
+        is_delta = wired == "delta" or (asset.bus in floating and not stays_wye)
         found.append(saved_connection(asset)._replace(is_delta=is_delta))
     return found
 
 
-def is_saved_as_delta(network: Network, asset: Asset) -> bool:
+def saved_wiring(network: Network, asset: Asset) -> str:
+    """Its ``type``, which may be "wye" or "delta"."""
     row = network.elements[asset.table].get(asset.index)
-    return row is not None and row.type.strip().lower() == "delta"
+    return "" if row is None else row.type.strip().lower()
 
 
 def _on_phases(phases: tuple[int, ...], floating: bool) -> Connection:

@@ -90,9 +90,9 @@ class SequenceNetwork:
         """By table, each branch's link, or -1."""
         self.end_node = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.T.ravel().astype(np.int64)
         self.bus_node = self.node_of(self.net.bus.index.to_numpy())
-        self.floating = np.isin(
-            np.arange(len(self._bus)), self.node_of(list(system.network.phases.floating))
-        )
+        phases, nodes = system.network.phases, np.arange(len(self._bus))
+        self.floating = np.isin(nodes, self.node_of(list(phases.floating)))
+        self.unearthed = self.floating & ~np.isin(nodes, self.node_of(list(phases.charged)))
         self.fixed_mva = -(self._bus[:, idx_bus.PD] + 1j * self._bus[:, idx_bus.QD])
         """(nodes,): what motors and wards inject."""
         self.connections = connections(system)
@@ -117,7 +117,7 @@ class SequenceNetwork:
         zero, positive = (np.bincount(self.end_node, own[s], len(self._bus)) for s in (0, 1))
         # Such as the delta winding behind an open switch.
         loose = (zero < 1e-12 * positive) & ~np.isin(np.arange(len(self._bus)), self.bus_node)
-        y[0, self.floating | loose] -= 1j * self._system.scale_mw
+        y[0, self.unearthed | loose] -= 1j * self._system.scale_mw
         nodes = np.flatnonzero(y.any(axis=0))
         moving = np.array([node for *_, node in self._moving_shunts], dtype=np.int64)
         return np.r_[nodes, moving], np.c_[y[:, nodes], np.zeros((3, len(moving)))]

@@ -138,7 +138,7 @@ class PhaseNet(WorkingNet):
     def _earth(self, net: PandapowerNet, scale_mw: float) -> None:
         """An impedance from a bus to itself leaves only its shunts, here in the zero sequence."""
         network = self._network
-        buses = net.bus.index[np.r_[network.floating, False][network.bus_node]]
+        buses = net.bus.index[np.r_[network.unearthed, False][network.bus_node]]
         series = [f"{x}{way}{s}_pu" for x in "rx" for way in ("ft", "tf") for s in ("", "0")]
         shunts = [f"{x}{end}{s}_pu" for x in "gb" for end in "ft" for s in ("", "0")]
         values = dict.fromkeys(series, 1.0) | dict.fromkeys(shunts, 0.0) | {"bf0_pu": -1.0}
@@ -155,7 +155,9 @@ class PhaseNet(WorkingNet):
                 buses[beside] = _add_stubs(net, buses[beside], system.scale_mw / SHUNT_DROP_PU)
                 net[table] = net[table].assign(bus=buses)
         # It also fails on a source without any branch.
-        _add_stubs(net, sources[~np.isin(node_of(sources), self._network.end_node)], system.scale_mw)
+        _add_stubs(
+            net, sources[~np.isin(node_of(sources), self._network.end_node)], system.scale_mw
+        )
 
     def by_legs(self, given_mva: ComplexArray, setpoints: Setpoints) -> ComplexArray:
         """From what each asset injects in all, which is (assets, copies)."""
