@@ -129,7 +129,7 @@ def _beyond_pandapower(net: PandapowerNet, system: System) -> Iterator[Omission]
 def _sources(net: PandapowerNet, system: System) -> Iterator[Omission]:
     assert system.network is not None and system.network.phases is not None
     topology, saved = Topology.of_buses(system), system.network.elements["ext_grid"]
-    slacks = (topology.slacks(system) | topology.formers(system)).any(axis=0)
+    slacks = np.asarray((topology.slacks(system) | topology.formers(system)).any(axis=0))
     ideal, holding = [], []
     for source, is_slack in zip(system.sources, slacks, strict=True):
         if is_slack and not (isinstance(source, GridTie) and source.index in saved):

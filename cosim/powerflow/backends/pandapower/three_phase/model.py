@@ -149,9 +149,9 @@ class SequenceNetwork:
     def _moving(self) -> Iterator[MovingElement]:
         net, ends = self.net, len(self.end_node)
         taps = {k: c for k, c in enumerate(self._system.controls) if c.table == "trafo"}
-        tables = taps and adjustments.tabulated(
-            self._bare, net.trafo, "trafo", list(taps.values()), by_sequence=True
-        )
+        chosen, tables = list(taps.values()), list[ComplexArray]()
+        if chosen:
+            tables = adjustments.tabulated(self._bare, net.trafo, "trafo", chosen, by_sequence=True)
         for (number, tap), y in zip(taps.items(), tables, strict=True):
             if (link := self.links["trafo"][net.trafo.index.get_loc(tap.index)]) >= 0:
                 gained = (y - self._y[:, :, link].T).reshape(-1, 2, 2, 3)

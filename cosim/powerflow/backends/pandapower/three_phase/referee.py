@@ -103,13 +103,13 @@ class ThreePhaseReferee(PandapowerSimulator):
                     working.write_legs(legs_mva := self._injected_mva(working, setpoints, vm_pu))
                     if runpp.solve(working.net, self._tolerance_mva):
                         found.append((SequenceResults(working, self._network), legs_mva))
-                return (
-                    self._sensed_pu(found[0][0].voltages)[:, columns] + 0j if found else x + np.nan
-                )
+                if not found:
+                    return np.full_like(x, np.nan)
+                return self._sensed_pu(found[0][0].voltages)[:, columns].astype(complex)
 
             return sweep
 
-        start = vm_pu + 0j
+        start = vm_pu.astype(complex)
         settled = np.abs(sweep_of(slice(None))(start) - start).max(initial=0.0) < ACCURACY_PU
         if found and not settled:
             start, converged = fixed_point(sweep_of, start, ACCURACY_PU / 10, kinked=True)
