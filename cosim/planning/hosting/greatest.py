@@ -59,7 +59,8 @@ def greatest(allocation: Allocation, start_mw: FloatArray) -> FloatArray:
             now_mw[k] = _solve(cuts, k, allocation.ratings_mw)
             place, usage, column, used = _nearest(allocation, now_mw, k, idle)
             while len(lost := np.unique(place[column == idle.shape[1] - 1])):
-                now_mw[lost] = (now_mw[lost] + 0.99 * before_mw[lost]) / 2
+                before_mw[lost] *= 0.9
+                now_mw[lost] = (now_mw[lost] + before_mw[lost]) / 2
                 place, usage, column, used = _nearest(allocation, now_mw, k, idle)
             if not len(k := np.unique(place[new := used > SETTLED])):
                 break

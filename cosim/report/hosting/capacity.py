@@ -25,7 +25,6 @@ from cosim.report.charts.description import (
 from cosim.report.charts.layout import bus_places, has_coordinates
 from cosim.report.hosting import wording
 from cosim.report.page import Block, Page, PageSection, PageTable, Tile, Tiles, Tone
-from cosim.report.sizing.page import input_blocks
 from cosim.report.text import counted, number
 
 PLANTS = {"pv": "PV", "wind": "wind power", "load": "load", "charger": "charging"}
@@ -186,7 +185,7 @@ def hosting_page(
         PageSection("Together", _together(result)),
         PageSection("Broken already", wording.broken_before(result.violations)),
         PageSection("Proof", [_proof(result)]),
-        PageSection("Inputs", input_blocks(provenance, study_text)),
+        PageSection("Inputs", wording.inputs(provenance, study_text)),
     ]
     return Page(result.name, sections, wording.subtitle(summary), "Hosting capacity")
 

@@ -13,7 +13,6 @@ from cosim.report.charts.colours import CYCLE, GREY, Scale
 from cosim.report.charts.description import Bars, Chart, HeatMap, Limit, Lines, Series, with_end
 from cosim.report.hosting import wording
 from cosim.report.page import Page, PageSection, PageTable, Tile, Tiles
-from cosim.report.sizing.page import input_blocks
 from cosim.report.text import counted, duration, number
 
 SHARING = {"equal": "equally", "rating": "by rating", "total": "for the greatest total"}
@@ -115,7 +114,7 @@ def envelope_page(
         PageSection("What stops them", [PageTable(stop_table(result))]),
         PageSection("Broken already", wording.broken_before(result.violations)),
         PageSection("Proof", [proof]),
-        PageSection("Inputs", input_blocks(provenance, study_text)),
+        PageSection("Inputs", wording.inputs(provenance, study_text)),
     ]
     points = f"{counted(summary['points'], 'point')}, shared {SHARING[summary['sharing']]}"
     return Page(

@@ -6,9 +6,12 @@ from typing import Any
 import pandas as pd
 
 from cosim.model.network import element_label
-from cosim.report.page import Block, Notice, PageTable, Tone
+from cosim.model.summary import Provenance
+from cosim.report.page import Block, Listing, Notice, PageTable, Tone
+from cosim.report.sizing.page import input_blocks
 from cosim.report.text import counted, duration
 
+_MOST_FILES = 8
 _LIMITS = {
     ("voltage", "max"): "overvoltage",
     ("voltage", "min"): "undervoltage",
@@ -60,3 +63,12 @@ def broken_before(violations: pd.DataFrame) -> list[Block]:
     frame.insert(0, "Element", list(map(element_label, violations["element"], violations["name"])))
     note = "New power may add no more than the check's tolerance to any of these, in any step."
     return [PageTable(frame.rename(columns={"Time": "Worst at"}), note=note)]
+
+
+def inputs(provenance: Provenance, study_text: str) -> list[Block]:
+    """An OpenDSS model can have a file for each load, and those are folded away."""
+    if len(files := provenance["inputs"]) <= _MOST_FILES:
+        return input_blocks(provenance, study_text)
+    text = "\n".join(f"{entry['sha256']}  {entry['source']}" for entry in files)
+    listing = Listing(f"SHA-256 of {len(files):,} files", text)
+    return [*input_blocks({**provenance, "inputs": []}, study_text), listing]

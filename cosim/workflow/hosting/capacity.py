@@ -175,6 +175,11 @@ def _summary(
             f'the column proved. To search with it, set dispatch.simulator = "{referee.lower()}"'
         )
     good = f"Each figure holds in {referee}'s load flow, and fails just above"
+    if any(one.referee_steps < one.steps_solved for one in findings):
+        good = (
+            f"Each figure holds, and fails just above. {referee} confirms that in the steps "
+            "nearest to a limit"
+        )
     summary = {"kind": "hosting study", **summary_of(study, hosting.baseline, unproved, good)}
     summary["notices"] += _notices(study, hosting.question, hosting.baseline)
     stops = zip(hosting.question.sites, firm, strict=True)
