@@ -37,9 +37,9 @@ class HostingResult(Displayed):
     Examples
     --------
     >>> import cosim
-    >>> study = cosim.build_study(network={"file": "village-feeder", "vm_min_pu": 0.85})
+    >>> study = cosim.load_study("cigre-hosting", {"time.days": 1, "hosting.buses": [9, 11]})
     >>> cosim.host(study)
-    <HostingResult 'study': ok, 5 buses>
+    <HostingResult 'cigre-hosting': ok, 2 buses>
     """
 
     summary: dict[str, Any]

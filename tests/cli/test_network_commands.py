@@ -115,7 +115,8 @@ def test_each_example_is_listed_and_copied_with_its_files(cli, tmp_path, name):
     assert tomllib.loads(text)["name"] == name
     assert "../" not in text
     files = re.findall(r'(?m)^[^#]*\bfile = "(.*?)"', text)
-    assert all((tmp_path / file).is_file() or file == "mv_oberrhein" for file in files)
+    in_pandapower = "mv_oberrhein", "cigre_network_mv", "cigre_network_lv"
+    assert all((tmp_path / file).is_file() or file in in_pandapower for file in files)
 
 
 def test_check_looks_at_the_components_to_size(cli):
