@@ -413,7 +413,7 @@ def test_scripts_are_recognised_by_content():
 def test_a_script_can_be_sent_and_its_engine_is_freed():
     model = read("")
     assert {model: 1}[pickle.loads(pickle.dumps(model))]
-    assert model != read("solve")
+    assert model not in (read("solve"), read("set mode=daily"), read("setbusxy b 1 2"))
     context = weakref.ref(compiled(model)._api_util.ctx)
     gc.collect()
     assert context() is None

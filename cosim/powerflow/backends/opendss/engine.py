@@ -28,7 +28,7 @@ class Command(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Script:
-    """A model as commands that name no file. Scripts with the same commands are equal."""
+    """A model as commands that name no file. Names and notes do not count in equality."""
 
     name: str
     commands: tuple[Command, ...] = field(repr=False)
@@ -42,7 +42,9 @@ class Script:
 
     @cached_property
     def sha256(self) -> str:
-        return sha256("\n".join(command.text for command in self.commands).encode()).hexdigest()
+        parts = [command.text for command in self.commands]
+        parts += [repr(self.coordinates), repr(self.shape_mode)]
+        return sha256("\n".join(parts).encode()).hexdigest()
 
     def __hash__(self) -> int:
         return hash(self.sha256)
