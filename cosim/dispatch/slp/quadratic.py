@@ -22,6 +22,8 @@ from cosim.powerflow.topology import Role
 
 LINKED_CELLS = 2000
 """Steps times the batteries, chargers and inverters with reactive dispatch."""
+MANY_LINKED, WIDE_CELLS = 16, 300
+"""The same where there are so many of them, or on three phases, whose limits need many cuts."""
 CELLS = 60_000
 """Steps times all assets."""
 MAX_STEPS = 1000
@@ -50,7 +52,9 @@ def suits_interior_point(system: System) -> bool:
     linked = len(system.batteries) + len(system.chargers)
     if system.reactive_dispatch:
         linked += sum(unit.has_reactive_range for unit in (*system.batteries, *system.renewables))
-    large = system.steps * linked >= LINKED_CELLS or system.steps * len(system.assets) >= CELLS
+    wide = linked >= MANY_LINKED or (system.network is not None and bool(system.network.phases))
+    cells = min(WIDE_CELLS, LINKED_CELLS) if wide else LINKED_CELLS
+    large = system.steps * linked >= cells or system.steps * len(system.assets) >= CELLS
     return large and system.steps <= MAX_STEPS and not any(c.optimised for c in system.controls)
 
 
