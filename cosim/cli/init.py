@@ -1,5 +1,6 @@
 """``cosim init``"""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -46,4 +47,6 @@ def init(
         for note in notes:
             say(f"Note: {note}", "yellow")
     path, out = (f'"{p}"' if " " in str(p) else p for p in (study, folder / "out"))
-    say(f"Wrote {study}. Run it with: cosim run {path} --out {out}")
+    named = re.search(r"(?m)^# Run it with: cosim (\w+)", study.read_text(encoding="utf-8"))
+    command = named[1] if named else "run"
+    say(f"Wrote {study}. Run it with: cosim {command} {path} --out {out}")

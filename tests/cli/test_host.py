@@ -44,6 +44,10 @@ def test_a_drawing_is_no_map_unless_the_study_says_so(tmp_path, hosting, written
     assert (tmp_path / "hosting.geojson").exists() == written
 
 
+def test_init_names_the_command_that_an_example_is_for(cli, tmp_path):
+    assert "cosim envelopes" in cli("init", tmp_path, "--example", "street-envelopes").out
+
+
 def test_the_work_can_be_sent_to_other_processes():
     study = study_of(hosting={"buses": 1})
     hosting = Hosting(Baseline.of(study.system), study.hosting)
