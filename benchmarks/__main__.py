@@ -26,6 +26,9 @@ NAMES = (
     "simulate",
     "stepping",
     "controls",
+    "three_phase",
+    "three_phase_optima",
+    "utility_feeders",
     "dispatch",
     "many_batteries",
     "large",
@@ -38,7 +41,16 @@ NAMES = (
     "designs",
     "hosting",
 )
-LIBRARIES = ("numpy", "highspy", "pandapower", "power-grid-model", "casadi", "pypsa", "microgrids")
+LIBRARIES = (
+    "numpy",
+    "highspy",
+    "pandapower",
+    "power-grid-model",
+    "casadi",
+    "dss-python",
+    "pypsa",
+    "microgrids",
+)
 
 
 def rows_of(name: str) -> list[Row]:

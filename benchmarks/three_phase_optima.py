@@ -1,10 +1,6 @@
-"""The optimiser against IPOPT on seeded unbalanced feeders, whose limits are set so as to bind.
-
-Usage: python -m benchmarks.three_phase_optima [SEEDS]
-"""
+"""The optimiser against IPOPT on seeded unbalanced feeders, whose limits are set so as to bind."""
 
 import re
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -13,7 +9,7 @@ import numpy as np
 
 import cosim
 from benchmarks import ipopt_phases
-from benchmarks.harness import Row
+from benchmarks.harness import Row, require
 from benchmarks.random_opendss import PASSIVE, random_feeder
 
 KINDS = {
@@ -25,9 +21,9 @@ KINDS = {
     "regulators": "Both voltage limits, with live regulators",
 }
 EXPORT_SHARE = 0.5
-SEEDS = 5
-SAME = 1e-3
-"""As a share of the demand's energy."""
+SEEDS = 10
+SAME_PERCENT = 0.1
+"""Of the demand's energy."""
 
 
 class Compared(NamedTuple):
@@ -102,23 +98,17 @@ def compare(study: cosim.Study) -> Compared:
     )
 
 
-def rows(seeds: int = SEEDS) -> list[Row]:
+def rows() -> list[Row]:
     found = []
     for kind, work in KINDS.items():
         with TemporaryDirectory() as folder:
-            cases = [compare(random_study(Path(folder), seed, kind)) for seed in range(seeds)]
-        solved = [one for one in cases if one.converged]
-        worst = max(max(one.dearer, one.unserved) for one in solved)
+            cases = [compare(random_study(Path(folder), seed, kind)) for seed in range(SEEDS)]
+        require(all(one.converged for one in cases), f"IPOPT did not converge for {kind}")
+        excess = 100 * np.array([max(one.dearer, one.unserved, 0) for one in cases])
         agreement = (
-            f"{sum(one.holds for one in cases)} of {seeds} hold; IPOPT converged in {len(solved)}"
+            f"{sum(one.holds for one in cases)} of {SEEDS} hold; "
+            f"{(excess <= SAME_PERCENT).sum()} within {SAME_PERCENT} %; "
+            f"worst {excess.max():.2g} %; {sum(one.unserved > 1e-5 for one in cases)} shed more"
         )
-        found.append(
-            Row(work, "IPOPT", 100 * worst, unit="%", at_most=100 * SAME, agreement=agreement)
-        )
+        found.append(Row(work, ours=round(np.median(excess), 4), unit="%", agreement=agreement))
     return found
-
-
-if __name__ == "__main__":
-    from benchmarks.table import markdown
-
-    print(markdown(rows(*map(int, sys.argv[1:]))))

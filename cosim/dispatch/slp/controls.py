@@ -85,6 +85,11 @@ def _with_live_controls(
             break
         if (plan := better_of(plan, steered)).schedule is before:
             break
+    on_phases = system.network is not None and system.network.phases is not None
+    if on_phases and (following.has_held or following.harmful.any()) and not options.watch.due:
+        curtailed = Positions(system, planning, state.settings)
+        if curtailed.curtail(Setpoints.of(system, plan.schedule, planning.topology)):
+            plan = better_of(plan, curtailed)
     return plan
 
 

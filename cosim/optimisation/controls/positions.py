@@ -25,6 +25,7 @@ ANY_CHANGES = 7
 MAX_MISSES = 4
 """Rounds in a row that a hold may fail, before it is given up."""
 MAX_HOLDS = 3
+HALVINGS = 5
 
 
 class Positions:
@@ -97,6 +98,41 @@ class Positions:
         if not self._held.any():
             self.last = None
         return self.last is not None
+
+    def curtail(self, setpoints: Setpoints) -> bool:
+        """Start by holding the positions that the regulators take if all load is served, and the
+        plants are cut back until they break no limit further. Did any have to be?
+
+        A plant on one phase can drive a tap against the other phases, from where slopes lead to
+        shedding and not back."""
+        system, plants = self._system, self._system.columns.renewables
+        if not system.renewables:
+            return False
+        low_mw, high_mw = np.transpose([one.range_mw for one in system.renewables], (1, 2, 0))
+
+        def tried(share: FloatArray) -> tuple[FloatArray, FloatArray]:
+            p_mw = setpoints.p_mw.copy()
+            p_mw[:, system.columns.loads] = system.demand_mw
+            p_mw[:, plants] = low_mw + share[:, None] * (high_mw - low_mw)
+            at = replace(setpoints, p_mw=p_mw)
+            controls = regulate(system, self._simulator, at, self._before).controls
+            return controls, self._excess(replace(at, controls=controls))
+
+        low, high = np.zeros(system.steps), np.ones(system.steps)
+        allowed = tried(low)[1] + 1
+        if not (cut := tried(high)[1] > allowed).any():
+            return False
+        low[~cut] = 1
+        for _ in range(HALVINGS):
+            holds = tried(middle := (low + high) / 2)[1] <= allowed
+            low, high = np.where(holds | ~cut, middle, low), np.where(holds, high, middle)
+        self.last, self._held = tried(low)[0], cut
+        self._holds[cut], self._served_mw = 1, system.demand_mw.sum(axis=1)
+        return True
+
+    @property
+    def has_held(self) -> bool:
+        return bool(self._holds.any())
 
     def _served(self, setpoints: Setpoints) -> FloatArray:
         return setpoints.p_mw[:, self._system.columns.loads].sum(axis=1)
