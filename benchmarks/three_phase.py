@@ -93,7 +93,7 @@ def year(name: str, script: Path, target: float) -> list[Row]:
     taps = f"; the same taps in {same.sum():,} of {HOURS:,} steps" * bool(controls.size)
     del peer, voltages
     ours, theirs, whole, loose = in_turns(
-        2,
+        3,
         lambda: best_of(1, lambda: our_year(system))[0],
         lambda: OpenDssYear(script).run(),
         lambda: best_of(1, lambda: cosim.simulate(study))[0],

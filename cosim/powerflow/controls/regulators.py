@@ -23,7 +23,7 @@ CONTINUOUS_TOLERANCE_PU = 1e-9
 CONTINUOUS_ROUNDS = 40
 SENSING_PU = 1e-7
 """The tolerance of the load flows that decide whole positions."""
-ROUGH_PU, ROUGH_STEPS = 1e-3, 200
+ROUGH_PU, ROUGH_STEPS = 3e-3, 200
 """Over many steps most positions leave their start, so the first load flows only predict."""
 NONE_REVERSED = Reversed()
 
@@ -98,9 +98,7 @@ class _Regulators:
         moves = np.array([rule.direction * rule.increment for rule in rules]) * ~self._continuous
         level = np.array([rule.level for rule in rules])
         self._moves = [moves * (level == one) for one in np.unique(level[~self._continuous])]
-        self._known: list[dict[bytes, tuple[FloatArray, FloatArray]]] = [
-            {} for _ in range(len(setpoints))
-        ]
+        self._known: dict[tuple[int, bytes], tuple[FloatArray, FloatArray]] = {}
         """For each step and state, the positions with the continuous ones settled, and voltages."""
         self._last: list[tuple[FloatArray, FloatArray]] = []
         """The same of each step's latest state, from which its others are predicted."""
@@ -134,7 +132,7 @@ class _Regulators:
                 state, hunting[step] = self._settle(step, state, guesses)
                 if not guesses:
                     sure, start = step + 1, state
-                    positions[step] = self._known[step][state.tobytes()][0]
+                    positions[step] = self._known[step, state.tobytes()][0]
             if guesses:
                 rows, states = (np.array(part) for part in zip(*guesses, strict=True))
                 self._learn(rows, states, states.copy())
@@ -171,7 +169,7 @@ class _Regulators:
         """``positions`` are the states with a first guess at the continuous ones."""
         sensed_pu = self._sensed_pu(steps, positions, rough)
         if not self._last:
-            self._last = [(positions[0], sensed_pu[0])] * len(self._known)
+            self._last = [(positions[0], sensed_pu[0])] * len(self._setpoints)
             self._solved_step = steps[np.argmax(np.isfinite(sensed_pu).sum(axis=1))]
         if self._continuous.any():
             self._settle_continuous(steps, positions, sensed_pu)
@@ -180,7 +178,7 @@ class _Regulators:
         ):
             self._last[step] = solved = found, vm_pu
             if not rough:
-                self._known[step][state.tobytes()] = solved
+                self._known[step, state.tobytes()] = solved
 
     def _settle_continuous(
         self, steps: IntArray, positions: FloatArray, sensed_pu: FloatArray
@@ -207,7 +205,7 @@ class _Regulators:
     def _voltages_pu(
         self, step: int, state: FloatArray, guesses: list[tuple[int, FloatArray]]
     ) -> FloatArray:
-        if (found := self._known[step].get(state.tobytes())) is not None:
+        if (found := self._known.get((step, state.tobytes()))) is not None:
             return found[1]
         guesses.append((step, state))
         positions, vm_pu = self._last[step]

@@ -21,6 +21,7 @@ DENSE_PER_NODE = 150
 """A dense product is the quicker while it has fewer entries than this for each node."""
 DENSE_MOST = 1_200
 POSITION_NUDGE = 1e-4
+KEPT_MOVE_VALUES = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,10 @@ class Circuit:
             [all(node == EARTH or self.live[node] for node in t[:2]) for t in terminals], dtype=bool
         ) & (abs(across).sum(axis=1) > 0)
         self.terminals, self._many_steps = slice(len(terminals)), many_steps
+        # A tap's large currents magnify rounding, of which the levels leave less.
+        by_levels = bool(model.moving) or not self._is_dense(nodes)
         try:
-            self._z = Impedance(y, self.live, many_steps, 3, by_levels=not self._is_dense(nodes))
+            self._z = Impedance(y, self.live, many_steps, 3, by_levels)
         except (RuntimeError, np.linalg.LinAlgError) as error:
             raise InputError(
                 "A part of the network has no path to earth at all, so its voltages are not "
@@ -85,6 +88,7 @@ class Circuit:
         self._slots = np.concatenate([np.empty(0, np.int64), *(m.conductors for m in model.moving)])
         slot_node = model.conductor_node[self._slots]
         self.moved_node = np.unique(slot_node[slot_node != EARTH])
+        self._known_moves: dict[bytes, list[ComplexArray]] = {}
         self._to_moved = 1.0 * (slot_node[:, None] == self.moved_node)
         moved = incidence(self.moved_node, EARTH, nodes)
         norton = np.reshape([ends.T @ (s.y @ s.emf) for ends, s in self._slacks], (-1, nodes))
@@ -123,10 +127,16 @@ class Circuit:
             return None
         positions = controls[:, [one.control for one in self._model.moving]].astype(float)
         first, which = _distinct(positions)
-        change = self._change(positions[first])
-        at_nodes = self._to_moved.T @ change
-        coupled = at_nodes @ self._inner_by_fixed[self.moved, : len(self.moved_node)]
-        drawn = np.linalg.solve(np.eye(len(self.moved_node)) + coupled, at_nodes)
+        known, keys = self._known_moves, [row.tobytes() for row in positions[first]]
+        if len(known) * self._to_moved.size > KEPT_MOVE_VALUES:
+            known.clear()
+        if new := [k for k, key in enumerate(keys) if key not in known]:
+            change = self._change(positions[first[new]])
+            at_nodes = self._to_moved.T @ change
+            coupled = at_nodes @ self._inner_by_fixed[self.moved, : len(self.moved_node)]
+            drawn = np.linalg.solve(np.eye(len(self.moved_node)) + coupled, at_nodes)
+            known.update((keys[k], pair) for k, *pair in zip(new, change, drawn, strict=True))
+        change, drawn = map(np.array, zip(*map(known.__getitem__, keys), strict=True))
         return Moves(change, drawn) if len(first) == 1 else Moves(change[which], drawn[which])
 
     def _change(self, positions: FloatArray) -> ComplexArray:
@@ -160,6 +170,14 @@ class Circuit:
         found -= self._inner_by_fixed[:, : len(drawn)] @ drawn
         return found, drawn
 
+    def at_moved(
+        self, current: ComplexArray, unloaded: ComplexArray, moves: Moves
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """As ``inner``, for the moved nodes alone."""
+        found = self._moved_by_inputs[self.terminals].T @ current + unloaded[self.moved]
+        drawn = apply(moves.drawn, found)
+        return found - self._inner_by_fixed[self.moved, : len(drawn)] @ drawn, drawn
+
     @cached_property
     def rough(self) -> ComplexArray | None:
         """From the terminals' currents to their voltages in single precision, where that is all
@@ -168,9 +186,18 @@ class Circuit:
         is_all = dense is not None and len(dense) == self.terminals.stop
         return dense.astype(np.complex64) if dense is not None and is_all else None
 
-    def voltages(self, state: ComplexArray) -> ComplexArray:
-        """In the model's order of the nodes."""
-        return state[self._place]
+    def voltages(
+        self, current: ComplexArray, drawn: ComplexArray, setpoints: FloatArray, out: ComplexArray
+    ) -> None:
+        """Fill (steps, nodes), in the model's order of the nodes."""
+        if self._is_dense(self._model.nodes):
+            np.matmul(np.vstack([current, -drawn, setpoints]).T, self._to_nodes, out=out)
+        else:
+            out[:] = self.state(current, drawn, setpoints, None)[self._place].T
+
+    @cached_property
+    def _to_nodes(self) -> ComplexArray:
+        return self._by_inputs[self._place].T
 
     def state(
         self, current: ComplexArray, drawn: ComplexArray, setpoints: FloatArray, moves: Moves | None

@@ -13,7 +13,7 @@ ACCELERATED = ((1.0, 60), (0.3, 150))
 DAMPED = 0.1, 600
 """The last resort, for steep curves whose corners mislead the acceleration."""
 
-ROUGH = 1e-5
+ROUGH = 1e-6
 """A move that single precision still resolves well."""
 
 Sweep = Callable[[ComplexArray], ComplexArray]
@@ -42,15 +42,19 @@ def fixed_point(
     return x, converged
 
 
-def approach(sweep: Sweep, x: ComplexArray, probe: int) -> ComplexArray | None:
-    """Sweep in single precision for as long as its digits last. None unless that goes briskly."""
-    moved = np.inf
-    while moved > ROUGH:
-        before, x = x, sweep(x)
-        earlier, moved = moved, float(np.abs(x[:, probe] - before[:, probe]).max())
+def approach(drop: Sweep, free: ComplexArray, probe: int) -> ComplexArray | None:
+    """Sweep ``x = free + drop(x)`` in single precision for as long as its digits last. None unless
+    that goes briskly. The last sum is in double precision, as a small drop has digits to spare."""
+    x = single = free.astype(np.complex64)
+    moved, before = np.inf, np.zeros(len(x))
+    while True:
+        dropped = drop(x)
+        earlier, moved = moved, float(np.abs(dropped[:, probe] - before).max())
+        if moved < ROUGH:
+            return free + dropped
         if not moved < earlier / 2:
             return None
-    return x.astype(complex)
+        before, x = dropped[:, probe], single + dropped
 
 
 def _plain(

@@ -87,14 +87,16 @@ class _Group:
             found.append(value)
         if self._banded:
             above, below = m_squared > self._high, m_squared <= self._low
+            any_above, any_below = above.any(), below.any()
             for part, value in zip(self._parts, found, strict=True):
-                np.copyto(value, part.above, where=above)
-                if below.any():
+                if any_above:
+                    np.copyto(value, part.above, where=above)
+                if any_below:
                     np.copyto(value, part.below + part.below_over_m / m_squared**0.5, where=below)
         if self._cuts_off:
             beyond_pu = np.sqrt(m_squared) - self._cut_off_pu
             found = [x * (1 + np.tanh(CUT_OFF_STEEPNESS * beyond_pu)) / 2 for x in found]
-        if self._banded and below.any():
+        if self._banded and any_below:
             for value in found:
                 value[m_squared <= self._lowest] = 1.0
         return found

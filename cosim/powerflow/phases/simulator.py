@@ -83,11 +83,14 @@ class PhaseSimulator:
 
     def voltages(self, setpoints: Setpoints) -> ComplexArray:
         """(steps, nodes), and NaN in a step that diverges."""
-        found = np.empty((self.model.nodes, len(setpoints)), dtype=complex)
+        found = np.empty((len(setpoints), self.model.nodes), dtype=complex)
         for solver, solved, rows in self.solved(setpoints):
-            found[:, _compact(rows)] = solver.circuit.voltages(solver.state(solved))
-            found[:, rows[~solved.converged]] = np.nan
-        return found.T
+            part = found[own := _compact(rows)]
+            solver.circuit.voltages(solved.current, solved.drawn, solved.slack_pu, part)
+            part[~solved.converged] = np.nan
+            # This copies nothing where the part is a view.
+            found[own] = part
+        return found
 
     def linearise(self, setpoints: Setpoints) -> tuple[LoadFlow, Gradients]:
         flow = LoadFlow.unsolved(len(setpoints), self._system.quantities)

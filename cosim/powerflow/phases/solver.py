@@ -88,13 +88,13 @@ class PhaseSolver:
         start, kinked = circuit.inner(None, unloaded, moves)[0], len(asked.inverters_mva) > 0
         near = None
         if start.size > ROUGH_VALUES and not kinked and (z := circuit.rough) is not None:
-            rated, free = (x.astype(np.complex64) for x in (asked.admittance, start))
-            near = approach(lambda u: z @ injections.current(rated, u) + free, free, heaviest)
+            rated = asked.admittance.astype(np.complex64)
+            near = approach(lambda u: z @ injections.current(rated, u), start, heaviest)
         inner, converged = fixed_point(sweep_of, start, tolerance_pu, heaviest, kinked, near)
         inner[:, ~converged] = start[:, ~converged]
         current, drawn = current_at(asked, inner), inner[:0]
         if moves is not None:
-            inner, drawn = circuit.inner(current, unloaded, moves)
+            inner[circuit.moved], drawn = circuit.at_moved(current, unloaded, moves)
         return Solved(setpoints, asked, slack_pu, moves, inner, current, drawn, converged)
 
     def state(self, solved: Solved) -> ComplexArray:
