@@ -37,7 +37,8 @@ class Asset:
     name: str = ""
     bus: int = 0
     phases: tuple[int, ...] = ()
-    """Those of its bus that it is on. With none, it is wired as saved, or else is on all."""
+    """Those of its bus that it is on. With none, it is wired as saved, or else is on all.
+    The last may be a neutral."""
     cost_curve: CostCurve | None = None
     """The network's own cost of the asset's power, where the objective counts it."""
 

@@ -1,7 +1,7 @@
 """A network as all methods see it, whatever its format."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -41,6 +41,12 @@ class Phases:
     """The buses without an earth, where voltages count between the phases."""
     charged: frozenset[int] = frozenset()
     """Those of them whose lines' capacitance returns the current of a net's own wye elements."""
+    neutrals: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    """The other nodes, of the buses that have any."""
+
+    def neutral_of(self, bus: int, nodes: tuple[int, ...]) -> int | None:
+        """The last of an asset's ``nodes``, if its current returns there and not through earth."""
+        return nodes[-1] if len(nodes) > 1 and nodes[-1] in self.neutrals.get(bus, ()) else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,6 +84,10 @@ class Positions:
             control = self._system.controls[k]
             for move in (raising, -raising) if raising and len(steps) else ():
                 tried = setpoints[steps]
+                if self._system.network and self._system.network.phases:
+                    # The regulators of a bank have to move together, as one load is behind them.
+                    others = np.arange(self.last.shape[1]) != k
+                    tried.controls[:, others] = self.last[steps][:, others]
                 tried.controls[:, k] = np.clip(
                     tried.controls[:, k] + move, control.low, control.high
                 )
@@ -166,7 +170,9 @@ class Positions:
         for kind, tolerance in TOLERANCES.items():
             rows, values = self._system.quantities[kind], flow.of(kind)
             beyond = np.fmax(np.fmax(values - rows.high, rows.low - values), 0)
-            total += beyond.max(axis=1, initial=0.0) / tolerance
+            # A regulator of one phase mends that phase alone, and has to show a gain for it.
+            for phase in np.unique(rows.phase):
+                total += beyond[:, rows.phase == phase].max(axis=1) / tolerance
         return np.where(flow.converged, total, 1e9)
 
     def _margins(self, setpoints: Setpoints) -> Margins:

@@ -6,6 +6,7 @@ A node's voltage is per unit of its bus's voltage to earth, and powers are in MV
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -125,9 +126,9 @@ class PhaseModel:
 
     @cached_property
     def node_island(self) -> IntArray:
-        """Nodes that any admittance joins have one number."""
-        steadied = [t for own in self.terminals for t in own if t.steadying_mva]
-        joined = incidence([t.first for t in steadied], [t.second for t in steadied], self.nodes)
+        """Nodes that any admittance or asset joins have one number."""
+        across = [t for own in self.terminals for t in own if EARTH not in t[:2]]
+        joined = incidence([t.first for t in across], [t.second for t in across], self.nodes)
         graph = incidence(self.conductor_node, EARTH, self.nodes).T @ abs(self.y_conductor)
         for source in self.sources.values():
             ends = np.r_[source.first, source.second]
@@ -163,13 +164,10 @@ def incidence(first: ArrayLike, second: ArrayLike, nodes: int) -> sp.csr_array:
 
 def new_terminals(nodes: Sequence[int], floating: bool) -> list[Terminal]:
     """Of a constant power, spread evenly over these phases. With no earth, it lies between them."""
-    if floating and len(nodes) > 1:
-        pairs = list(zip(nodes, [*nodes[1:], nodes[0]], strict=True))[
-            : 1 if len(nodes) == 2 else None
-        ]
-    else:
-        pairs = [(node, EARTH) for node in nodes]
-    return [Terminal(*pair, 1 / len(pairs), 1 / len(pairs)) for pair in pairs]
+    if not floating or len(nodes) < 2:
+        return [Terminal(node, EARTH, 1 / len(nodes), 1 / len(nodes)) for node in nodes]
+    pairs = list(pairwise(nodes if len(nodes) == 2 else [*nodes, nodes[0]]))
+    return [Terminal(*pair, 1 / len(pairs), 1 / len(pairs), 3**0.5) for pair in pairs]
 
 
 def inverter_meters(
@@ -178,8 +176,6 @@ def inverter_meters(
     """``Meters.inverter_probes`` and ``inverter_mean``, for the mean over each one's terminals."""
     terminals = [t for own in watched for t in own]
     owner = np.repeat(np.arange(len(watched)), [len(own) for own in watched])
-    # A new delta has no rated voltage of its own.
-    rated_pu = [3**0.5 if t.second != EARTH and t.rated_pu == 1 else t.rated_pu for t in terminals]
-    weights = 1 / (np.bincount(owner)[owner] * rated_pu)
+    weights = 1 / (np.bincount(owner)[owner] * [t.rated_pu for t in terminals])
     mean = sp.csr_array((weights, (owner, np.arange(len(owner)))), shape=(len(watched), len(owner)))
     return incidence([t.first for t in terminals], [t.second for t in terminals], width), mean

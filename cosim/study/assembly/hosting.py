@@ -40,7 +40,7 @@ MOST_SHAPE_PU = 2.0
 MOST_BATTERY_STEPS = 200_000
 """Steps times batteries in one linear program."""
 NO_NETWORK = "it asks what a network can take, and the study has none. Add a [network]."
-_WITH_PHASES = re.compile(r"(.+?)((?:\.[123])+)")
+_WITH_PHASES = re.compile(r"(.+?)((?:\.[1-9]\d?)+)")
 
 Choice = int | str | list[int | str] | Match
 
@@ -204,7 +204,11 @@ def _on_phases(site: Site, phases: tuple[int, ...], network: Network) -> Site:
     if not phases:
         return site
     assert network.phases is not None
-    if missing := set(phases) - set(own := network.phases.of_bus.get(site.bus, ())):
+    own, neutral = (
+        network.phases.of_bus.get(site.bus, ()),
+        network.phases.neutral_of(site.bus, phases),
+    )
+    if missing := {phase for phase in phases if phase != neutral} - set(own):
         raise InputError(
             f"buses: {site.name or site.element} has no phase {min(missing)}. "
             f"It has {', '.join(map(str, own)) or 'none'}."

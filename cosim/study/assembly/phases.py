@@ -6,11 +6,12 @@ from math import inf
 
 from cosim.errors import Faults
 from cosim.io.networks.elements import listed
-from cosim.model.assets import Inverter
+from cosim.model.assets import Inverter, Source
 from cosim.model.controls import Control
 from cosim.model.system import System
 from cosim.powerflow.backends.opendss.edits import is_feeder, saved_feeder
 from cosim.study.assembly.drafts import Drafts
+from cosim.study.assembly.voltage_controls import holds_voltage
 
 
 def phase_faults(system: System) -> Iterator[str]:
@@ -26,9 +27,15 @@ def phase_faults(system: System) -> Iterator[str]:
         return
     for asset in placed:
         own, bus = phases.of_bus[asset.bus], network.elements["bus"][asset.bus].name
-        if missing := [phase for phase in asset.phases if phase not in own]:
+        to_neutral = phases.neutral_of(asset.bus, asset.phases) is not None
+        if missing := [n for n in asset.phases[: -1 if to_neutral else None] if n not in own]:
             has = f"Its phases are {listed(own)}." if own else "Choose another bus."
             yield f'{asset.label}: the bus "{bus}" has no phase {missing[0]}. {has}'
+        elif to_neutral and isinstance(asset, Source) and holds_voltage(asset):
+            yield (
+                f"{asset.label}: a unit that holds a voltage lies between its phases and earth. "
+                "Leave the neutral out of bus."
+            )
         elif len(asset.phases) == 1 and asset.bus in phases.floating:
             yield (
                 f'{asset.label}: no winding earths the bus "{bus}", so no current returns from one '
@@ -86,6 +93,8 @@ def _why_not_separate(system: System, unit: Inverter) -> str:
             own = own if len(saved.terminals) == len(own) else ()
     if len(own) < 2 or unit.table not in ("storage", "sgen"):
         return "needs an inverter on all of several phases. Remove the key for this one."
+    if network.phases.neutral_of(unit.bus, unit.phases):
+        return "lies between each phase and earth. Leave the neutral out of bus."
     if unit.bus in network.phases.floating:
         return "needs an earthed neutral, and its bus has none. Remove the key for this one."
     if unit.curves is not None or getattr(unit, "grid_forming", False):

@@ -10,7 +10,6 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.io.networks.elements import listed
 from cosim.model.progress import Progress
-from cosim.model.quantities import Kind
 from cosim.model.result import FORMAT
 from cosim.model.system import System
 from cosim.model.time import TimeAxis
@@ -129,14 +128,14 @@ def site_notices(system: System, sites: Sequence[Site]) -> Iterator[str]:
     network = system.network
     if network is None or network.phases is None:
         return
-    voltages = network.quantities[Kind.VOLTAGE]
-    has_neutral = set(voltages.element[np.isinf(voltages.high)])
-    new = (site for site in sites if site.load is None and site.bus not in network.phases.floating)
-    if four_wire := [site.name or site.element for site in new if f"bus.{site.bus}" in has_neutral]:
+    phases = network.phases
+    new = (one for one in sites if one.load is None and one.bus in phases.neutrals)
+    to_earth = (one for one in new if not phases.neutral_of(one.bus, one.phases))
+    if four_wire := [one.name or one.element for one in to_earth]:
         yield (
             "New power is connected between phase and earth, also at buses that have a neutral "
             f"conductor: {listed(four_wire)}. Unless that is solidly earthed, a plant between "
-            "phase and neutral can be much larger."
+            'phase and neutral can be much larger. For that, name both nodes, as in "house.1.4".'
         )
 
 

@@ -182,3 +182,31 @@ def test_a_number_is_not_taken_for_an_index_where_a_bus_has_that_name(tmp_path):
     loads = [{"bus": bus, "p_mw": 0.001} for bus in ("1", "1.1", "bus.1.1")]
     placed = [(one.bus, one.phases) for one in study_of(tmp_path, script, load=loads).system.loads]
     assert placed == [(2, ()), (2, (1,)), (1, (1,))]
+
+
+def test_an_asset_can_return_its_current_through_the_neutral(tmp_path):
+    script = (
+        STIFF + resistor() + "new reactor.neutral phases=1 bus1=a.0 bus2=b.4 r=0.1 x=0\n" + BASES
+    )
+    result = cosim.simulate(study_of(tmp_path, script, load=[{"bus": "b.2.4", "p_mw": 0.01}]))
+    drop_pu = (1 - volts_at(10e3, ohm=0.2) / VOLTS) / 2
+    assert result.phase_vm_pu[["b.2", "b.4"]].iloc[0].tolist() == pytest.approx(
+        [1 - drop_pu, drop_pu]
+    )
+    assert result.summary["referee"]["differing_steps"] == 0
+    unit = {"bus": "b.1.2.3.4", "max_p_mw": 0.01, "grid_forming": True}
+    with pytest.raises(InputError, match="Leave the neutral out"):
+        study_of(tmp_path, script, generator=[unit])
+
+
+def test_regulators_of_single_phases_are_each_brought_under_the_limit(tmp_path):
+    regulators = "".join(
+        f"new transformer.t{n} phases=1 buses=[a.{n} r.{n}] kvs=[0.23094 0.23094] kvas=[99 99] "
+        f"xhl=0.01 %loadloss=0.001\nnew regcontrol.t{n} transformer=t{n} winding=2 vreg=231 band=2 "
+        "ptratio=1 ctprim=1 r=0.1\n"
+        for n in (1, 2, 3)
+    )
+    load = "new load.l bus1=b kw=96 kvar=0 kv=0.4 vminpu=0.3\n"
+    study = study_of(tmp_path, STIFF + regulators + resistor("rb", "r") + load + BASES)
+    assert cosim.simulate(study).violations["name"].tolist() == ["r.1", "r.2", "r.3"]
+    assert cosim.run(study).ok

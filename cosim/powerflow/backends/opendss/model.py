@@ -40,7 +40,8 @@ class Assembly:
     """Joins a System's assets and controls to the elements of its feeder."""
 
     def __init__(self, system: System) -> None:
-        assert system.network is not None
+        assert system.network is not None and system.network.phases is not None
+        self._by_phase = system.network.phases
         self._system, self._net = system, system.network.net
         self._saved, self.feeder = saved_feeder(self._net), feeder_of(self._net)
         self._wiring, self._bus_names = wiring_of(self.feeder), self._net.bus["name"].to_dict()
@@ -84,6 +85,11 @@ class Assembly:
                 self._bus_names[asset.bus] in self._wiring.floating,
                 self._phases(asset),
             )
+            if self._by_phase.neutral_of(asset.bus, asset.phases) and nodes:
+                fed = all(self._is_fed[node] for node in nodes[:-1])
+                return [
+                    t._replace(second=nodes[-1]) for t in new_terminals(nodes[:-1], False)
+                ] * fed
             # An inverter stops when it loses a phase.
             return new_terminals(nodes, floating) if all(self._is_fed[n] for n in nodes) else []
         if not any(self._is_fed[node] for t in device.terminals for node in t[:2]):

@@ -70,6 +70,13 @@ def wiring_of(feeder: Feeder) -> Wiring:
     return Wiring(zone, reached, phases, frozenset(floating), pairs)
 
 
+def neutrals_of(feeder: Feeder, bus: str) -> tuple[int, ...]:
+    """The nodes besides its phases that metal joins to earth."""
+    wiring, nodes = wiring_of(feeder), feeder.nodes.of_bus.get(bus, {})
+    others = (number for number in nodes if number not in wiring.phases[bus])
+    return tuple(number for number in others if wiring.zone[nodes[number]] == wiring.zone[EARTH])
+
+
 def phases_of(feeder: Feeder, saved: Feeder, bus: str) -> tuple[int, ...]:
     """With those that a study's edits of the ``saved`` feeder have cut off."""
     return tuple(sorted({n for one in (feeder, saved) for n in wiring_of(one).phases.get(bus, ())}))
