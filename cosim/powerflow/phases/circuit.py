@@ -102,7 +102,10 @@ class Circuit:
         fixed = self._inputs[:, self.moved.start :].toarray()
         self._by_fixed = self._z.times(fixed.copy())
         # A source that is stiff in one sequence alone leaves a residual, which shows in its power.
-        self._by_fixed += self._z.times(fixed - y[self._z.order][:, self._z.order] @ self._by_fixed)
+        # The moved nodes' columns nearly cancel, which a correction's own rounding would spoil.
+        own, order = slice(len(self.moved_node), None), self._z.order
+        residual = fixed[:, own] - (y @ self._by_fixed[self._place, own])[order]
+        self._by_fixed[:, own] += self._z.times(residual)
         self._inner_by_fixed = self._inner @ self._by_fixed
 
     @cached_property

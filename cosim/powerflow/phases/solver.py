@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from cosim.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from cosim.model.quantities import Kind
@@ -13,7 +14,7 @@ from cosim.powerflow.flow import LoadFlow, Setpoints, Slopes
 from cosim.powerflow.phases.circuit import Circuit, Moves, apply
 from cosim.powerflow.phases.injections import Asked, Injections
 from cosim.powerflow.phases.iteration import Sweep, approach, fixed_point
-from cosim.powerflow.phases.meters import Readout
+from cosim.powerflow.phases.meters import Meters, Readout
 from cosim.powerflow.phases.model import PhaseModel
 from cosim.powerflow.shares import voltage_setpoints
 from cosim.powerflow.topology import Role
@@ -66,9 +67,19 @@ class PhaseSolver:
         slacks = [model.sources[k] for k in self._slacks.tolist()]
         self.circuit = circuit = Circuit(model, slacks, self._injections.terminals, many_steps)
         self._injections.connect(circuit.steadying, circuit.live_terminals)
-        self._meters = model.meters.on(circuit.to_network)
-        self._readout = Readout(self._meters, circuit.live_state)
-        self._taken = circuit.taken(model.in_branch), circuit.taken(~model.in_branch)
+
+    @cached_property
+    def _meters(self) -> Meters:
+        return self._model.meters.on(self.circuit.to_network)
+
+    @cached_property
+    def _readout(self) -> Readout:
+        return Readout(self._meters, self.circuit.live_state)
+
+    @cached_property
+    def _taken(self) -> list[tuple[IntArray, sp.csr_array]]:
+        """By the branches, and by the shunts."""
+        return [self.circuit.taken(own) for own in (self._model.in_branch, ~self._model.in_branch)]
 
     def solve(self, setpoints: Setpoints, tolerance_pu: float = TOLERANCE_PU) -> Solved:
         circuit, injections = self.circuit, self._injections
