@@ -11,7 +11,10 @@ from benchmarks.harness import Row, best_of
 from benchmarks.three_phase import FEEDERS
 
 MASTERS = {"M1": "epri-m1/Master_NoPV.dss", "Ckt24": "epri-ckt24/master_ckt24.dss"}
-CASES = (("simulate", 1), ("simulate", 365), ("run", 1), ("run", 7))
+DAYS = {
+    "M1": (("simulate", 1), ("simulate", 365), ("run", 1), ("run", 28)),
+    "Ckt24": (("simulate", 1), ("simulate", 365), ("run", 1)),
+}
 
 
 def study_of(name: str, days: int, with_plant: bool) -> cosim.Study:
@@ -58,7 +61,7 @@ def rows() -> list[Row]:
         return [Row("Utility feeders", skipped="Windows does not report the peak of memory here")]
     found = []
     for name in MASTERS:
-        for command, days in CASES:
+        for command, days in DAYS[name]:
             # A process each, for its own peak of memory.
             with ProcessPoolExecutor(1) as fresh:
                 found.append(fresh.submit(measure, name, command, days).result())
