@@ -124,7 +124,7 @@ class Injections:
     def _m_squared(self, u: ComplexArray) -> FloatArray:
         m_squared = np.square(u.real)
         m_squared += np.square(u.imag)
-        m_squared *= self._per_rated
+        m_squared *= self._per_rated.astype(m_squared.dtype)
         m_squared[self._dead] = 1.0
         return m_squared
 

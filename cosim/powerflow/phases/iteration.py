@@ -1,6 +1,7 @@
 """Fixed points of many independent columns at once."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -42,11 +43,16 @@ def fixed_point(
     return x, converged
 
 
+def halved(x: ComplexArray) -> ComplexArray:
+    """In single precision."""
+    return cast(ComplexArray, x.astype(np.complex64))
+
+
 def approach(drop: Sweep, free: ComplexArray, probe: int) -> ComplexArray | None:
     """Sweep ``x = free + drop(x)`` in single precision for as long as its digits last. None unless
     that goes briskly. The last sum is in double precision, as a small drop has digits to spare."""
-    x = single = free.astype(np.complex64)
-    moved, before = np.inf, np.zeros(len(x))
+    x = single = halved(free)
+    moved, before = np.inf, np.zeros(len(x), dtype=complex)
     while True:
         dropped = drop(x)
         earlier, moved = moved, float(np.abs(dropped[:, probe] - before).max())
