@@ -43,15 +43,14 @@ def fixed_point(
     return x, converged
 
 
-def halved(x: ComplexArray) -> ComplexArray:
-    """In single precision."""
+def in_single_precision(x: ComplexArray) -> ComplexArray:
     return cast(ComplexArray, x.astype(np.complex64))
 
 
 def approach(drop: Sweep, free: ComplexArray, probe: int) -> ComplexArray | None:
     """Sweep ``x = free + drop(x)`` in single precision for as long as its digits last. None unless
     that goes briskly. The last sum is in double precision, as a small drop has digits to spare."""
-    x = single = halved(free)
+    x = single = in_single_precision(free)
     moved, before = np.inf, np.zeros(len(x), dtype=complex)
     while True:
         dropped = drop(x)

@@ -13,7 +13,7 @@ from cosim.powerflow.branch_flows import TakeFlows
 from cosim.powerflow.flow import LoadFlow, Setpoints, Slopes
 from cosim.powerflow.phases.circuit import Circuit, Moves, apply
 from cosim.powerflow.phases.injections import Asked, Injections
-from cosim.powerflow.phases.iteration import Sweep, approach, fixed_point, halved
+from cosim.powerflow.phases.iteration import Sweep, approach, fixed_point, in_single_precision
 from cosim.powerflow.phases.meters import Meters, Readout
 from cosim.powerflow.phases.model import PhaseModel
 from cosim.powerflow.shares import voltage_setpoints
@@ -99,7 +99,7 @@ class PhaseSolver:
         start, kinked = circuit.inner(None, unloaded, moves)[0], len(asked.inverters_mva) > 0
         near = None
         if start.size > ROUGH_VALUES and not kinked and (z := circuit.rough) is not None:
-            rated = halved(asked.admittance)
+            rated = in_single_precision(asked.admittance)
             near = approach(lambda u: np.matmul(z, injections.current(rated, u)), start, heaviest)
         inner, converged = fixed_point(sweep_of, start, tolerance_pu, heaviest, kinked, near)
         inner[:, ~converged] = start[:, ~converged]

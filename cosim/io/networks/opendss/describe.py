@@ -35,7 +35,7 @@ def with_phases(network: Network, max_unbalance_percent: float | None) -> Networ
         tuple(name for _, name, *_ in voltages),
         {k: phases_of(feeder, saved_feeder(net), bus) for k, bus in enumerate(names)},
         frozenset(k for k, bus in enumerate(names) if bus in wiring.floating),
-        neutrals={k: own for k, bus in enumerate(names) if (own := neutrals_of(feeder, bus))},
+        neutrals={k: nodes for k, bus in enumerate(names) if (nodes := neutrals_of(feeder, bus))},
     )
     links = _with_further_windings(net, network.links)
     bus = network.bus.assign(island=_islands(links, net.bus["in_service"].to_numpy(dtype=bool)))
