@@ -13,7 +13,7 @@ from cosim.model.result import Result
 from cosim.model.summary import by_name
 from cosim.model.verdict import finding_of, not_read, qualified
 from cosim.model.violations import describe_violation
-from cosim.report.run.verdict import describe_agreement
+from cosim.report.run.verdict import describe_agreement, extreme_node
 from cosim.report.text import counted
 from cosim.reproductions.comparison import MEANINGS, Reproduction
 from cosim.study.loading import Study
@@ -138,11 +138,13 @@ def _figures(result: Result) -> list[tuple[str, str]]:
     for label, stem, key, form, table in (
         ("Lowest voltage", "vm_min", "vm_min_pu", "{:.4f} pu", result.buses),
         ("Highest voltage", "vm_max", "vm_max_pu", "{:.4f} pu", result.buses),
+        ("Highest unbalance", "unbalance_max", "unbalance_max_percent", "{:.2f} %", result.buses),
         ("Highest loading", "loading_max", "loading_max_percent", "{:.1f} %", result.branches),
     ):
-        if s[key] is not None:
+        if s.get(key) is not None:
             element = s[f"{stem}_element"]
             where = element_label(element, table.set_index("element").at[element, "name"])
+            where += extreme_node(result, stem, element, s[f"{stem}_time"])
             when = pd.Timestamp(s[f"{stem}_time"])
             rows.append((label, f"{form.format(s[key])} at {where}, {when:%Y-%m-%d %H:%M}"))
     rows += _controls(result)

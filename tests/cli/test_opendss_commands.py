@@ -37,3 +37,12 @@ def test_nothing_makes_a_pandapower_net_of_it(master, tmp_path):
     ):
         with pytest.raises(InputError, match="pandapower net cannot hold"):
             call()
+
+
+def test_the_terminal_names_the_phase_and_the_unbalance(master, tmp_path, cli):
+    (tmp_path / "study.toml").write_text(
+        'network.file = "feeder/Master.dss"\noutput = { figures = [], report = false }\n', "utf-8"
+    )
+    printed = cli("simulate", tmp_path / "study.toml", "--out", tmp_path / "out").out
+    assert "0.9402 pu at b (bus.1), node 2" in printed
+    assert "Highest unbalance  2.03 % at b (bus.1)" in printed

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.model.result import Result
 from cosim.model.summary import by_name
 from cosim.model.verdict import not_read, qualified
 from cosim.model.violations import Rule, describe_violation
@@ -130,16 +131,17 @@ def _extremes(view: RunView) -> list[Tile]:
         if by_name(summary).get(key) is not None:
             element = by_name(summary)[f"{stem}_element"]
             time = by_name(summary)[f"{stem}_time"]
-            where = f"{view.label(element)}{_node(view, stem, element, time)}, {view.when(time)}"
+            node = extreme_node(view.result, stem, element, time)
+            where = f"{view.label(element)}{node}, {view.when(time)}"
             side = "unbalance" if stem == "unbalance_max" else stem[-3:]
             tone: Tone = "bad" if (element, side) in broken else "plain"
             tiles.append(Tile(label, number(by_name(summary)[key], decimals), unit, where, tone))
     return tiles
 
 
-def _node(view: RunView, stem: str, bus: str, time: str) -> str:
+def extreme_node(result: Result, stem: str, bus: str, time: str) -> str:
     """On three phases, which of its bus's nodes has an extreme voltage."""
-    nodes, table = view.result.nodes, view.result.phase_vm_pu
+    nodes, table = result.nodes, result.phase_vm_pu
     if table is None or not len(nodes) or not stem.startswith("vm"):
         return ""
     own = table.loc[pd.Timestamp(time), nodes["node"][(nodes["bus"] == bus) & nodes["limited"]]]
