@@ -138,7 +138,7 @@ def _figures(result: Result) -> list[tuple[str, str]]:
     for label, stem, key, form, table in (
         ("Lowest voltage", "vm_min", "vm_min_pu", "{:.4f} pu", result.buses),
         ("Highest voltage", "vm_max", "vm_max_pu", "{:.4f} pu", result.buses),
-        ("Highest unbalance", "unbalance_max", "unbalance_max_percent", "{:.2f} %", result.buses),
+        ("Worst unbalance", "unbalance_max", "unbalance_max_percent", "{:.2f} %", result.buses),
         ("Highest loading", "loading_max", "loading_max_percent", "{:.1f} %", result.branches),
     ):
         if s.get(key) is not None:

@@ -45,4 +45,4 @@ def test_the_terminal_names_the_phase_and_the_unbalance(master, tmp_path, cli):
     )
     printed = cli("simulate", tmp_path / "study.toml", "--out", tmp_path / "out").out
     assert "0.9402 pu at b (bus.1), node 2" in printed
-    assert "Highest unbalance  2.03 % at b (bus.1)" in printed
+    assert "Worst unbalance  2.03 % at b (bus.1)" in printed
