@@ -71,10 +71,11 @@ class BatchedSimulator:
         for chunk in self._chunks(rows):
             case, v, converged = equations.solve(part := setpoints[chunk])
             with np.errstate(all="ignore"):
-                flow.write(chunk, results.load_flow(part, case, v, converged))
+                current = results.end_current(case, v)
+                flow.write(chunk, results.load_flow(part, case, v, current, converged))
             if self._take:
                 good = slice(None) if converged.all() else np.flatnonzero(converged)
-                self._take(part.time_ns[good], results.branch_flows(case[good], v[:, good]))
+                self._take(part.time_ns[good], results.branch_flows(v[:, good], current[:, good]))
             yield case, v
 
     def run(self, setpoints: Setpoints) -> LoadFlow:

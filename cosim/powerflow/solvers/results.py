@@ -37,7 +37,12 @@ class Results:
         return sensed
 
     def load_flow(
-        self, setpoints: Setpoints, case: Case, v: ComplexArray, converged: BoolArray
+        self,
+        setpoints: Setpoints,
+        case: Case,
+        v: ComplexArray,
+        current: ComplexArray,
+        converged: BoolArray,
     ) -> LoadFlow:
         equations, grid = self._equations, self._equations.grid
         shares, injections = equations.shares, equations.injections
@@ -53,7 +58,7 @@ class Results:
         q_mvar = own[1] + shares.reported @ freed_mvar[: len(shares.holder)]
         p_mw[:, ~converged] = q_mvar[:, ~converged] = np.nan
 
-        vm_pu, current = np.abs(v)[grid.bus_node], self.end_current(case, v)
+        vm_pu = np.abs(v)[grid.bus_node]
         sensed_pu = np.abs(self.sensed(v, current))
         vm_pu[self._dead_buses] = sensed_pu[self._dead_sensors] = np.nan
         losses_mw, other_mw = self._taken_mw(case, v, current)
@@ -70,11 +75,13 @@ class Results:
             other_mw,
         )  # type: ignore[call-arg]
 
-    def branch_flows(self, case: Case, v: ComplexArray) -> BranchFlows:
-        at, current = self._equations.grid.terminals, self.end_current(case, v)
+    def branch_flows(self, v: ComplexArray, current: ComplexArray) -> BranchFlows:
+        """``current`` is that of ``end_current``, and is overwritten."""
+        at = self._equations.grid.terminals
         # The last row stands for the ends that are out.
-        s_mva = np.zeros((len(current) + 1, v.shape[1]), dtype=complex)
-        magnitude = np.zeros(s_mva.shape)
+        s_mva = np.empty((len(current) + 1, v.shape[1]), dtype=complex)
+        magnitude = np.empty(s_mva.shape)
+        s_mva[-1] = magnitude[-1] = 0
         np.abs(current, out=magnitude[:-1])
         np.multiply(v[self._end_node], np.conj(current, out=current), out=s_mva[:-1])
         first, *others = at.power_end.T
