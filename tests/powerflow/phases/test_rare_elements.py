@@ -3,6 +3,7 @@
 import pytest
 
 import cosim
+from cosim.errors import InputError
 from tests.powerflow.phases.feeders import BASES, MICROGRID, hours, study_of
 
 BANK = "new capacitor.f bus1=c bus2=c.4.4.4 kv=0.4 kvar=10 states=[{}]\n"
@@ -12,7 +13,7 @@ MODELLED = {
     "kvs=[0.44 0.4] kvas=[100 100] xhx=3\nnew load.d bus1=d kv=0.4 kw=5\n"
     "new regcontrol.r transformer=t winding=2 vreg=215 band=3 ptratio=1 r=1 x=1 ctprim=20\n",
     "unearthed bank that opens": BANK.format(1) + SWITCH.format(190, 200),
-    "unearthed bank that closes": BANK.format(0) + SWITCH.format(230, 250),
+    "unearthed bank that closes": BANK.format(1) + SWITCH.format(230, 250) + "open capacitor.f 1\n",
     "series capacitor": "new capacitor.f bus1=c bus2=d kv=0.4 kvar=1e4\nnew load.d bus1=d kv=0.4\n",
     "star point of a load": "new load.f bus1=c.1.2.3.4 kv=0.4 kw=10 model=2\n",
     "second source": "new vsource.two bus1=c basekv=0.4 mvasc3=5 mvasc1=5\n",
@@ -32,6 +33,11 @@ def test_the_batched_load_flow_agrees(tmp_path, kind):
     assert "power balance" not in set(result.violations["quantity"])
     if "bank" in kind:
         assert result.summary["shunt_moves"] == 1
+
+
+def test_a_model_whose_matrix_is_singular_gets_no_verdict(tmp_path):
+    with pytest.raises(InputError, match="OpenDSS finds no voltages"):
+        study_of(tmp_path, MICROGRID.replace(BASES, BANK.format(0) + BASES))
 
 
 def test_what_it_does_not_model_is_solved_by_opendss_with_its_own_shape(tmp_path):

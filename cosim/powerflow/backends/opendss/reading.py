@@ -57,6 +57,15 @@ def read_feeder(script: Script) -> Feeder:
     if not (is_solved := solve(engine)):
         solution.SolveDirect()
     check_own_nodes(engine)
+    # The saved voltages tell the phases from the neutrals, and so decide where the limits hold.
+    if not np.isfinite(volts := circuit.YNodeVarray).all() or (
+        circuit.Vsources.First and not volts.any()
+    ):
+        raise InputError(
+            f"{script.name}: OpenDSS finds no voltages for this model, even with its loads as "
+            "admittances. Look for a node that nothing earths or feeds, such as the star point of "
+            "a capacitor with all its states at 0, and use Open or Disable on that element."
+        )
     nodes, shapes = _nodes(engine, remarks), Shapes(engine, script.shape_mode)
     readers = read_loads, plants.read_generators, plants.read_pv_systems, plants.read_storage
     found = [*plants.read_sources(engine, nodes, shapes)]
