@@ -3,7 +3,6 @@
 import pytest
 
 import cosim
-from cosim.errors import InputError
 from tests.powerflow.phases.feeders import BASES, MICROGRID, hours, study_of
 
 BANK = "new capacitor.f bus1=c bus2=c.4.4.4 kv=0.4 kvar=10 states=[{}]\n"
@@ -35,9 +34,13 @@ def test_the_batched_load_flow_agrees(tmp_path, kind):
         assert result.summary["shunt_moves"] == 1
 
 
-def test_a_model_whose_matrix_is_singular_gets_no_verdict(tmp_path):
-    with pytest.raises(InputError, match="OpenDSS finds no voltages"):
-        study_of(tmp_path, MICROGRID.replace(BASES, BANK.format(0) + BASES))
+@pytest.mark.parametrize(
+    "added", [BANK.format(0), "new load.far phases=1 bus1=x.1.2 conn=delta kv=0.4\n"]
+)
+def test_a_dead_node_that_makes_the_engines_matrix_singular_hides_no_limit(tmp_path, added):
+    study = study_of(tmp_path, MICROGRID.replace(BASES, BASES + added))
+    assert [study.system.network.phases.of_bus[bus] for bus in range(3)] == [(1, 2, 3)] * 3
+    assert not cosim.simulate(study).ok
 
 
 def test_what_it_does_not_model_is_solved_by_opendss_with_its_own_shape(tmp_path):

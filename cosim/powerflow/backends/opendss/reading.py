@@ -3,11 +3,15 @@ is left to OpenDSS, or is named in a remark."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from cosim.errors import InputError
 from cosim.powerflow.backends.opendss import plants
@@ -26,6 +30,7 @@ from cosim.powerflow.backends.opendss.shapes import Shapes
 from cosim.powerflow.backends.opendss.solving import CONTROLS_OFF, CONTROLS_TIMED, solve
 from cosim.powerflow.phases.laws import Laws
 
+EARTHING = "fault.cosim_earth_"
 NO_EFFECT = ("monitor", "energymeter", "sensor")
 PROTECTION = ("fuse", "relay", "recloser")
 NOT_RUN = ("swtcontrol", "storagecontroller", "gendispatcher", "espvlcontrol")
@@ -54,17 +59,17 @@ def read_feeder(script: Script) -> Feeder:
     has_acted = solution.ControlIterations > 0
     controls_act, f_hz = solution.ControlMode != CONTROLS_OFF, solution.Frequency
     solution.ControlMode, solution.LoadModel = CONTROLS_OFF, 1
-    if not (is_solved := solve(engine)):
+    is_solved = solve(engine)
+    if _earth_dead_nodes(engine):
+        is_solved = solve(engine)
+    if not is_solved:
         solution.SolveDirect()
     check_own_nodes(engine)
     # The saved voltages tell the phases from the neutrals, and so decide where the limits hold.
-    if not np.isfinite(volts := circuit.YNodeVarray).all() or (
-        circuit.Vsources.First and not volts.any()
-    ):
+    if not np.isfinite(circuit.YNodeVarray).all():
         raise InputError(
             f"{script.name}: OpenDSS finds no voltages for this model, even with its loads as "
-            "admittances. Look for a node that nothing earths or feeds, such as the star point of "
-            "a capacitor with all its states at 0, and use Open or Disable on that element."
+            "admittances. Look for a part that nothing earths, or an element without impedance."
         )
     nodes, shapes = _nodes(engine, remarks), Shapes(engine, script.shape_mode)
     readers = read_loads, plants.read_generators, plants.read_pv_systems, plants.read_storage
@@ -114,6 +119,28 @@ def named(names: Iterable[str], most: int = 3) -> str:
     return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
 
 
+def _earth_dead_nodes(engine: Engine) -> bool:
+    """Whether that was needed. A node such as the star point of a bank that is off can make the
+    engine's matrix singular, and it then gives any numbers for all voltages without a word."""
+    circuit, fed = engine.ActiveCircuit, list[int]()
+    if (parts := engine.YMatrix.GetCompressedYMatrix()) is None:
+        return False
+    y = sp.csc_array(tuple(parts), shape=(circuit.NumNodes,) * 2)
+    y.eliminate_zeros()
+    part = connected_components(abs(y), directed=False)[1]
+    for _ in circuit.Vsources:
+        fed += [node - 1 for node in circuit.ActiveCktElement.NodeRef if node]
+    if not len(dead := np.flatnonzero(~np.isin(part, part[fed]))):
+        return False
+    with suppress(RuntimeError):
+        splu(y[dead][:, dead])
+        return False
+    names = np.array(circuit.YNodeOrder)[dead]
+    engine.Text.Commands([f'new {EARTHING}{k} bus1="{name}" r=1' for k, name in enumerate(names)])
+    engine.YMatrix.SolutionInitialized = False
+    return True
+
+
 def _nodes(engine: Engine, remarks: list[Remark]) -> Nodes:
     circuit, bus_kv, unset = engine.ActiveCircuit, {}, []
     for number, name in enumerate(circuit.AllBusNames):
@@ -135,7 +162,7 @@ def _nodes(engine: Engine, remarks: list[Remark]) -> Nodes:
 def _enabled_by_class(engine: Engine) -> dict[str, list[str]]:
     circuit, found = engine.ActiveCircuit, defaultdict(list)
     for name in map(str.lower, circuit.AllElementNames):
-        if (kind := name.partition(".")[0]) not in CLASSES:
+        if (kind := name.partition(".")[0]) not in CLASSES and not name.startswith(EARTHING):
             circuit.SetActiveElement(name)
             if circuit.ActiveCktElement.Enabled:
                 found[kind].append(name)
