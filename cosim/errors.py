@@ -87,6 +87,12 @@ class Faults:
             raise InputError(*self.found)
 
 
+def listed(names: Iterable[object], most: int = 5) -> str:
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else lists a few."""
     by_fold = {choice.casefold(): choice for choice in choices}

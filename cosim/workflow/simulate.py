@@ -7,9 +7,8 @@ from time import perf_counter
 
 import pandas as pd
 
-from cosim.errors import Faults, InputError
+from cosim.errors import Faults, InputError, listed
 from cosim.io.files import InputFile
-from cosim.io.networks.elements import listed
 from cosim.io.results import parquet
 from cosim.io.series.read import read_table
 from cosim.model.controllable import with_plants_as_saved

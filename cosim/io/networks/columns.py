@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.errors import Faults, InputError
-from cosim.io.networks.elements import BUS_COLUMNS, NEEDED, listed
+from cosim.errors import Faults, InputError, listed
+from cosim.io.networks.elements import BUS_COLUMNS, NEEDED
 from cosim.model.arrays import BoolArray
 from cosim.model.network import PandapowerNet
 

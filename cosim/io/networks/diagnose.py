@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cosim.errors import InputError
+from cosim.errors import InputError, listed
 from cosim.io.networks.connectivity import nodes_and_islands, positions
-from cosim.io.networks.elements import BUS_COLUMNS, label, labels, listed, numbers
+from cosim.io.networks.elements import BUS_COLUMNS, label, labels, numbers
 from cosim.io.networks.faults import network_faults
 from cosim.io.networks.units import PLACEHOLDER_KA, unit_mistakes
 from cosim.model.arrays import columns

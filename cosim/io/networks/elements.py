@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from cosim.errors import listed
 from cosim.model.arrays import FloatArray
 from cosim.model.network import PandapowerNet, element_label
 
@@ -60,12 +61,6 @@ def numbers(frame: pd.DataFrame, column: str) -> FloatArray:
 def label(net: PandapowerNet, table: str, index: int) -> str:
     name = net[table].at[index, "name"] if "name" in net[table] else None
     return element_label(f"{table}.{index}", "" if pd.isna(name) else str(name))
-
-
-def listed(names: Iterable[object], most: int = 5) -> str:
-    texts = [str(name) for name in names]
-    more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
 
 
 def labels(net: PandapowerNet, table: str, indices: Iterable[int], most: int = 5) -> str:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.errors import Faults, InputError
-from cosim.io.networks.elements import listed
+from cosim.errors import Faults, InputError, listed
 from cosim.io.networks.empty import empty_net
 from cosim.io.networks.ledger.entries import Omission, notes_of, phrases_of
 from cosim.io.networks.ledger.matpower import audit_case

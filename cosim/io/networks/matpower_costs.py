@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError
-from cosim.io.networks.elements import listed
+from cosim.errors import InputError, listed
 from cosim.model.arrays import FloatArray
 from cosim.model.network import PandapowerNet
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.errors import Faults, InputError
+from cosim.errors import Faults, InputError, listed
 from cosim.io.networks.columns import Cells, complete_columns, integer_index, typed
 from cosim.io.networks.controls import records
 from cosim.io.networks.controls.records import UnbuiltObject
-from cosim.io.networks.elements import BUS_COLUMNS, listed
+from cosim.io.networks.elements import BUS_COLUMNS
 from cosim.io.networks.empty import empty_net
 from cosim.io.networks.ledger import catalogue, entries
 from cosim.io.networks.ledger.entries import Omission, in_service, notes_of, phrases_of

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cosim.errors import listed
 from cosim.io.networks.connectivity import positions
-from cosim.io.networks.elements import BUS_COLUMNS, listed, numbers
+from cosim.io.networks.elements import BUS_COLUMNS, numbers
 from cosim.model.arrays import FloatArray, IntArray
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System

@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from cosim.errors import listed
 from cosim.io.networks.connectivity import joined_buses, positions
-from cosim.io.networks.elements import labels, listed, numbers
+from cosim.io.networks.elements import labels, numbers
 from cosim.model.arrays import BoolArray, FloatArray, IntArray
 from cosim.model.network import PandapowerNet
 from cosim.powerflow.backends.pandapower.three_phase.sequence_net import (

@@ -6,7 +6,7 @@ from math import copysign
 
 import numpy as np
 
-from cosim.io.networks.elements import listed
+from cosim.errors import listed
 from cosim.model.inverter_curves import Curve, InverterCurves
 from cosim.model.network import PandapowerNet
 from cosim.powerflow.backends.opendss.edits import CLOCK, saved_feeder

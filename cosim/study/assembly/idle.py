@@ -6,7 +6,8 @@ from collections.abc import Container, Iterator
 
 import numpy as np
 
-from cosim.io.networks.elements import BUS_COLUMNS, labels, listed, numbers
+from cosim.errors import listed
+from cosim.io.networks.elements import BUS_COLUMNS, labels, numbers
 from cosim.model.assets import Asset, Battery, DumpLoad, Generator, GridTie, Load, Renewable
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System

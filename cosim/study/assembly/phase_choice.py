@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.errors import InputError
+from cosim.errors import InputError, listed
 from cosim.io.networks.controls.objects import controller_objects
-from cosim.io.networks.elements import listed
 from cosim.io.networks.phase_rows import in_three_phases
 from cosim.io.networks.zero_sequence import (
     charging_mvar,

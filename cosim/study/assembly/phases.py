@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
-from cosim.errors import Faults
-from cosim.io.networks.elements import listed
+from cosim.errors import Faults, listed
 from cosim.model.assets import Inverter, Source
 from cosim.model.controls import Control
 from cosim.model.system import System

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.errors import Faults, InputError, did_you_mean
+from cosim.errors import Faults, InputError, did_you_mean, listed
 from cosim.io.networks.controls import taps
-from cosim.io.networks.elements import label, listed
+from cosim.io.networks.elements import label
 from cosim.model.arrays import FloatArray
 from cosim.model.controls import FIELDS, Control, Regulator
 from cosim.model.network import Network

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cosim.errors import Faults, InputError
-from cosim.io.networks.elements import listed
+from cosim.errors import Faults, InputError, listed
 from cosim.model.arrays import FloatArray
 from cosim.model.assets import GridTie, Source
 from cosim.model.controls import Control

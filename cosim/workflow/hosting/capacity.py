@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.errors import Faults
-from cosim.io.networks.elements import listed
+from cosim.errors import Faults, listed
 from cosim.model.hosting_result import HostingResult
 from cosim.model.progress import Progress, silent
 from cosim.model.quantities import Kind

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError
-from cosim.io.networks.elements import listed
+from cosim.errors import InputError, listed
 from cosim.model.progress import Progress
 from cosim.model.result import FORMAT
 from cosim.model.system import System

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import isclose
 
+from cosim.errors import listed
 from cosim.io.networks.controls.objects import ControllerObjects, controller_objects
-from cosim.io.networks.elements import listed
 from cosim.io.networks.ledger.catalogue import USED
 from cosim.io.networks.ledger.entries import notes_of, phrases_of
 from cosim.model.schedule import Schedule

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.dispatch.horizon.windows import window_of
-from cosim.errors import InputError
-from cosim.io.networks.elements import listed
+from cosim.errors import InputError, listed
 from cosim.model.arrays import FloatArray
 from cosim.model.progress import Progress, silent
 from cosim.model.result import Result

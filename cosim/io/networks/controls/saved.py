@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.errors import listed
 from cosim.io.networks.controls import records, taps
 from cosim.io.networks.controls.q_models import NotRunError, curves_of, kind_of
 from cosim.io.networks.describe import links_of
-from cosim.io.networks.elements import label, listed, numbers
+from cosim.io.networks.elements import label, numbers
 from cosim.io.networks.ledger import entries
 from cosim.io.networks.ledger.entries import Omission, counted, in_service
 from cosim.model.controls import Regulator

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from cosim.errors import listed
 from cosim.io.networks.dgs.objects import Object, Objects, stem
 from cosim.io.networks.dgs.vocabulary import ASSUMED, NEUTRAL, NO_EFFECT, TOWERS, WITHOUT_EFFECT
-from cosim.io.networks.elements import listed
 
 _MOST_NAMED = 10
 _MOST_ATTRIBUTES = 100

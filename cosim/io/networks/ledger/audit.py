@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.io.networks.elements import listed
+from cosim.errors import listed
 from cosim.io.networks.ledger import catalogue
 from cosim.io.networks.ledger.entries import Omission, in_service, unknown_part
 from cosim.io.networks.ledger.rules import known_omissions, live_rows

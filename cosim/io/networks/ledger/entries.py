@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.io.networks.elements import listed
+from cosim.errors import listed
 from cosim.io.networks.ledger.catalogue import FIXED_OPTIONS, MODEL_OPTIONS, SOLVER_OPTIONS
 from cosim.model.arrays import BoolArray
 from cosim.model.network import PandapowerNet

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.io.networks.elements import listed
+from cosim.errors import listed
 from cosim.io.networks.ledger.entries import Omission, counted
 from cosim.model.arrays import BoolArray, FloatArray
 

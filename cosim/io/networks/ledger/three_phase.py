@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cosim.errors import listed
 from cosim.io.networks.connectivity import nodes_and_islands, positions
-from cosim.io.networks.elements import labels, listed, numbers
+from cosim.io.networks.elements import labels, numbers
 from cosim.io.networks.ledger.entries import Omission, in_service
 from cosim.io.networks.ledger.rules import ElementRows, live_rows
 from cosim.io.networks.switch_ratings import DROP_PU

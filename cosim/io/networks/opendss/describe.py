@@ -7,6 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from cosim.errors import listed
 from cosim.io.networks.controls.saved import SavedControls
 from cosim.io.networks.ledger.entries import Omission, counted
 from cosim.io.networks.phase_rows import quantities_by_phase
@@ -14,7 +15,6 @@ from cosim.model.network import BRANCH_TABLES, Network, PandapowerNet, Phases
 from cosim.powerflow.backends.opendss import rows
 from cosim.powerflow.backends.opendss.edits import feeder_of, saved_feeder
 from cosim.powerflow.backends.opendss.feeder import Feeder
-from cosim.powerflow.backends.opendss.reading import named
 from cosim.powerflow.backends.opendss.wiring import neutrals_of, phases_of, wiring_of
 from cosim.powerflow.phases.model import EARTH
 
@@ -78,7 +78,7 @@ def _without_supply(feeder: Feeder) -> list[Omission]:
     if not (partly := [name for name, kinds in reached.items() if len(kinds) > 1]):
         return []
     note = (
-        f"No source reaches some phases of {named(partly)}. The power that is missing there "
+        f"No source reaches some phases of {listed(partly, 3)}. The power that is missing there "
         "counts under other_mw, and not as unserved. Check the phases of the lines that lead there."
     )
     return [Omission(note, f"{counted(len(partly), 'element')} with a phase that has no supply")]

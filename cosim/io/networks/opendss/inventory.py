@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.errors import listed
 from cosim.io.networks.elements import BUS_COLUMNS
 from cosim.io.networks.empty import empty_net
 from cosim.io.networks.reading import NetworkReading, check_bus_count
 from cosim.powerflow.backends.opendss.edits import FEEDER
 from cosim.powerflow.backends.opendss.engine import Script
 from cosim.powerflow.backends.opendss.feeder import Device, Feeder, Passive, Remark
-from cosim.powerflow.backends.opendss.reading import named, read_feeder
+from cosim.powerflow.backends.opendss.reading import read_feeder
 from cosim.powerflow.backends.opendss.wiring import wiring_of
 
 DEFAULT_KA = 0.4
@@ -98,20 +99,22 @@ def _doubts(feeder: Feeder) -> Iterator[Remark]:
     lines = [one for one in feeder.passives if one.name.startswith("line.") and one.in_service]
     if usual := [one.name for one in lines if one.rated_ka[:1] == (DEFAULT_KA,)]:
         yield Remark(
-            f"The rating of {named(usual)} is 400 A, which is also OpenDSS's default where a model "
-            "gives none. To change it, set max_i_ka under [[network.line]]."
+            f"The rating of {listed(usual, 3)} is 400 A, which is also OpenDSS's default where "
+            "a model gives none. To change it, set max_i_ka under [[network.line]]."
         )
     if unrated := [
         one.name
         for one in feeder.passives
         if one.in_service and not one.rated_ka and one.name.startswith(("line.", "transformer."))
     ]:
-        yield Remark(f"The rating is missing for {named(unrated)}, so no overload can show there.")
+        yield Remark(
+            f"The rating is missing for {listed(unrated, 3)}, so no overload can show there."
+        )
     wiring, vm_pu = wiring_of(feeder), np.abs(feeder.nodes.solved_pu)
     if floating := [bus for bus in feeder.nodes.bus_kv if bus in wiring.floating]:
         yield Remark(
-            f"No winding earths {named(floating)}, so the voltage limits there apply between the "
-            "phases, and a new asset lies between them."
+            f"No winding earths {listed(floating, 3)}, so the voltage limits there apply between "
+            "the phases, and a new asset lies between them."
         )
     if odd := [
         bus
@@ -121,11 +124,11 @@ def _doubts(feeder: Feeder) -> Iterator[Remark]:
         if not ODD_PU[0] < highest < ODD_PU[1]
     ]:
         yield Remark(
-            f"The saved voltage of {named(odd)} is far from its base. Check that VoltageBases "
+            f"The saved voltage of {listed(odd, 3)} is far from its base. Check that VoltageBases "
             "lists each level, between lines."
         )
     if foreign := [name for name in feeder.foreign if "control." not in name]:
         yield Remark(
-            f"No assets, and so not dispatched or checked: {named(foreign)}. OpenDSS runs them by "
-            "their own models, and their power counts under other_mw."
+            f"No assets, and so not dispatched or checked: {listed(foreign, 3)}. OpenDSS runs "
+            "them by their own models, and their power counts under other_mw."
         )

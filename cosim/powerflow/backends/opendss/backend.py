@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from cosim.errors import listed
 from cosim.model.network import PandapowerNet
 from cosim.model.system import System
 from cosim.powerflow.backends.opendss.edits import feeder_of
 from cosim.powerflow.backends.opendss.model import Assembly
-from cosim.powerflow.backends.opendss.reading import named
 from cosim.powerflow.backends.opendss.referee import OpenDssSimulator
 from cosim.powerflow.flow import Simulator
 from cosim.powerflow.phases.holders import with_holders
@@ -33,4 +33,4 @@ class OpenDssBackend:
         return with_holders(system, OpenDssSimulator(system, topology, notices))
 
     def unmodelled(self) -> list[str]:
-        return [named(foreign)] if (foreign := feeder_of(self.net).foreign) else []
+        return [listed(foreign, 3)] if (foreign := feeder_of(self.net).foreign) else []

@@ -2,7 +2,7 @@
 is left to OpenDSS, or is named in a remark."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from cosim.errors import InputError
+from cosim.errors import InputError, listed
 from cosim.powerflow.backends.opendss import plants
 from cosim.powerflow.backends.opendss.access import Settings, as_complex, each
 from cosim.powerflow.backends.opendss.engine import Engine, Script, compiled
@@ -114,11 +114,6 @@ def read_feeder(script: Script) -> Feeder:
     )
 
 
-def named(names: Iterable[str], most: int = 3) -> str:
-    every = list(names)
-    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
-
-
 def _earth_dead_nodes(engine: Engine) -> bool:
     """Whether that was needed. A node such as the star point of a bank that is off can make the
     engine's matrix singular, and it then gives any numbers for all voltages without a word."""
@@ -151,7 +146,7 @@ def _nodes(engine: Engine, remarks: list[Remark]) -> Nodes:
         bus_kv[name.lower()] = float(kv) if kv > 1e-6 else 1.0
     if unset:
         note = (
-            f"The model gives no base voltage for {named(unset)}, so per unit there is of the "
+            f"The model gives no base voltage for {listed(unset, 3)}, so per unit there is of the "
             "voltage in the saved state. End the script with Set VoltageBases and CalcVoltageBases."
         )
         remarks.append(Remark(note, "buses without a base voltage"))
@@ -243,10 +238,10 @@ def _regulators(
 
 def _not_run(live: dict[str, list[str]], controls_act: bool) -> Iterator[Remark]:
     if devices := [name for kind in PROTECTION for name in live.get(kind, ())]:
-        note = f"The protection ({named(devices)}) stays as saved, whatever the current."
+        note = f"The protection ({listed(devices, 3)}) stays as saved, whatever the current."
         yield Remark(note, f"{len(devices):,} protection device{'s' * (len(devices) > 1)}")
     for kind in NOT_RUN if controls_act else ():
         if names := live.get(kind):
-            note = f"Not run, so what they set stays as saved: {named(names)}."
+            note = f"Not run, so what they set stays as saved: {listed(names, 3)}."
             # A switch control acts only when a script tells it to.
-            yield Remark(note, named(names) * (kind != "swtcontrol"))
+            yield Remark(note, listed(names, 3) * (kind != "swtcontrol"))

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.errors import InputError, did_you_mean
-from cosim.io.networks.elements import listed
+from cosim.errors import InputError, did_you_mean, listed
 from cosim.model.arrays import FloatArray
 from cosim.study.assembly.fmu_series import not_run_notice
 from cosim.study.loading import Study
