@@ -226,11 +226,6 @@ class Inverter(RatedAsset):
         return float(getattr(self, "auxiliary_mw", 0.0))
 
     @property
-    def phase_range_mw(self) -> tuple[float, float]:
-        """The least and the most power, of which each phase may give its share."""
-        raise NotImplementedError
-
-    @property
     def has_reactive_range(self) -> bool:
         if self.curves is not None and self.curves.set_reactive_power:
             return False
@@ -283,10 +278,6 @@ class Battery(Inverter):
     p_mw: PerStep = 0.0
     """The setpoint when nothing is optimised."""
 
-    @property
-    def phase_range_mw(self) -> tuple[float, float]:
-        return -self.max_discharge_mw, self.max_charge_mw
-
     def energy_mwh(self, soc_percent: float) -> float:
         return self.max_e_mwh * soc_percent / 100
 
@@ -313,10 +304,6 @@ class Renewable(Inverter):
     max_p_mw: float = inf
     saved_p_mw: float | None = None
     """The setpoint when nothing is optimised, of a plant that has limits and no profile."""
-
-    @property
-    def phase_range_mw(self) -> tuple[float, float]:
-        return 0.0, self.sn_mva or max(self.rated_mw or 0.0, float(self.available_mw.max()))
 
     @property
     def range_mw(self) -> tuple[FloatArray, FloatArray]:

@@ -14,6 +14,7 @@ from cosim.model.assets import (
     DumpLoad,
     Generator,
     GridTie,
+    Inverter,
     Load,
     Renewable,
     Source,
@@ -275,6 +276,14 @@ class System:
         cut["controls"] = tuple(control.window(start, stop) for control in self.controls)
         forecast = self.forecast and self.forecast.window(start, stop)
         return replace(self, time=self.time[start:stop], forecast=forecast, **cut)  # type: ignore[arg-type]
+
+
+def phase_range_mw(unit: Inverter) -> tuple[float, float]:
+    """The least and the most power, of which each of an inverter's phases may give its share."""
+    if isinstance(unit, Battery):
+        return -unit.max_discharge_mw, unit.max_charge_mw
+    assert isinstance(unit, Renewable)
+    return 0.0, unit.sn_mva or max(unit.rated_mw or 0.0, float(unit.available_mw.max()))
 
 
 def power_range_mw(asset: Asset) -> tuple[float, float]:

@@ -212,7 +212,7 @@ def assemble(
         if needs_net and ("network" not in damaged or section.file):
             net = load_network(section, files, notices, given_net)
     with faults.catch(label):
-        if net is not None and not is_feeder(net) and (found := network_faults(net)):
+        if net is not None and (found := network_faults(net)):
             raise InputError(*found)
     with faults.catch():
         own = take_profiles(net, section, notices)

@@ -11,7 +11,7 @@ from cosim.model.assets import Asset, Inverter
 from cosim.model.controls import Control, ReactiveLimits
 from cosim.model.network import element_label
 from cosim.model.schedule import Schedule
-from cosim.model.system import System
+from cosim.model.system import System, phase_range_mw
 from cosim.model.violations import (
     POWER_TOLERANCE,
     VM_TOLERANCE_PU,
@@ -117,7 +117,7 @@ def _phase_powers(system: System, asked: Asked, schedule: Schedule) -> Iterator[
                 schedule.p_mw[:, k] - unit.idle_mw,
                 Rule.PHASE_POWER,
                 "MW",
-                unit.phase_range_mw,
+                phase_range_mw(unit),
             ),
             (
                 kinds[1],

@@ -27,8 +27,7 @@ def diagnose(system: System, notices: list[str]) -> None:
     live = net.bus["in_service"].to_numpy(dtype=bool)
     at = net.bus.index.get_indexer([asset.bus for asset in system.assets])
     sources = [(s, int(k)) for s, k in zip(system.sources, at, strict=False) if live[k]]
-    # An OpenDSS feeder's tables only list its elements, whose data the engine has checked.
-    faults = [*(() if is_feeder(net) else network_faults(net)), *setpoint_faults(system)]
+    faults = [*network_faults(net), *setpoint_faults(system)]
     held = [island[k] for source, k in sources if _can_be_slack(source)]
     if not held:
         faults.append(

@@ -9,6 +9,7 @@ from cosim.errors import InputError
 from cosim.io.networks.elements import BUS_COLUMNS, NEEDED, SWITCHED_TABLES, labels, numbers
 from cosim.model.arrays import BoolArray
 from cosim.model.network import PandapowerNet
+from cosim.powerflow.backends.opendss.edits import is_feeder
 
 _POSITIVE = ("vn_", "sn_", "parallel", "cos_phi", "efficiency_percent")
 
@@ -49,6 +50,9 @@ def without_impedance(net: PandapowerNet) -> BoolArray:
 
 def network_faults(net: PandapowerNet) -> list[str]:
     """Missing numbers, zero impedances and impossible ratings, among the elements in service."""
+    if is_feeder(net):
+        # Its tables only list its elements, whose data the engine has checked.
+        return []
     faults = []
     for table in NEEDED:
         frame = net.get(table, ())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cosim.model.assets import Inverter
+from cosim.model.system import phase_range_mw
 from cosim.optimisation.constraints.context import Context
 from cosim.optimisation.constraints.reactive import SIDES_PER_QUADRANT
 from cosim.optimisation.expressions import Expr
@@ -44,7 +45,7 @@ def _within_ratings(context: Context, unit: Inverter, p_mw: Expr, q_mvar: Expr) 
     """The powers are (steps, phases), each as if all phases gave what that one does."""
     program, shape = context.program, p_mw.shape
     missed = context.breach(shape, context.step_h)
-    ranges = [(p_mw, *unit.phase_range_mw), (q_mvar, unit.min_q_mvar, unit.max_q_mvar)]
+    ranges = [(p_mw, *phase_range_mw(unit)), (q_mvar, unit.min_q_mvar, unit.max_q_mvar)]
     for power, low, high in ranges[: 1 + context.system.reactive_dispatch]:
         for side, limit in ((1, high), (-1, low)):
             if np.isfinite(limit):

@@ -56,22 +56,24 @@ def regulate(
     start = (saved if before is None else before)[columns].astype(float)
     values = len(system.assets if hasattr(simulator, "sense") else system.quantities)
     size = min(max(96, BLOCK_VALUES // values), BLOCK_STEPS)
-    reverse = [saved_reversed(system) if reversed_before is None else reversed_before]
+    reverse = saved_reversed(system) if reversed_before is None else reversed_before
+    is_timed = any((rule := control.regulator) and rule.timing for control in system.controls)
     for first in range(0, len(setpoints), size):
         block = slice(first, first + size)
-        regulators = _Regulators(system, simulator, setpoints[block], start)
-        if any((rule := control.regulator) and rule.timing for control in system.controls):
-            timed = _TimedRegulators(system, simulator, setpoints[block], start)
-            regulators, timed.reverse = (
-                timed,
-                (reverse := [reverse[-1]] * (len(controls[block]) + 1)),
+        if is_timed:
+            regulators: _Regulators = _TimedRegulators(
+                system, simulator, setpoints[block], start, reverse
             )
+        else:
+            regulators = _Regulators(system, simulator, setpoints[block], start)
         if expected is not None:
             regulators.expect(expected[block, columns])
         found = regulators.follow()
         controls[block, columns], hunting[block, columns] = found
         start = found[0][-1]
-    return Regulated(controls, hunting, reverse[-1])
+        if isinstance(regulators, _TimedRegulators):
+            reverse = regulators.reverse[-1]
+    return Regulated(controls, hunting, reverse)
 
 
 def saved_reversed(system: System) -> Reversed:
@@ -241,11 +243,16 @@ class _Regulators:
 
 class _TimedRegulators(_Regulators):
     def __init__(
-        self, system: System, simulator: Simulator, setpoints: Setpoints, start: FloatArray
+        self,
+        system: System,
+        simulator: Simulator,
+        setpoints: Setpoints,
+        start: FloatArray,
+        reverse: Reversed,
     ) -> None:
         super().__init__(system, simulator, setpoints, start)
         self._rule = TimedRule([system.controls[k] for k in self._columns])
-        self.reverse = [Reversed()] * (len(setpoints) + 1)
+        self.reverse = [reverse] * (len(setpoints) + 1)
         """Before each step, and after the last."""
         self._settled: dict[tuple[int, bytes, Reversed], tuple[FloatArray, Reversed]] = {}
 
